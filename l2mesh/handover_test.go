@@ -75,13 +75,13 @@ func TestAMemberThatStoodStillDropsWhatQueuedUp(t *testing.T) {
 	escorted := frame.Unicast{HopLimit: 9, Final: leader.config.MAC, Origin: s[1].config.MAC, Carried: datagram(all[2].self(), wired.self().config.MAC, 99)}
 	to, from := leader.links[radio].Addr, s[1].links[radio].Addr
 	leader.receive(radio, escorted.Append(binary.BigEndian.AppendUint16(slices.Concat(to[:], from[:]), frame.EtherType)))
-	queued := datagram(wired.self(), frame.Broadcast(), 99)
 	for range 2 { // before the node has run again, and after
-		leader.fromHost(queued)
+		leader.fromHost(datagram(wired.self(), frame.Broadcast(), 99))
+		leader.fromHost(datagram(leader, frame.Broadcast(), 99)) // Its bridge has given that to the other member too.
 		m.run(50 * time.Millisecond)
 	}
 	if len(floods) > 0 {
-		t.Errorf("the broadcast was flooded again: %v", floods)
+		t.Errorf("a broadcast was flooded again: %v", floods)
 	}
 	m.run(15 * time.Second)
 	m.wantOneEthernet("afterwards", all...)
@@ -120,6 +120,28 @@ func TestABroadcastOfAMemberThatIsNotYetKnownReachesTheLANOnce(t *testing.T) {
 	m.run(100 * time.Millisecond)
 	if takeCopies(wired, sent) > 0 {
 		t.Error("the copy from the mesh was put on the LAN too")
+	}
+}
+
+// Its port opens after its first beacon, so the other member takes it for a node that it serves.
+func TestABroadcastOfAMemberThatJoinsDoesNotComeBackOverTheMesh(t *testing.T) {
+	for _, attachment := range []l2mesh.Attachment{l2mesh.BaseStation, l2mesh.Bridge} {
+		m, s := line(t, "G1", "G2", "X")
+		l := m.newLAN(attachment, s[0])
+		wired, joining := l.host(1), s[1]
+		m.run(3 * time.Second)
+		joining.attach(attachment)
+		m.run(50 * time.Millisecond)
+		l.plug(joining)
+		sent := datagram(joining, frame.Broadcast(), 99)
+		joining.fromHost(sent) // Its bridge has given it to the LAN too, but the other member has yet to read that.
+		m.run(time.Second)
+		if got := takeCopies(wired, sent); got > 0 {
+			t.Errorf("attachment %d: %d copies from the mesh were put on the LAN", attachment, got)
+		}
+		if got := copies(joining, frame.Broadcast(), s[2], wired); !slices.Equal(got, []int{1, 0}) {
+			t.Errorf("attachment %d: its next one came through the mesh %v times", attachment, got)
+		}
 	}
 }
 

@@ -55,7 +55,7 @@ func timeBaseStart(l *sharedLAN) time.Duration {
 	return time.Since(start)
 }
 
-func countDuplicates(l *sharedLAN) (duplicates int) {
+func countDuplicates(l *sharedLAN) int {
 	timeBaseStart(l)
 	inboxes := awaitJoined(l.wired, l.laptops[0], l.laptops[1])
 	l.members[1].up("--base-station", l.uplinks[1].A.Name)
@@ -69,16 +69,7 @@ func countDuplicates(l *sharedLAN) (duplicates int) {
 		<-tick
 	}
 	l.laptops[1].awaitBaseStation(l.members[1])
-	for _, in := range inboxes {
-		seen := map[string]bool{}
-		for _, f := range in.Frames() {
-			if from := sent[string(f.Data)]; from == in.owner || from != nil && seen[string(f.Data)] {
-				duplicates++
-			}
-			seen[string(f.Data)] = true
-		}
-	}
-	return duplicates
+	return countRepeats(sent, inboxes)
 }
 
 func timeRoaming(c *campus) time.Duration {

@@ -3,6 +3,9 @@ package e2e
 import (
 	"slices"
 	"testing"
+	"time"
+
+	"github.com/mdlayher/packet"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/control"
@@ -214,6 +217,56 @@ func TestABaseStationsOwnFramesArriveOnceAfterItRejoins(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Until the other member hears of it, that one puts its floods on the LAN, where its bridge now sends them too.
+func TestAMembersOwnBroadcastsArriveOnceWhileItsCableReturns(t *testing.T) {
+	l := newWorld(t).sharedLAN()
+	inboxes, member := l.start("--base-station"), l.members[0]
+	bridge := meshSocket(t, member.ns.Interface("mesh0-br"))
+	sent, tick := map[string]*machine{}, time.Tick(time.Millisecond)
+	// broadcastUntilAt sends at least the given number, and goes on until they arrive.
+	broadcastUntilAt := func(in inbox, least int) {
+		var latest []byte
+		send := func(count int) {
+			for range count {
+				latest = member.newFrame(frame.Broadcast(), 46)
+				sent[string(latest)] = member
+				_, err := bridge.WriteTo(latest, &packet.Addr{HardwareAddr: latest[:6]})
+				must(t, err)
+				<-tick
+			}
+		}
+		send(least)
+		eventually(t, func() error {
+			probe := latest
+			send(10)
+			return want(in.count(probe) > 0, "a broadcast at %s", in.owner.name)
+		})
+	}
+	for range 3 {
+		must(t, l.uplinks[0].Unplug())
+		broadcastUntilAt(inboxes[0], 1)
+		must(t, l.uplinks[0].Plug())
+		broadcastUntilAt(inboxes[2], 200)
+	}
+	if got := countRepeats(sent, inboxes); got > 0 {
+		t.Errorf("%d of %d broadcasts arrived again", got, len(sent))
+	}
+}
+
+// countRepeats counts the frames, given with their senders, that arrived a second time or returned.
+func countRepeats(sent map[string]*machine, inboxes []inbox) (repeats int) {
+	for _, in := range inboxes {
+		seen := map[string]bool{}
+		for _, f := range in.Frames() {
+			if from := sent[string(f.Data)]; from == in.owner || from != nil && seen[string(f.Data)] {
+				repeats++
+			}
+			seen[string(f.Data)] = true
+		}
+	}
+	return repeats
 }
 
 func (l *sharedLAN) replugFirst() {

@@ -31,6 +31,10 @@ func (p pass) stalled() bool {
 	return len(p.Members) > 0 && p.now-time.Duration(p.aliveAt.Load()) > StallPeriod
 }
 
+// unsureOfLAN reports whether there may be a member that does not count us as one. It would carry what
+// it sees of ours on the LAN into the mesh, and put our floods on the LAN.
+func (p pass) unsureOfLAN() bool { return p.Listening || p.stalled() }
+
 // winningBid returns the age of the winning bid for a node, and whether it is ours. The lower MAC has a
 // head start, so that of two bids that cross, both cannot win.
 func (p pass) winningBid(node frame.MAC) (age time.Duration, ours bool) {

@@ -76,7 +76,7 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from source) {
 
 func (p pass) sendToAll(buf []byte, c carried.Frame, from source) {
 	switch {
-	case from == memberHost, from == plainHost && p.Follower:
+	case from == memberHost, from == plainHost && p.Follower, p.unsureOfLAN():
 		p.Drops.Add(drop.Standby)
 		p.noteReflection(c)
 	case p.echoes(c, p.Config.Self):

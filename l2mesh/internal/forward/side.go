@@ -124,7 +124,7 @@ func (p pass) hostRefusal(from frame.MAC) (drop.Reason, bool) {
 	switch {
 	case !from.IsIndividual():
 		return drop.Malformed, true
-	case p.Listening || p.stalled():
+	case p.unsureOfLAN():
 		return drop.Standby, true
 	}
 	return drop.Reflected, p.reflected(from)
