@@ -37,7 +37,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	deadline := n.neighbors.Advance(now)
 	n.noteChanges()
 	n.chooseExits()
-	deadline = min(deadline, n.advanceSide(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
+	deadline = min(deadline, n.releaseClaims(now), n.advanceSide(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
 	if n.noteChanges(); n.exits.stale {
 		deadline = now
 	}

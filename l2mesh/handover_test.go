@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -285,18 +286,52 @@ func TestWhatANodeSeesBeforeItListensToItsLANIsNoHostOfItsOwn(t *testing.T) {
 	}
 }
 
-// Frames that the host sends while someone has changed the TAP's MAC look like a plain host's.
-func TestANodeWithNoLANTakesNoFrameForAClaimToItsOwnAddress(t *testing.T) {
-	for attachment, want := range map[l2mesh.Attachment]bool{l2mesh.Alone: false, l2mesh.Bridge: true} {
-		m, s := line(t, "A", "B")
-		own, changed := ipv4("10.9.9.9"), &station{mesh: m, config: l2mesh.Config{MAC: frame.MAC{2, 9, 9, 9, 9, 9}}}
-		s[0].SetHost(m.now, l2mesh.Host{Attachment: attachment, Protocols: []frame.Protocol{own}})
-		m.run(time.Second)
-		s[0].fromHost(arpRequest(changed, "10.9.9.1"))
-		m.run(time.Second)
-		claims := func(h l2mesh.HostEntry) bool { return h.MAC == changed.config.MAC && h.Address == own.Address }
-		if got := slices.ContainsFunc(s[0].Hosts(), claims); got != want {
-			t.Errorf("attachment %d: the address is bound to the other MAC: %t", attachment, got)
+// Frames that the host sends from a new MAC look like a plain host's until the node is told of it.
+func TestOnlyAMACThatTheHostNeverHadCanClaimItsAddress(t *testing.T) {
+	own, other := ipv4("10.9.9.9"), frame.MAC{2, 9, 9, 9, 9, 9}
+	for name, c := range map[string]struct{ before, after []frame.MAC }{
+		"a plain host":              {},
+		"a new MAC":                 {after: []frame.MAC{other}},
+		"a MAC that is undone":      {after: []frame.MAC{other, {}}},
+		"a frame that is read late": {before: []frame.MAC{other, {}}},
+	} {
+		for _, attachment := range []l2mesh.Attachment{l2mesh.Alone, l2mesh.Bridge} {
+			m, s := line(t, "A", "B")
+			take := func(macs ...frame.MAC) {
+				for _, mac := range macs {
+					s[0].SetHost(m.now, l2mesh.Host{MAC: mac, Attachment: attachment, Protocols: []frame.Protocol{own}})
+					s[0].step()
+				}
+			}
+			take(frame.MAC{})
+			m.run(time.Second)
+			take(c.before...)
+			s[0].fromHost(arpRequest(&station{mesh: m, config: l2mesh.Config{MAC: other}}, "10.9.9.1"))
+			m.run(100 * time.Millisecond)
+			if isListed(s[0], other, own.Address) {
+				t.Errorf("%s, attachment %d: the claim counts at once", name, attachment)
+			}
+			take(c.after...)
+			m.run(time.Second)
+			take(frame.MAC{})
+			m.run(time.Second)
+			plain := c.before == nil && c.after == nil
+			if claims, listed := isListed(s[1], other, own.Address), isListed(s[1], other, netip.Addr{}); claims != plain || listed && !plain {
+				t.Errorf("%s, attachment %d: the neighbor lists %v", name, attachment, s[1].Hosts())
+			}
 		}
+	}
+}
+
+func isListed(s *station, host frame.MAC, address netip.Addr) bool {
+	return slices.ContainsFunc(s.Hosts(), func(h l2mesh.HostEntry) bool { return h.MAC == host && h.Address == address })
+}
+
+func TestABaseStationThatLosesItsLANGoesOnFlooding(t *testing.T) {
+	m, s := line(t, "G", "X")
+	m.newLAN(l2mesh.BaseStation, s[0])
+	s[0].attach(l2mesh.Stranded)
+	if got := copies(s[0], frame.Broadcast(), s[1])[0]; got != 1 {
+		t.Errorf("its broadcast arrived %d times", got)
 	}
 }

@@ -77,14 +77,17 @@ func newHostState(now time.Duration) hostState {
 	}
 }
 
-// SetHost says what the TAP has now. After a change of attachment the node listens for others on its LAN,
-// before it forwards for that.
+// SetHost says what the TAP has now. When it gets a LAN the node listens for others there, before it
+// forwards for that.
 func (n *Node) SetHost(now time.Duration, host Host) {
-	if host.Attachment != n.host.Attachment && host.Attachment != Alone {
+	if host.Attachment != n.host.Attachment && (host.Attachment == Bridge || host.Attachment == BaseStation) {
 		n.side.segment.Join(now)
 	}
 	if host.MAC == n.config.MAC {
 		host.MAC = frame.MAC{}
+	}
+	if host.MAC != n.host.MAC {
+		n.changeHostMAC(now, host.MAC)
 	}
 	host.Protocols = slices.Clone(host.Protocols)
 	n.host.Host, n.host.dirty = host, true

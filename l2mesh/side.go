@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/hosts"
@@ -19,7 +18,8 @@ type side struct {
 	segment *segment.Segment
 	hosts   *hosts.Table
 	// crowded says that frames from others than the node's own host come through the TAP.
-	crowded bool
+	crowded   bool
+	disguises disguises
 
 	view   *forward.Side
 	leader segment.Member // zero unless the mesh joins us to another member
@@ -35,7 +35,10 @@ type side struct {
 }
 
 func newSide(drops *drop.Counters) side {
-	return side{segment: segment.New(drops), hosts: hosts.NewTable(drops), view: &forward.Side{}, announced: unannounced()}
+	return side{
+		segment: segment.New(drops), hosts: hosts.NewTable(drops), view: &forward.Side{}, announced: unannounced(),
+		disguises: disguises{former: map[frame.MAC]time.Duration{}},
+	}
 }
 
 // SharesLAN reports whether another node's TAP is known to be on the LAN behind ours.
@@ -60,16 +63,8 @@ func (n *Node) noteSide(now time.Duration, news forward.News) {
 		s.hosts.Yield(taken)
 	}
 	for _, sighting := range news.Sightings {
-		if !n.isOwnHost(sighting) {
-			s.hosts.Learn(now, sighting, n.movesTo(sighting.Host))
-		}
+		n.noteSighting(now, sighting)
 	}
-}
-
-// isOwnHost reports whether a sighting is of our own host, while someone has changed the TAP's MAC.
-func (n *Node) isOwnHost(s carried.Sighting) bool {
-	return n.host.Attachment == Alone && s.Address.IsValid() &&
-		slices.ContainsFunc(n.host.Protocols, func(p frame.Protocol) bool { return p.Address == s.Address && p.VLAN == s.VLAN })
 }
 
 // refresh has all that we serve announced again, if there are other members. A switch that had forgotten

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/hostconf"
 	"github.com/l2mesh/l2mesh/internal/netwatch"
 	"github.com/l2mesh/l2mesh/l2mesh"
@@ -120,6 +121,9 @@ func (d *daemon) setHost(report hostReport) {
 	d.addresses.report, d.review.wanted = report, true
 	if lan := report.LAN; lan.Waiting || lan.TAP != 0 && (lan.TAP != before.LAN.TAP || report.Index != before.Index) {
 		d.rejoinLAN()
+	}
+	if report.StrayMAC != (frame.MAC{}) { // frames from it were our own host's
+		d.node.SetHost(d.clock.now(), l2mesh.Host{MAC: report.StrayMAC, Attachment: d.attachment()})
 	}
 	d.advertise()
 }

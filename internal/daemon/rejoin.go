@@ -10,14 +10,18 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// lessonPeriod is long enough to hear every member of a LAN.
-const lessonPeriod = 3 * time.Second
+const (
+	// lessonPeriod is long enough to hear every member of a LAN.
+	lessonPeriod = 3 * time.Second
+	// After arrivalPeriod the other members have heard of us, and send our LAN's frames through the mesh no more.
+	arrivalPeriod = 250 * time.Millisecond
+)
 
 // A lesson has the plain hosts that the bridge may look for behind the TAP: those that it has lately been told
 // of, and our own, whose frames may have come through the mesh while we were away.
 type lesson struct {
 	hosts map[frame.MAC][]frame.MAC // by node
-	until time.Duration
+	since time.Duration
 }
 
 // rejoinLAN is for when our bridge, its port or its TAP has been away, however briefly. The node listens
@@ -27,7 +31,7 @@ func (d *daemon) rejoinLAN() {
 	for _, r := range d.node.Routes() {
 		d.teach(r.Destination, r.Destination)
 	}
-	d.lesson = lesson{map[frame.MAC][]frame.MAC{}, d.clock.now() + lessonPeriod}
+	d.lesson = lesson{map[frame.MAC][]frame.MAC{}, d.clock.now()}
 	for _, h := range d.node.Hosts() {
 		if h.MAC != h.Node && (h.Node == d.mac || d.teach(h.MAC, h.Node)) {
 			d.lesson.hosts[h.Node] = append(d.lesson.hosts[h.Node], h.MAC)
@@ -58,11 +62,12 @@ func (d *daemon) teach(address, node frame.MAC) bool {
 
 // correctLesson has the bridge forget our own hosts, and those of a node that turns out to be on our LAN.
 func (d *daemon) correctLesson(now time.Duration) {
-	if now > d.lesson.until {
+	age := now - d.lesson.since
+	if age > lessonPeriod {
 		d.lesson.hosts = nil
 	}
 	for node, hosts := range d.lesson.hosts {
-		if node == d.mac || d.node.SharesLAN(node) {
+		if node == d.mac && age >= arrivalPeriod || d.node.SharesLAN(node) {
 			delete(d.lesson.hosts, node)
 			go hostconf.Forget(d.addresses.report.LAN.TAP, hosts)
 		}

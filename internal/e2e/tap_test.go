@@ -33,6 +33,51 @@ func TestOurAddressesReturnAfterOthersChangeTheTAP(t *testing.T) {
 	}
 }
 
+func TestANodeDoesNotGiveWayToItsOwnFramesFromAnotherMAC(t *testing.T) {
+	for _, device := range []string{"mesh0", "mesh0-br"} {
+		t.Run(device, func(t *testing.T) {
+			w := newWorld(t)
+			m := w.stations(1)[0]
+			if device == "mesh0" {
+				m.up()
+			} else {
+				m.up("--bridge", w.site(1).plug(m).A.Name)
+				m.awaitOutput("bridge -d link show dev mesh0", "state forwarding", " flood on")
+			}
+			own := func() []netip.Addr { return current(m, control.Client.Status).Addresses }
+			eventually(t, func() error { return want(slices.ContainsFunc(own(), netip.Addr.Is4), "an IPv4 address") })
+			disguised := binding{mac: frame.MAC{2, 0, 0, 0, 0xbb, 1}, address: own()[0]}
+			// Claims are weighed in order, so the node has dealt with the first when it lists the second.
+			later := binding{mac: frame.MAC{2, 0, 0, 0, 0xbb, 2}, address: lanIPv4(30)}
+			m.run("ip address add %v/24 dev %s", later.address, device)
+			m.awaitBinding(binding{mac: m.mac(), address: later.address})
+			awaitListed(m, device)
+
+			must(t, m.daemon.Signal(syscall.SIGSTOP)) // so that the frame surely leaves before the MAC is put back
+			m.run("ip link set %s address %v", device, disguised.mac)
+			must(t, m.ns.Interface(device).Send(disguised.ask(lanIPv4(99)), later.ask(lanIPv4(99))))
+			must(t, m.daemon.Signal(syscall.SIGCONT))
+			m.awaitBinding(later)
+			if hosts := current(m, control.Client.Hosts); slices.ContainsFunc(hosts, func(h host) bool { return h.MAC == disguised.mac }) {
+				t.Errorf("it lists %v", hosts)
+			}
+			if !slices.Contains(own(), disguised.address) {
+				t.Errorf("it gave up %v", disguised.address)
+			}
+		})
+	}
+}
+
+// awaitListed waits until the node learns the hosts behind a device, which it does not while it listens to a LAN.
+func awaitListed(m *machine, device string) {
+	m.t.Helper()
+	witness := binding{mac: frame.MAC{2, 0, 0, 0, 0xbb, 3}, address: lanIPv4(31)}
+	await(m, control.Client.Hosts, func(hosts []host) error {
+		must(m.t, m.ns.Interface(device).Send(witness.ask(lanIPv4(99))))
+		return want(slices.ContainsFunc(hosts, func(h host) bool { return h.MAC == witness.mac }), "a plain host")
+	})
+}
+
 func TestAdvertisedAddressesFollowTheKernel(t *testing.T) {
 	row := newWorld(t).row(3)
 	a, c := row[0], row[2]

@@ -18,6 +18,8 @@ type State struct {
 	Name  string
 	Index int
 	MAC   frame.MAC
+	// StrayMAC is the TAP's, if that was not ours and has just been replaced.
+	StrayMAC frame.MAC
 	// Addresses are those in use on the TAP and on the VLAN devices that share its MAC, whoever
 	// added them. They are sorted, with IPv4 first.
 	Addresses []Address

@@ -67,6 +67,9 @@ func (t *TAP) configure(link netlink.Link, addresses, leased []netip.Prefix) (st
 	}
 	h := &t.holder
 	state.MAC = t.wanted.mac
+	if found := settingsOf(link); found.mac != state.MAC {
+		state.StrayMAC = found.mac
+	}
 	if t.lan.name != "" {
 		h, err = t.attach(link, &state)
 	}

@@ -1,0 +1,68 @@
+package l2mesh
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// When the MAC of the TAP or its bridge changes, the host's frames look like a plain host's until SetHost
+// tells of it. The node must not take them for a rival's claim to its addresses.
+const (
+	// claimDelay is how long such a claim waits for that news. At most claimLimit wait.
+	claimDelay = 250 * time.Millisecond
+	claimLimit = 64
+	// formerMACLife is how long frames from a MAC that the host has given up may still be read.
+	formerMACLife = time.Second
+)
+
+type claim struct {
+	carried.Sighting
+	until time.Duration
+}
+
+type disguises struct {
+	claims []claim                     // the oldest first
+	former map[frame.MAC]time.Duration // when the host gave each up
+}
+
+// changeHostMAC is called before the host takes another MAC.
+func (n *Node) changeHostMAC(now time.Duration, mac frame.MAC) {
+	former := n.side.disguises.former
+	maps.DeleteFunc(former, func(_ frame.MAC, at time.Duration) bool { return now-at >= formerMACLife })
+	former[n.host.MAC] = now
+	n.side.hosts.RemoveIf(func(h frame.Host, _ time.Duration) bool { return h.MAC == mac })
+}
+
+// noteSighting learns what was seen of a host behind the TAP, but an address of ours only after claimDelay.
+func (n *Node) noteSighting(now time.Duration, s carried.Sighting) {
+	d := &n.side.disguises
+	ours := func(p frame.Protocol) bool { return p.Address == s.Address && p.VLAN == s.VLAN }
+	if s.Address.IsValid() && slices.ContainsFunc(n.host.Protocols, ours) && len(d.claims) < claimLimit {
+		d.claims = append(d.claims, claim{s, now + claimDelay})
+		s = carried.Sighting{Host: s.Host}
+	}
+	n.learnHost(now, s)
+}
+
+// releaseClaims learns those that have waited, and returns the next deadline.
+func (n *Node) releaseClaims(now time.Duration) time.Duration {
+	for d := &n.side.disguises; len(d.claims) > 0; d.claims = d.claims[1:] {
+		if now < d.claims[0].until {
+			return d.claims[0].until
+		}
+		n.learnHost(now, d.claims[0].Sighting)
+	}
+	return pace.Never
+}
+
+func (n *Node) learnHost(now time.Duration, s carried.Sighting) {
+	at, former := n.side.disguises.former[s.Host]
+	if s.Host != n.host.MAC && (!former || now-at >= formerMACLife) {
+		n.side.hosts.Learn(now, s, n.movesTo(s.Host))
+	}
+}
