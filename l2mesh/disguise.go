@@ -14,7 +14,7 @@ import (
 // tells of it. The node must not take them for a rival's claim to its addresses.
 const (
 	// claimDelay is how long such a claim waits for that news. At most claimLimit wait.
-	claimDelay = 250 * time.Millisecond
+	claimDelay = 500 * time.Millisecond
 	claimLimit = 64
 	// formerMACLife is how long frames from a MAC that the host has given up may still be read.
 	formerMACLife = time.Second
@@ -41,28 +41,34 @@ func (n *Node) changeHostMAC(now time.Duration, mac frame.MAC) {
 // noteSighting learns what was seen of a host behind the TAP, but an address of ours only after claimDelay.
 func (n *Node) noteSighting(now time.Duration, s carried.Sighting) {
 	d := &n.side.disguises
+	if at, former := d.former[s.Host]; s.Host == n.host.MAC || former && now-at < formerMACLife {
+		return
+	}
 	ours := func(p frame.Protocol) bool { return p.Address == s.Address && p.VLAN == s.VLAN }
-	if s.Address.IsValid() && slices.ContainsFunc(n.host.Protocols, ours) && len(d.claims) < claimLimit {
-		d.claims = append(d.claims, claim{s, now + claimDelay})
+	if s.Address.IsValid() && slices.ContainsFunc(n.host.Protocols, ours) {
+		d.hold(claim{s, now + claimDelay})
 		s = carried.Sighting{Host: s.Host}
 	}
-	n.learnHost(now, s)
+	n.side.hosts.Learn(now, s, n.movesTo(s.Host))
 }
 
-// releaseClaims learns those that have waited, and returns the next deadline.
+func (d *disguises) hold(c claim) {
+	if len(d.claims) < claimLimit && !slices.ContainsFunc(d.claims, func(held claim) bool { return held.Sighting == c.Sighting }) {
+		d.claims = append(d.claims, c)
+	}
+}
+
+// releaseClaims learns those that have waited, if their senders still are plain hosts of ours. It returns
+// the next deadline.
 func (n *Node) releaseClaims(now time.Duration) time.Duration {
 	for d := &n.side.disguises; len(d.claims) > 0; d.claims = d.claims[1:] {
-		if now < d.claims[0].until {
-			return d.claims[0].until
+		c := d.claims[0]
+		if now < c.until {
+			return c.until
 		}
-		n.learnHost(now, d.claims[0].Sighting)
+		if n.side.hosts.Flags()[c.Host] != nil {
+			n.side.hosts.Learn(now, c.Sighting, n.movesTo(c.Host))
+		}
 	}
 	return pace.Never
-}
-
-func (n *Node) learnHost(now time.Duration, s carried.Sighting) {
-	at, former := n.side.disguises.former[s.Host]
-	if s.Host != n.host.MAC && (!former || now-at >= formerMACLife) {
-		n.side.hosts.Learn(now, s, n.movesTo(s.Host))
-	}
 }

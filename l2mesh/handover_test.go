@@ -287,10 +287,15 @@ func TestWhatANodeSeesBeforeItListensToItsLANIsNoHostOfItsOwn(t *testing.T) {
 }
 
 // Frames that the host sends from a new MAC look like a plain host's until the node is told of it.
-func TestOnlyAMACThatTheHostNeverHadCanClaimItsAddress(t *testing.T) {
+func TestAMACThatTheHostHasJustHadCannotClaimItsAddress(t *testing.T) {
 	own, other := ipv4("10.9.9.9"), frame.MAC{2, 9, 9, 9, 9, 9}
-	for name, c := range map[string]struct{ before, after []frame.MAC }{
-		"a plain host":              {},
+	for name, c := range map[string]struct {
+		before, after []frame.MAC
+		later         time.Duration
+		plain         bool
+	}{
+		"a plain host":              {plain: true},
+		"a MAC of long ago":         {before: []frame.MAC{other, {}}, later: time.Second, plain: true},
 		"a new MAC":                 {after: []frame.MAC{other}},
 		"a MAC that is undone":      {after: []frame.MAC{other, {}}},
 		"a frame that is read late": {before: []frame.MAC{other, {}}},
@@ -306,6 +311,7 @@ func TestOnlyAMACThatTheHostNeverHadCanClaimItsAddress(t *testing.T) {
 			take(frame.MAC{})
 			m.run(time.Second)
 			take(c.before...)
+			m.run(c.later)
 			s[0].fromHost(arpRequest(&station{mesh: m, config: l2mesh.Config{MAC: other}}, "10.9.9.1"))
 			m.run(100 * time.Millisecond)
 			if isListed(s[0], other, own.Address) {
@@ -315,8 +321,7 @@ func TestOnlyAMACThatTheHostNeverHadCanClaimItsAddress(t *testing.T) {
 			m.run(time.Second)
 			take(frame.MAC{})
 			m.run(time.Second)
-			plain := c.before == nil && c.after == nil
-			if claims, listed := isListed(s[1], other, own.Address), isListed(s[1], other, netip.Addr{}); claims != plain || listed && !plain {
+			if claims, listed := isListed(s[1], other, own.Address), isListed(s[1], other, netip.Addr{}); claims != c.plain || listed && !c.plain {
 				t.Errorf("%s, attachment %d: the neighbor lists %v", name, attachment, s[1].Hosts())
 			}
 		}

@@ -24,8 +24,8 @@ type lesson struct {
 	since time.Duration
 }
 
-// rejoinLAN is for when our bridge, its port or its TAP has been away, however briefly. The node listens
-// for other members again, and the bridge learns again what it has forgotten.
+// rejoinLAN is for when our bridge, its port or its TAP has been away, however briefly. If it has a LAN, the node
+// listens for other members again, and the bridge learns again what it has forgotten.
 func (d *daemon) rejoinLAN() {
 	d.node.SetHost(d.clock.now(), l2mesh.Host{})
 	for _, r := range d.node.Routes() {
@@ -63,13 +63,13 @@ func (d *daemon) teach(address, node frame.MAC) bool {
 // correctLesson has the bridge forget our own hosts, and those of a node that turns out to be on our LAN.
 func (d *daemon) correctLesson(now time.Duration) {
 	age := now - d.lesson.since
-	if age > lessonPeriod {
-		d.lesson.hosts = nil
-	}
 	for node, hosts := range d.lesson.hosts {
 		if node == d.mac && age >= arrivalPeriod || d.node.SharesLAN(node) {
 			delete(d.lesson.hosts, node)
 			go hostconf.Forget(d.addresses.report.LAN.TAP, hosts)
 		}
+	}
+	if age > lessonPeriod {
+		d.lesson.hosts = nil
 	}
 }
