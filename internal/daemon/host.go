@@ -23,8 +23,9 @@ const (
 )
 
 // admitDelay lets the node fall silent, and the floods that it has delivered leave the mesh, before a
-// port that has got its carrier joins it to the LAN.
-const admitDelay = 50 * time.Millisecond
+// port that has got its carrier joins it to the LAN. In the soak one flood in 1,000 takes over 50 ms.
+// It must be shorter than the node listens.
+const admitDelay = 200 * time.Millisecond
 
 // A hostKeeper keeps the TAP as the node wants it, and reports what the kernel has on it.
 type hostKeeper struct {
@@ -85,16 +86,21 @@ func (k *hostKeeper) follow(ctx context.Context) error {
 			return false
 		}
 		report := k.look()
-		select {
-		case k.reports <- report:
-		case <-ctx.Done():
-		}
+		k.send(ctx, report)
 		if report.LAN.Waiting {
 			time.Sleep(admitDelay)
+			k.send(ctx, report) // so that the node listens anew, now that it will be heard
 			return k.tap.Admit() == nil
 		}
 		return report.problem == nil
 	})
+}
+
+func (k *hostKeeper) send(ctx context.Context, report hostReport) {
+	select {
+	case k.reports <- report:
+	case <-ctx.Done():
+	}
 }
 
 func (k *hostKeeper) look() hostReport {
