@@ -86,20 +86,31 @@ func (k *hostKeeper) follow(ctx context.Context) error {
 			return false
 		}
 		report := k.look()
-		k.send(ctx, report)
-		if report.LAN.Waiting {
-			time.Sleep(admitDelay)
-			k.send(ctx, report) // so that the node listens anew, now that it will be heard
+		if k.tell(ctx, report) && report.LAN.Waiting {
 			return k.tap.Admit() == nil
 		}
 		return report.problem == nil
 	})
 }
 
-func (k *hostKeeper) send(ctx context.Context, report hostReport) {
+// tell gives the node the report, and returns false if ctx ends first. One that says Waiting is given again
+// after admitDelay, so that the node listens anew when it can be heard.
+func (k *hostKeeper) tell(ctx context.Context, report hostReport) bool {
+	if report.LAN.Waiting && k.send(ctx, report) {
+		select {
+		case <-time.After(admitDelay):
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err() == nil && k.send(ctx, report)
+}
+
+func (k *hostKeeper) send(ctx context.Context, report hostReport) bool {
 	select {
 	case k.reports <- report:
+		return true
 	case <-ctx.Done():
+		return false
 	}
 }
 
@@ -110,6 +121,7 @@ func (k *hostKeeper) look() hostReport {
 	if err == nil || k.tap.Device() == nil {
 		k.last = hostReport{State: state, applied: wanted.own}
 	}
+	k.last.LAN.Waiting = k.last.LAN.Waiting && err == nil // an older wait may have ended
 	k.last.problem = err
 	k.state.Store(new(k.last.State))
 	return k.last

@@ -24,7 +24,7 @@ const (
 	modeDormant linkMode = 1
 )
 
-// Admit ends the wait that LANState.Waiting has reported.
+// Admit ends the wait that LANState.Waiting has reported. A port that has got its carrier since then goes on waiting.
 func (t *TAP) Admit() error {
 	bridge, err := t.ownBridge()
 	if bridge != nil && t.lan.muted {
@@ -33,7 +33,7 @@ func (t *TAP) Admit() error {
 	if err == nil {
 		t.lan.muted = false
 	}
-	if port := t.waitingPort(bridge); port != nil {
+	if port := t.waitingPort(bridge); port != nil && t.lan.dormant {
 		err = errors.Join(err, wake(port, modeDormant))
 	}
 	if err != nil {

@@ -14,11 +14,12 @@ import (
 // A lan joins the TAP to the interface that the user named: to that itself if it is a Linux bridge,
 // and else to a bridge of our own that has it as its other port.
 type lan struct {
-	name   string
-	bridge holder // zero while the TAP is in none
-	raised int    // the index of the port, if we set it up
-	gated  int    // the index of the port, while it has our link mode
-	muted  bool   // our bridge floods no unicast to the TAP
+	name    string
+	bridge  holder // zero while the TAP is in none
+	raised  int    // the index of the port, if we set it up
+	gated   int    // the index of the port, while it has our link mode
+	dormant bool   // the latest look found the port waiting
+	muted   bool   // our bridge floods no unicast to the TAP
 }
 
 // LANState is what was seen of the interface that the TAP is to be bridged to.
@@ -72,8 +73,8 @@ func (t *TAP) join(tap netlink.Link) (netlink.Link, LANState) {
 	}
 	if err == nil {
 		state.Connected, err = connected(bridge, tap)
-		dormant := !state.Connected && t.waitingPort(bridge) != nil
-		state.Connected, state.Waiting = state.Connected || dormant, dormant || t.lan.muted
+		t.lan.dormant = t.waitingPort(bridge) != nil
+		state.Connected, state.Waiting = state.Connected || t.lan.dormant, t.lan.dormant || t.lan.muted
 	}
 	switch {
 	case err != nil:
