@@ -12,7 +12,7 @@ const repairMethod = `In a ring of five, A sends 100 packets a second to C, thro
 for 12 to 16 s, so that the fault comes at a random phase of all timers. The outage is the longest time between two
 arrivals, so it includes the 0.01 s between packets. A silent break drops everything both ways, and ends 1 to 20 s after
 traffic is back; the short path is in use again with the last packet that takes the long one. Each node has one interface
-on a shared medium, except for loss of carrier, where the ring is five cables.`
+on a shared medium, except for loss of carrier, where the ring is five cables, and rests on until all earlier trials have ended.`
 
 // A ringTrial is a ring of five in which a flow takes the short way from A to C.
 type ringTrial struct {
@@ -75,21 +75,47 @@ func BenchmarkRepair(b *testing.B) {
 	}{{babeld{}, 200 * time.Millisecond}, {mesh{}, 1500 * time.Millisecond}} {
 		for range *trials {
 			for i, fault := range ringFaults {
-				t.start(turn.String()+" "+fault.name, func(w *world) { fault.measure(w, turn.router, outages[i], shortPath) })
-				time.Sleep(turn.spacing)
+				if !fault.cabled {
+					t.start(turn.String()+" "+fault.name, func(w *world) { fault.measure(w, turn.router, outages[i], shortPath) })
+					time.Sleep(turn.spacing)
+				}
+			}
+		}
+	}
+	// A change of carrier and the news of it wait for a lock that all namespaces share.
+	awaitTrials(t.trials)
+	for range *trials {
+		for i, fault := range ringFaults {
+			if fault.cabled {
+				fault.measureAlone(t, outages[i])
 			}
 		}
 	}
 	t.finish()
 }
 
+func (f ringFault) measureAlone(t *table, outage *figure) {
+	for _, r := range routers {
+		t.inTurn(r.String()+" "+f.name, func(w *world) func() {
+			ring := f.setUp(w, r)
+			return func() {
+				sleepBetween(time.Second, 2*time.Second) // The kernel is still clearing the last ring away.
+				f.measureIn(ring, r, outage, nil)
+			}
+		})
+	}
+}
+
 func (f ringFault) measure(w *world, r router, outage, shortPath *figure) {
-	ring := f.setUp(w, r)
+	f.measureIn(f.setUp(w, r), r, outage, shortPath)
+}
+
+func (f ringFault) measureIn(ring *ringTrial, r router, outage, shortPath *figure) {
 	start := time.Now()
 	end := f.strike(ring)
 	ring.flow.await(time.Now(), flowRate)
 	if len(dataIn(ring.detour).since(start)) == 0 {
-		w.t.Fatal("the flow never took the long way, so the fault missed it")
+		ring.t.Fatal("the flow never took the long way, so the fault missed it")
 	}
 	timesReturn := end != nil && shortPath != nil
 	if timesReturn {
