@@ -68,7 +68,7 @@ func BenchmarkBatman(b *testing.B) {
 		outage := t.figure(fault.name, inSeconds, less)
 		for range *trials {
 			for _, r := range rivals {
-				t.start(r.String()+" "+fault.name, func(w *world) { fault.measure(w, r, outage, nil) })
+				t.start(r.String()+" "+fault.name, func(w *world) { fault.measure(fault.setUp(w, r), r, outage, nil) })
 				time.Sleep(3 * time.Second)
 			}
 		}

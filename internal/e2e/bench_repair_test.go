@@ -76,7 +76,7 @@ func BenchmarkRepair(b *testing.B) {
 		for range *trials {
 			for i, fault := range ringFaults {
 				if !fault.cabled {
-					t.start(turn.String()+" "+fault.name, func(w *world) { fault.measure(w, turn.router, outages[i], shortPath) })
+					t.start(turn.String()+" "+fault.name, func(w *world) { fault.measure(fault.setUp(w, turn.router), turn.router, outages[i], shortPath) })
 					time.Sleep(turn.spacing)
 				}
 			}
@@ -100,17 +100,13 @@ func (f ringFault) measureAlone(t *table, outage *figure) {
 			ring := f.setUp(w, r)
 			return func() {
 				sleepBetween(time.Second, 2*time.Second) // The kernel is still clearing the last ring away.
-				f.measureIn(ring, r, outage, nil)
+				f.measure(ring, r, outage, nil)
 			}
 		})
 	}
 }
 
-func (f ringFault) measure(w *world, r router, outage, shortPath *figure) {
-	f.measureIn(f.setUp(w, r), r, outage, shortPath)
-}
-
-func (f ringFault) measureIn(ring *ringTrial, r router, outage, shortPath *figure) {
+func (f ringFault) measure(ring *ringTrial, r router, outage, shortPath *figure) {
 	start := time.Now()
 	end := f.strike(ring)
 	ring.flow.await(time.Now(), flowRate)
