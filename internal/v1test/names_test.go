@@ -2,35 +2,14 @@ package v1test
 
 import (
 	"fmt"
-	"go/importer"
-	"go/token"
 	"go/types"
-	"io"
-	"os"
-	"os/exec"
 	"strings"
 	"testing"
 )
 
-const module = "github.com/l2mesh/l2mesh/"
-
 func TestTheExportedNamesOfVersion1Remain(t *testing.T) {
-	compiled := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) {
-		file, err := exec.Command("go", "list", "-export", "-f", "{{.Export}}", path).Output()
-		if err != nil {
-			return nil, err
-		}
-		return os.Open(strings.TrimSpace(string(file)))
-	})
 	var names []string
-	for _, path := range []string{"frame", "frame/layer", "frame/wireshark", "arpproxy", "tap", "l2mesh"} {
-		if _, err := os.ReadDir("../../" + path); err != nil { // This tells the test cache of the sources.
-			t.Fatal(err)
-		}
-		pkg, err := compiled.Import(module + path)
-		if err != nil {
-			t.Fatal(err)
-		}
+	for _, pkg := range publicPackages(t, today).Packages {
 		for _, name := range pkg.Scope().Names() {
 			names = append(names, describe(pkg.Name(), pkg.Scope().Lookup(name))...)
 		}
