@@ -39,6 +39,7 @@ func Run(m *testing.M) int {
 	if err := flag.Set("test.parallel", strconv.Itoa(4*runtime.GOMAXPROCS(0))); err != nil {
 		panic(err)
 	}
+	flag.Parse() // m.Run would not, if TestMain has.
 	return m.Run()
 }
 
