@@ -6,7 +6,7 @@
 // another. Each is a file bench_*_test.go that makes a table, adds figures with
 // their targets, and starts trials, which overlap unless they take turns.
 //
-// L2MESH_TEST_FLAGS gives further flags to every daemon, in tests and benchmarks.
+// L2MESH_TEST_FLAGS gives further flags to every daemon, in tests and benchmarks. Version 1 gets only those that it has.
 // L2MESH_TEST_LINK_OFFLOADS=off takes checksum offload from the links of each daemon as it starts.
 // L2MESH_TEST_SEALED=1 gives every daemon a key, but for those of the few tests that need an open mesh.
 // L2MESH_TEST_RACE=1 builds the daemons with the race detector, as go test -race does.

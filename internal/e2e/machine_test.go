@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -24,6 +25,8 @@ type machine struct {
 	links  []string     // the interfaces that its daemon is given
 	daemon *lab.Process // nil unless it should be running
 	open   bool         // see newOpenWorld
+	flags  []string     // its world's
+	old    bool         // whether up starts version 1
 }
 
 func (m *machine) radio() lab.Interface { return m.ns.Interface("radio0") }
@@ -33,12 +36,24 @@ func (m *machine) up(flags ...string) {
 	m.t.Helper()
 	m.setLinkOffloads()
 	var err error
-	m.daemon, err = m.ns.Start(l2mesh(m.upArgs(flags...)...))
+	m.daemon, err = m.ns.Start(m.l2mesh(m.upArgs(flags...)...))
 	must(m.t, err)
 }
 
 func (m *machine) upArgs(flags ...string) []string {
-	return slices.Concat([]string{"up", "--name", m.name}, strings.Fields(os.Getenv(flagsVariable)), m.suiteKeyFlags(), flags, m.links)
+	flags = slices.Concat(strings.Fields(os.Getenv(flagsVariable)), m.suiteKeyFlags(), m.flags, flags)
+	if m.old {
+		flags = knownToVersion1(m.t, flags)
+	}
+	return slices.Concat([]string{"up", "--name", m.name}, flags, m.links)
+}
+
+// l2mesh returns a command that runs the machine's version of the program.
+func (m *machine) l2mesh(args ...string) *exec.Cmd {
+	if m.old {
+		return command(os.Getenv(version1Variable), args...)
+	}
+	return l2mesh(args...)
 }
 
 // stop ends the daemon with SIGTERM.

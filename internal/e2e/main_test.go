@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -42,7 +44,9 @@ func TestMain(m *testing.M) {
 
 // buildAndRun builds first, because the tests may run where no module can be fetched.
 func buildAndRun(m *testing.M) (int, error) {
-	if os.Getenv(binaryVariable) != "" {
+	flag.Parse()
+	needsToday, needsVersion1 := os.Getenv(binaryVariable) == "", os.Getenv(version1Variable) == "" && mayRun(mixedTest)
+	if !needsToday && !needsVersion1 {
 		return labtest.Run(m), nil
 	}
 	dir, err := os.MkdirTemp("", "l2mesh-binary-")
@@ -53,18 +57,38 @@ func buildAndRun(m *testing.M) (int, error) {
 	if err := os.Chmod(dir, 0o755); err != nil { // Some tests run it as another user.
 		return 0, err
 	}
+	if needsToday {
+		if err := buildToday(dir); err != nil {
+			return 0, err
+		}
+	}
+	if needsVersion1 {
+		errVersion1 = buildVersion1(dir)
+	}
+	return labtest.Run(m), nil
+}
+
+func buildToday(dir string) error {
 	path := filepath.Join(dir, "l2mesh")
 	build := exec.Command("go", "build", "-o", path, moduleRoot+"/cmd/l2mesh")
 	if os.Getenv(raceVariable) != "" || raceEnabled() {
 		build.Args, build.Env = slices.Insert(build.Args, 2, "-race"), append(os.Environ(), "CGO_ENABLED=1")
 	}
 	if out, err := build.CombinedOutput(); err != nil {
-		return 0, fmt.Errorf("build l2mesh: %w\n%s", err, out)
+		return fmt.Errorf("build l2mesh: %w\n%s", err, out)
 	}
-	if err := os.Setenv(binaryVariable, path); err != nil {
-		return 0, err
+	return os.Setenv(binaryVariable, path)
+}
+
+// mayRun is false only if -run leaves out a top-level test.
+func mayRun(test string) bool {
+	for alternative := range strings.SplitSeq(flag.Lookup("test.run").Value.String(), "|") {
+		top, _, _ := strings.Cut(alternative, "/")
+		if matches, err := regexp.MatchString(top, test); matches || err != nil { // An error is a cut inside brackets.
+			return true
+		}
 	}
-	return labtest.Run(m), nil
+	return false
 }
 
 func raceEnabled() bool {

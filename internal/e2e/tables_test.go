@@ -129,7 +129,7 @@ func containsAll(text string, words ...string) bool {
 // logTables adds what the daemon knows to the report of a failed test.
 func (m *machine) logTables() {
 	for _, subcommand := range []string{"status", "neighbors", "routes"} {
-		out, err := m.ns.Output(l2mesh(subcommand))
+		out, err := m.ns.Output(m.l2mesh(subcommand))
 		if err != nil {
 			m.t.Log(err)
 			return

@@ -18,7 +18,9 @@ type world struct {
 	lab      *lab.Lab
 	medium   *lab.Medium
 	machines []*machine
-	open     bool // see newOpenWorld
+	open     bool     // see newOpenWorld
+	flags    []string // for every daemon
+	old      []string // the names of the machines that run version 1
 }
 
 // newWorld returns an empty world, and makes the test parallel.
@@ -60,7 +62,7 @@ func (w *world) machine(name string) *machine {
 	w.t.Helper()
 	ns, err := w.lab.Namespace(name)
 	must(w.t, err)
-	m := &machine{t: w.t, name: name, ns: ns, tap: ns.Interface("mesh0"), open: w.open}
+	m := &machine{t: w.t, name: name, ns: ns, tap: ns.Interface("mesh0"), open: w.open, flags: w.flags, old: slices.Contains(w.old, name)}
 	w.machines = append(w.machines, m)
 	return m
 }
