@@ -5,6 +5,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 	"github.com/l2mesh/l2mesh/internal/sim/study"
 )
@@ -19,7 +20,11 @@ network and no privileges, and the same flags give the same results.
 
 A topology is line:N, ring:N, grid:CxR, random:N, chapter, or a JSON file: a
 meshnet-lab map or a NetJSON NetworkGraph. Without one, 50 nodes move at up to
-20 m/s and carry 20 flows; with no flags at all, under each of the protocols.
+20 m/s and carry 20 flows; with no flags at all, on Wi-Fi and under each of the
+protocols.
+
+On the ideal medium a frame costs nothing. On wifi all nodes share one 802.11g
+channel, with collisions, retries and queues, and air time is measured.
 
 A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
   cut A B, restore A B        drop everything silently; undo what a script set
@@ -29,13 +34,15 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
   radio-off A, radio-on A     lose and regain the carrier
   flow A B                    send until the end: rate=100 size=64`,
 		Example: `  l2mesh sim
-  l2mesh sim --report mesh.html
+  l2mesh sim --medium wifi --report mesh.html
+  l2mesh sim --medium wifi --topology random:30 --area 25x25
   l2mesh sim --topology town.json --json
   l2mesh sim --topology ring:5 --fault "10s flow 1 3 rate=100" --fault "30s cut 2 3"`,
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
 			showcase(cmd.Flags(), &s)
+			wifiDefaults(cmd.Flags(), &s)
 			return s.Check()
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -50,6 +57,8 @@ func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.SortFlags = false
 	f.StringVar(&s.Topology, "topology", "", "a shape like grid:7x7, or a `FILE`")
 	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic or dsdv-adaptive")
+	f.TextVar(&s.Medium, "medium", s.Medium, "the medium `M`: ideal, or wifi for a shared 802.11g channel")
+	f.TextVar(&s.BroadcastRate, "broadcast-rate", s.BroadcastRate, "`MBIT/S` of broadcasts on wifi")
 	f.BoolVar(&s.Compare, "compare", false, "also run the other two protocols")
 	f.DurationVar(&s.Duration, "duration", s.Duration, "simulated `TIME`")
 	f.Uint64Var(&s.Seed, "seed", s.Seed, "the number `N` that decides everything random")
@@ -57,9 +66,9 @@ func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.StringVar(&s.ReportFile, "report", "", "write a page that compares all protocols to `FILE`")
 	f.StringVar(&s.CaptureFile, "capture", "", "write every frame sent to `FILE`, as pcapng")
 	f.Float64Var(&s.Loss, "loss", s.Loss, "further `SHARE` of frames that every link loses, from 0 to 1")
-	f.DurationVar(&s.Delay, "delay", s.Delay, "`TIME` that a frame takes over a link")
+	f.DurationVar(&s.Delay, "delay", s.Delay, "`TIME` that a frame takes over a link; on wifi, on top of the channel's and 1us by default")
 	f.StringVar(&s.Area, "area", "", "`WxH` of a random topology, in meters (default 1500x300 for 50 nodes, scaled for others)")
-	f.Float64Var(&s.Range, "range", s.Range, "radio range in a random topology, in `METERS`")
+	f.Float64Var(&s.Range, "range", s.Range, "radio range in a random topology, in `METERS`; on wifi, where half the broadcasts are lost, and 210 by default")
 	f.Float64Var(&s.Movement.MaxSpeed, "speed", 0, "move a random topology's nodes at up to this many `M/S`")
 	f.Float64Var(&s.Movement.MinSpeed, "min-speed", s.Movement.MinSpeed, "and at no fewer `M/S` than this")
 	f.DurationVar(&s.Movement.Pause, "pause", 0, "`TIME` that a node rests at each waypoint")
@@ -70,17 +79,32 @@ func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.StringVar(&s.FaultFile, "faults", "", "read the fault script from `FILE`")
 }
 
-// showcase fills in a moving mesh if no topology is named, and compares the protocols if nothing is.
+// showcase fills in a moving mesh if no topology is named, and compares the protocols on Wi-Fi if
+// nothing is. A command line of version 1 with any flag keeps its results.
 func showcase(f *pflag.FlagSet, s *study.Study) {
 	if f.Changed("topology") {
 		return
 	}
 	s.Topology = "random:50"
-	s.Compare = s.Compare || f.NFlag() == 0
+	if f.NFlag() == 0 {
+		s.Compare, s.Medium = true, sim.WiFi
+	}
 	if !f.Changed("speed") {
 		s.Movement.MaxSpeed = 20
 	}
 	if !f.Changed("flows") {
 		s.Flows = 20
+	}
+}
+
+func wifiDefaults(f *pflag.FlagSet, s *study.Study) {
+	if s.Medium != sim.WiFi {
+		return
+	}
+	if !f.Changed("range") {
+		s.Range = scenario.WiFiRange
+	}
+	if !f.Changed("delay") {
+		s.Delay = scenario.WiFiDelay
 	}
 }

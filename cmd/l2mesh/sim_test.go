@@ -10,6 +10,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/pflag"
+
+	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/sim/scenario"
+	"github.com/l2mesh/l2mesh/internal/sim/study"
 	"github.com/l2mesh/l2mesh/internal/testenv"
 )
 
@@ -42,6 +47,44 @@ func TestSimPrintsThePromisedKeys(t *testing.T) {
 func TestSimWithoutATopologyMovesAndSends(t *testing.T) {
 	if status, stdout, _ := run(t, "sim --duration 1s"); status != 0 || !strings.Contains(stdout, "1 to 20 m/s") || !strings.Contains(stdout, "20 flows") {
 		t.Errorf("status %d: %s", status, stdout)
+	}
+}
+
+func TestSimMeasuresAirTimeOnlyOnWiFi(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for medium, want := range map[string]bool{"": false, " --medium ideal": false, " --medium wifi": true} {
+		command := "sim --topology chapter --duration 5s" + medium
+		_, table, _ := run(t, command+" --report page.html")
+		page, _ := os.ReadFile("page.html")
+		_, object, stderr := run(t, command+" --json")
+		var got struct {
+			Total  float64            `json:"air_time"`
+			ByKind map[string]float64 `json:"air_time_by_kind"`
+		}
+		if err := json.Unmarshal([]byte(object), &got); err != nil {
+			t.Fatal(err, stderr)
+		}
+		for i, has := range []bool{
+			got.Total > 0, got.ByKind["hello"] > 0, strings.Contains(table, "- hello"),
+			strings.Contains(string(page), "Air time over time"), !strings.Contains(string(page), "no collisions"),
+		} {
+			if has != want {
+				t.Errorf("%s: sign %d of Wi-Fi is %v", command, i, has)
+			}
+		}
+	}
+}
+
+func TestSimWithNoFlagsUsesWiFi(t *testing.T) {
+	for flags, want := range map[string]sim.Medium{"": sim.WiFi, "--json": sim.Ideal} {
+		s, f := study.Study{Options: scenario.Defaults()}, pflag.NewFlagSet("", pflag.ContinueOnError)
+		addSimFlags(f, &s)
+		if err := f.Parse(strings.Fields(flags)); err != nil {
+			t.Fatal(err)
+		}
+		if showcase(f, &s); s.Medium != want {
+			t.Errorf("%q uses %v", flags, s.Medium)
+		}
 	}
 }
 
@@ -85,6 +128,9 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		message string
 	}{
 		"--protocol aodv":                       {exitUsage, "choose dsdv"},
+		"--medium air":                          {exitUsage, "choose ideal or wifi"},
+		"--medium wifi --broadcast-rate 7":      {exitUsage, "choose 1, 2, 5.5"},
+		"--broadcast-rate 12":                   {exitUsage, "use --medium wifi"},
 		"--duration 0s":                         {exitUsage, "--duration must be"},
 		"--loss NaN":                            {exitUsage, "--loss must be"},
 		"--area 1500":                           {exitUsage, "like 1500x300"},

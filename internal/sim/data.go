@@ -11,18 +11,21 @@ import (
 )
 
 // The sizes of a data frame's UDP payload. It holds a serial number and the time of sending, and
-// never needs fragments.
+// up to MaxPayload a unicast needs no fragments.
 const (
 	MinPayload = 16
 	MaxPayload = 1400
 )
+
+// Everyone is the receiver of a broadcast.
+const Everyone NodeID = -2
 
 const (
 	payloadOffset = frame.EthernetHeaderLen + 20 + 8
 	discardPort   = 9
 )
 
-// A ledger has the fate of each data frame, by serial number.
+// A ledger has the fate of each data frame, by serial number. A broadcast takes one for each node.
 type ledger []fate
 
 type fate uint8
@@ -33,8 +36,9 @@ const (
 	delivered
 )
 
-// Send has a node's host send one UDP datagram to another's, with a payload between MinPayload and
-// MaxPayload bytes. A node that is not running sends nothing.
+// Send has a node's host send one UDP datagram to another's or to Everyone. The payload has at
+// least MinPayload bytes, and at most the 1472 that fit a host's MTU. A node that is not running
+// sends nothing.
 func (n *Network) Send(from, to NodeID, payloadSize int) {
 	s := n.stations[from]
 	if s.node == nil {
@@ -44,19 +48,32 @@ func (n *Network) Send(from, to NodeID, payloadSize int) {
 	binary.BigEndian.PutUint64(payload, uint64(len(n.ledger)))
 	binary.BigEndian.PutUint64(payload[8:], uint64(n.now))
 	b := datagram(from, to, payload)
+	if to == Everyone {
+		for _, receiver := range n.stations {
+			n.expect(from, receiver.id)
+		}
+	} else {
+		n.expect(from, to)
+	}
+	s.forward(func(f *l2mesh.Forwarder) { f.FromTAP(n.now, append(make([]byte, l2mesh.Headroom), b...), s) })
+}
+
+func (n *Network) expect(from, to NodeID) {
 	if n.Joined(from, to) {
 		n.counters.Sent++
 		n.ledger = append(n.ledger, underWay)
 	} else {
 		n.ledger = append(n.ledger, uncounted)
 	}
-	s.forward(func(f *l2mesh.Forwarder) { f.FromTAP(n.now, append(make([]byte, l2mesh.Headroom), b...), s) })
 }
 
 func datagram(from, to NodeID, payload []byte) []byte {
-	source, destination := MAC(from), MAC(to)
+	source, destination, address := MAC(from), MAC(to), ipv4(to)
+	if to == Everyone {
+		destination, address = frame.Broadcast(), netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	}
 	ethernet := binary.BigEndian.AppendUint16(append(destination[:], source[:]...), frame.EtherTypeIPv4)
-	b := udp4.Append(ethernet, netip.AddrPortFrom(ipv4(from), discardPort), netip.AddrPortFrom(ipv4(to), discardPort), payload)
+	b := udp4.Append(ethernet, netip.AddrPortFrom(ipv4(from), discardPort), netip.AddrPortFrom(address, discardPort), payload)
 	return append(b, make([]byte, max(0, minFrameLen-len(b)))...)
 }
 
@@ -64,23 +81,30 @@ func isDatagram(b []byte) bool {
 	return len(b) >= payloadOffset+MinPayload && binary.BigEndian.Uint16(b[12:]) == frame.EtherTypeIPv4
 }
 
-// carriesData reports whether a frame on the air carries one that Send made.
+// carriesData reports whether a frame on the air carries one that Send made. What is encrypted or
+// in fragments cannot be read, and counts as such.
 func carriesData(b []byte) bool {
 	if unicast, err := frame.ParseUnicast(b[frame.EthernetHeaderLen:]); err == nil {
 		return isDatagram(unicast.Carried)
 	}
 	flood, err := frame.ParseFlood(b[frame.EthernetHeaderLen:])
-	return err == nil && isDatagram(flood.Carried)
+	if err == nil {
+		return isDatagram(flood.Carried)
+	}
+	return !isControl(b)
 }
 
 func (n *Network) noteDelivery(at NodeID, b []byte) {
-	if !isDatagram(b) || frame.MAC(b) != MAC(at) {
+	if !isDatagram(b) || frame.MAC(b) != MAC(at) && !frame.MAC(b).IsGroup() {
 		return
 	}
 	serial := binary.BigEndian.Uint64(b[payloadOffset:])
+	if frame.MAC(b).IsGroup() {
+		serial += uint64(at)
+	}
 	switch {
 	case serial >= uint64(len(n.ledger)):
-		n.fail("node %q delivered a frame that nobody sent", n.stations[at].name)
+		n.Fail("node %q delivered a frame that nobody sent", n.stations[at].name)
 	case n.ledger[serial] == underWay:
 		n.ledger[serial] = delivered
 		n.counters.Delivered++

@@ -141,7 +141,7 @@ func (n *Network) Audit() error {
 func (n *Network) audit(s *station) {
 	for _, destination := range n.stations {
 		if n.nextHop(s, destination.id) != n.hops.next(s.id, destination.id) {
-			n.fail("node %q changed its next hop toward %q without reporting it", s.name, destination.name)
+			n.Fail("node %q changed its next hop toward %q without reporting it", s.name, destination.name)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/sim/dot11"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
@@ -19,9 +20,12 @@ const (
 func (n *Network) Add(name string) NodeID {
 	id := NodeID(n.Size())
 	if id >= topology.MaxNodes {
-		n.fail("%w", topology.ErrTooManyNodes)
+		n.Fail("%w", topology.ErrTooManyNodes)
 	}
 	n.stations = append(n.stations, &station{network: n, id: id, name: name, carrier: true, alarm: never})
+	if n.wifi != nil {
+		n.wifi.Add()
+	}
 	n.survey.forget()
 	return id
 }
@@ -33,7 +37,7 @@ func (n *Network) Node(id NodeID) *l2mesh.Node { return n.stations[id].node }
 func (n *Network) Start(id NodeID) {
 	n.Kill(id)
 	s := n.stations[id]
-	config := l2mesh.Config{MAC: MAC(id), Name: s.name[:min(len(s.name), frame.MaxNameLen)], Mesh: meshName, Routing: n.config.Routing}
+	config := l2mesh.Config{MAC: MAC(id), Name: s.name[:min(len(s.name), frame.MaxNameLen)], Mesh: meshName, Routing: n.config.Routing, Keys: n.config.Keys}
 	for i := 0; i < len(config.Seed); i += 8 {
 		binary.BigEndian.PutUint64(config.Seed[i:], n.random.Uint64())
 	}
@@ -42,7 +46,7 @@ func (n *Network) Start(id NodeID) {
 	}
 	node, err := l2mesh.New(n.now, config)
 	if err != nil {
-		n.fail("start node %q: %w", s.name, err)
+		n.Fail("start node %q: %w", s.name, err)
 		return
 	}
 	s.node = node
@@ -75,7 +79,9 @@ func (n *Network) Kill(id NodeID) {
 // The setting outlasts a restart.
 func (n *Network) SetCarrier(id NodeID, carrier bool) {
 	s := n.stations[id]
-	s.carrier = carrier
+	if s.carrier = carrier; n.wifi != nil {
+		n.wifi.Switch(dot11.RadioID(id), carrier)
+	}
 	n.survey.forget()
 	switch {
 	case s.node == nil:

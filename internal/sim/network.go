@@ -5,16 +5,25 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/sim/dot11"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// StartSpread is the time within which the nodes of a topology start.
-const StartSpread = 100 * time.Millisecond
+// Times within which the nodes of a topology start.
+const (
+	// StartSpread is the default.
+	StartSpread = 100 * time.Millisecond
+	// AtOnce starts all at time zero.
+	AtOnce = time.Nanosecond
+)
 
 // maxEvents bounds the frames in flight, which only a storm can reach.
 const maxEvents = 10_000_000
@@ -26,7 +35,14 @@ type NodeID = topology.NodeID
 type Config struct {
 	Routing frame.Routing
 	// Seed decides everything that is random.
-	Seed uint64
+	Seed   uint64
+	Medium Medium
+	// BroadcastRate is that of broadcasts on WiFi.
+	BroadcastRate dot11.Rate
+	// StartWithin is the time over which the first starts are scattered. Zero means StartSpread.
+	StartWithin time.Duration
+	// Keys, if there are any, seal the mesh.
+	Keys []l2mesh.Key
 	// InitialSequence, if set, gives the first sequence number of each incarnation.
 	InitialSequence func(NodeID) frame.Sequence
 	// Strict runs [Network.Audit] on a node after each of its events. It suits small networks.
@@ -41,6 +57,8 @@ type Network struct {
 
 	config   Config
 	random   *rand.Rand
+	traffic  *rand.Rand     // for flows
+	wifi     *dot11.Channel // nil on the ideal medium
 	now      time.Duration
 	events   queue
 	stations []*station
@@ -51,28 +69,17 @@ type Network struct {
 	err      error
 }
 
-// Counters are totals since the start. A frame counts once however many hear it or however often
-// it is tried, with its Ethernet header and padding.
-type Counters struct {
-	ControlFrames int64 // everything but data
-	ControlBytes  int64
-	RouteChanges  int64 // changes of a next hop
-	Loops         int64 // changes that closed a loop
-	Sent          int64 // data frames that entered the mesh while a path existed
-	Delivered     int64 // those of Sent that arrived
-	Repeated      int64 // further arrivals of those
-	// Latency is the sum of the times that the delivered frames took.
-	Latency time.Duration
-}
-
-// New returns a network at time zero, whose nodes start at random times within StartSpread.
-// The topology may be empty.
+// New returns a network at time zero, whose nodes start at random times within
+// config.StartWithin. The topology may be empty.
 func New(config Config, t topology.Topology) *Network {
-	n := &Network{config: config, random: rand.New(rand.NewPCG(config.Seed, 0))}
+	n := &Network{config: config, random: rand.New(rand.NewPCG(config.Seed, 0)), traffic: rand.New(rand.NewPCG(config.Seed, math.MaxUint64))}
+	if config.Medium == WiFi {
+		n.wifi = dot11.NewChannel(n, n.random, config.BroadcastRate)
+	}
 	for _, node := range t.Nodes {
 		s := n.stations[n.Add(node.Name)]
 		s.booting = true
-		n.At(n.upTo(StartSpread), func() {
+		n.At(n.upTo(cmp.Or(config.StartWithin, StartSpread)), func() {
 			if s.booting {
 				n.Start(s.id)
 			}
@@ -90,14 +97,12 @@ func (n *Network) Now() time.Duration { return n.now }
 // Size returns the number of nodes, running or not.
 func (n *Network) Size() int { return len(n.stations) }
 
-// Counters returns the totals so far.
-func (n *Network) Counters() Counters { return n.counters }
-
 // At has Run call do at the given time. Calls for one time happen in the order of asking.
 func (n *Network) At(when time.Duration, do func()) { n.schedule(event{at: when, do: do}) }
 
-// Run handles all events up to and including the given time. An error means that a node broke its
-// contract, and the network goes no further. A loop is not an error: see [Network.Loops].
+// Run handles all events up to and including the given time. An error means that a node or the
+// caller broke a contract, and the network goes no further.
+// A loop is not an error: see [Network.Loops].
 func (n *Network) Run(until time.Duration) error {
 	for n.err == nil && n.events.due(until) {
 		e := n.events.pop()
@@ -119,14 +124,15 @@ func (n *Network) Run(until time.Duration) error {
 
 func (n *Network) schedule(e event) {
 	if len(n.events.heap) >= maxEvents {
-		n.fail("a storm: %d frames are in flight", maxEvents)
+		n.Fail("a storm: %d frames are in flight", maxEvents)
 		return
 	}
 	e.at = max(e.at, n.now)
 	n.events.push(e)
 }
 
-func (n *Network) fail(format string, args ...any) {
+// Fail ends the simulation. Run returns the first such error.
+func (n *Network) Fail(format string, args ...any) {
 	if n.err == nil {
 		n.err = fmt.Errorf("at %v: %w", n.now, fmt.Errorf(format, args...))
 	}

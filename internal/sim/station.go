@@ -25,6 +25,8 @@ type station struct {
 	booting bool         // its first start is still to come
 	carrier bool
 	edges   []edge // sorted by receiver
+	// lastHandover is when the newest frame reaches the radio, on WiFi.
+	lastHandover time.Duration
 
 	deadline time.Duration // that the node asked for
 	alarm    time.Duration // of the one queued alarm that counts; at or before deadline
@@ -40,12 +42,17 @@ func (s *station) receive(b []byte) {
 		return
 	}
 	now := s.network.now
-	if t, _, err := frame.Peek(b[frame.EthernetHeaderLen:]); err == nil && t.IsControl() {
+	if isControl(b) {
 		s.node.Receive(now, radio, b)
 		s.advance()
 		return
 	}
 	s.forward(func(f *l2mesh.Forwarder) { f.FromLink(now, radio, bytes.Clone(b), s) })
+}
+
+func isControl(b []byte) bool {
+	t, _, err := frame.Peek(b[frame.EthernetHeaderLen:])
+	return err == nil && t.IsControl()
 }
 
 // forward lends the forwarder to give. As in the daemon, the node runs only if the forwarder wakes it.
@@ -79,7 +86,7 @@ func (s *station) advance() {
 	if s.deadline > n.now {
 		s.spins = 0
 	} else if s.spins++; s.spins > maxSpins {
-		n.fail("node %q is in a busy loop: its deadline stays at %v", s.name, s.deadline)
+		n.Fail("node %q is in a busy loop: its deadline stays at %v", s.name, s.deadline)
 	}
 	s.setAlarm()
 }

@@ -19,8 +19,8 @@ func (s *survey) forgetRoutesTo(destination NodeID) {
 	}
 }
 
-// Joined reports whether a path exists between two nodes, over running nodes and links that
-// deliver at least half their frames each way.
+// Joined reports whether a path exists between two nodes, over running nodes and good links:
+// see [topology.Link.Good].
 func (n *Network) Joined(a, b NodeID) bool {
 	n.findIslands()
 	return a != b && n.survey.islands[a] == n.survey.islands[b]

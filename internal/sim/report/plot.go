@@ -44,6 +44,8 @@ type measure struct {
 var measures = []measure{
 	{"Reachability", "share of the joined pairs", shareAxis,
 		func(s scenario.Sample) *float64 { return s.Reachability }},
+	{"Air time", "seconds that all radios send in each second", linearAxis,
+		func(s scenario.Sample) *float64 { return s.AirTime }},
 	{"Control traffic", "bytes for each node and second, logarithmic", logAxis,
 		func(s scenario.Sample) *float64 { return &s.ControlBytes }},
 	{"Delivery", "share of the data frames so far", shareAxis,

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 	"github.com/l2mesh/l2mesh/internal/text"
 )
@@ -49,6 +50,22 @@ func rows(results []scenario.Result) []row {
 	})
 	add("latency", "mean, of the frames that arrived",
 		func(r result) string { return number("%.1f ms", r.LatencySeconds, 1000) })
+	add("air time", "seconds that all radios send in each second, over the last half",
+		func(r result) string { return number("%.2f%%", r.AirTime, 100) })
+	for kind := range sim.Kinds {
+		add("- "+kind.String(), "", func(r result) string {
+			if part := r.AirTimeByKind[kind]; part > 0 {
+				return number("%.2f%%", &part, 100)
+			}
+			return noValue
+		})
+	}
+	add("queue drops", "frames that all radios dropped unsent, over the last half", func(r result) string {
+		if r.QueueDrops == nil {
+			return noValue
+		}
+		return fmt.Sprint(*r.QueueDrops)
+	})
 	add("control bytes", "for each node, over the last half",
 		func(r result) string { return fmt.Sprintf("%.1f/s", r.ControlBytes) })
 	add("control frames", "for each node, over the last half",
@@ -73,7 +90,10 @@ func summary(s *scenario.Scenario, r scenario.Result) []string {
 		filepath.Base(s.Topology), count(r.Nodes, "node"), count(r.Links, "link"), r.DurationSeconds, s.Seed)}
 	if m := s.Movement; r.MeanSpeed != nil {
 		lines = append(lines, fmt.Sprintf("Random waypoints in %.0f x %.0f m, range %v m: %v to %v m/s, pauses of %v s, mean speed %.1f m/s.",
-			s.Field.Width, s.Field.Height, s.Field.Range, m.MinSpeed, m.MaxSpeed, m.Pause.Seconds(), *r.MeanSpeed))
+			s.Field.Width, s.Field.Height, s.Range, m.MinSpeed, m.MaxSpeed, m.Pause.Seconds(), *r.MeanSpeed))
+	}
+	if s.Medium == sim.WiFi {
+		lines = append(lines, fmt.Sprintf("One 802.11g channel, with broadcasts at %v Mbit/s.", s.BroadcastRate))
 	}
 	if s.Loss > 0 {
 		lines = append(lines, fmt.Sprintf("Every link loses a further %.4g%% each way.", 100*s.Loss))

@@ -17,7 +17,7 @@ func (w *world) capture(file io.Writer) (flush func() error) {
 	writer := pcapng.NewWriter(file, "l2mesh sim")
 	w.net.Tap = func(_ sim.NodeID, b []byte) []byte {
 		if err := writer.Write(pcapng.Packet{Interface: "air", At: time.Unix(0, int64(w.net.Now())), Data: b}); err != nil {
-			w.err = captureError(err)
+			w.net.Fail("%w", captureError(err))
 		}
 		return b
 	}

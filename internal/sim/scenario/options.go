@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/sim/dot11"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
 )
 
@@ -25,18 +26,25 @@ const (
 	maxDelay    = time.Minute
 )
 
+// The defaults that differ on Wi-Fi, where the channel itself delays frames.
+const (
+	WiFiRange = dot11.Range
+	WiFiDelay = time.Microsecond
+)
+
 // Options describe a scenario as the command line does. Errors name them by their flags.
 type Options struct {
 	Topology string // a topology.Spec
 	Duration time.Duration
-	Seed     uint64
+	// Config has the seed and the medium, and settings for tests that no flag offers.
+	sim.Config
 
 	// Loss and Delay apply to each direction of every link, the loss on top of the link's own.
 	Loss  float64
 	Delay time.Duration
 
 	// Area, like "1500x300", and Range describe the field of a random topology. An empty Area
-	// gives the density of 50 nodes in 1500 x 300 m.
+	// gives the density of 50 nodes in 1500 x 300 m. On Wi-Fi, half the broadcasts cross Range.
 	Area     string
 	Range    float64
 	Movement Movement
@@ -51,9 +59,17 @@ type Options struct {
 // Defaults returns the options of a mesh at rest, without a topology.
 func Defaults() Options {
 	return Options{
-		Duration: 2 * time.Minute, Seed: 1, Delay: time.Millisecond, Range: 250,
+		Duration: 2 * time.Minute, Config: sim.Config{Seed: 1}, Delay: time.Millisecond, Range: 250,
 		Movement: Movement{MinSpeed: 1}, Flow: Flow{Rate: 4, Size: 64},
 	}
+}
+
+// WiFi returns the defaults on the Wi-Fi medium, for nodes at random points of an area like "25x25".
+func WiFi(nodes int, area string) Options {
+	o := Defaults()
+	o.Topology, o.Area = fmt.Sprint("random:", nodes), area
+	o.Medium, o.Range, o.Delay = sim.WiFi, WiFiRange, WiFiDelay
+	return o
 }
 
 // Check finds the faults that need no file to be read.
@@ -84,6 +100,8 @@ func (o Options) Check() error {
 	switch {
 	case !scattered && (m.MaxSpeed > 0 || o.Area != ""):
 		return errors.New("--speed and --area need nodes in a field; use --topology random:N")
+	case o.Medium != sim.WiFi && o.BroadcastRate != dot11.Rate1:
+		return errors.New("the ideal medium has no rates; use --medium wifi with --broadcast-rate")
 	case m.MaxSpeed > 0 && m.MinSpeed > m.MaxSpeed:
 		return fmt.Errorf("--min-speed %v is above --speed %v; lower it", m.MinSpeed, m.MaxSpeed)
 	}
@@ -97,14 +115,22 @@ func within[T int | float64 | time.Duration](name string, value, least, most T) 
 	return fmt.Errorf("%s must be from %v to %v, but is %v", name, least, most, value)
 }
 
+// reach returns the distance up to which nodes in a field affect each other.
+func (o Options) reach() float64 {
+	if o.Medium == sim.WiFi {
+		return o.Range * dot11.Reach / dot11.Range
+	}
+	return o.Range
+}
+
 func (o Options) field(spec topology.Spec) (topology.Field, error) {
 	if o.Area == "" {
 		nodes, _ := spec.Scattered()
 		scale := math.Sqrt(float64(nodes) / 50)
-		return topology.Field{Width: 1500 * scale, Height: 300 * scale, Range: o.Range}, nil
+		return topology.Field{Width: 1500 * scale, Height: 300 * scale, Range: o.reach()}, nil
 	}
 	width, height, _ := strings.Cut(strings.ToLower(o.Area), "x")
-	f := topology.Field{Range: o.Range}
+	f := topology.Field{Range: o.reach()}
 	for side, text := range map[*float64]string{&f.Width: width, &f.Height: height} {
 		*side, _ = strconv.ParseFloat(strings.TrimSpace(text), 64)
 		if within("", *side, 1, maxLength) != nil {
@@ -138,6 +164,11 @@ func (o Options) Load() (*Scenario, error) {
 	}
 	if s.Map, err = spec.Build(s.Field, o.random(placing)); err != nil {
 		return nil, err
+	}
+	if _, scattered := spec.Scattered(); scattered {
+		for i, l := range s.Map.Links {
+			s.Map.Links[i] = o.linkInField(topology.PairOf(l.A, l.B), s.Map.Positions)
+		}
 	}
 	if o.Flows > 0 && len(s.Map.Nodes) < 2 {
 		return nil, errors.New("flows need at least two nodes; use --flows 0")

@@ -33,6 +33,11 @@ type Result struct {
 	MeanSpeed             *float64 `json:"mean_speed"`
 	FirstLoop             string   `json:"first_loop,omitempty"`
 
+	// Only Wi-Fi has these.
+	AirTime       *float64             `json:"air_time,omitempty"`
+	AirTimeByKind map[sim.Kind]float64 `json:"air_time_by_kind,omitempty"`
+	QueueDrops    *int64               `json:"queue_drops,omitempty"`
+
 	Timeline []Sample `json:"-"`
 	End      Snapshot `json:"-"`
 }
@@ -46,6 +51,7 @@ type Sample struct {
 	ControlBytes          float64
 	RouteChanges          float64
 	UpdateIntervalSeconds *float64
+	AirTime               *float64
 }
 
 // A Snapshot is the mesh at one time.
@@ -63,6 +69,10 @@ type mark struct {
 
 func (w *world) mark() mark { return mark{w.net.Counters(), w.net.Now()} }
 
+func (m mark) airTime(since mark) sim.AirTime {
+	return m.AirTimeSince(since.Counters, m.time-since.time)
+}
+
 // rate returns a count for each node and second since a mark.
 func (w *world) rate(count int64, since mark) float64 {
 	return float64(count) / float64(w.net.Size()) / (w.net.Now() - since.time).Seconds()
@@ -77,6 +87,7 @@ func (w *world) sample(since mark) Sample {
 		ControlBytes:          w.rate(now.ControlBytes-since.ControlBytes, since),
 		RouteChanges:          w.rate(now.RouteChanges-since.RouteChanges, since),
 		UpdateIntervalSeconds: w.updateInterval(),
+		AirTime:               optional(now.airTime(since).Total(), w.Medium == sim.WiFi),
 	}
 }
 
@@ -99,6 +110,13 @@ func (w *world) measureEnd(r *Result, middle mark) {
 	r.Reachability, r.UpdateIntervalSeconds = last.Reachability, last.UpdateIntervalSeconds
 	r.ControlBytes, r.RouteChanges = last.ControlBytes, last.RouteChanges
 	r.ControlFrames = w.rate(w.net.Counters().ControlFrames-middle.ControlFrames, middle)
+	if w.Medium == sim.WiFi {
+		end := w.mark()
+		r.AirTime, r.AirTimeByKind, r.QueueDrops = last.AirTime, map[sim.Kind]float64{}, new(end.QueueDrops-middle.QueueDrops)
+		for kind, part := range end.airTime(middle) {
+			r.AirTimeByKind[sim.Kind(kind)] = part
+		}
+	}
 	r.Stretch = optional(w.net.Stretch())
 	r.End = Snapshot{Positions: w.Map.Positions, Links: w.net.Links()}
 	for id := range sim.NodeID(w.net.Size()) {

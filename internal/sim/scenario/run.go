@@ -32,7 +32,7 @@ type Watchers struct {
 func (s *Scenario) Run(ctx context.Context, routing frame.Routing, watchers Watchers) (Result, error) {
 	w := s.newWorld(routing)
 	flush := w.capture(watchers.Capture)
-	r := Result{Protocol: routing, Seed: s.Seed, DurationSeconds: s.Duration.Seconds(), Nodes: len(s.Map.Nodes), Links: len(w.natural)}
+	r := Result{Protocol: routing, Seed: s.Seed, DurationSeconds: s.Duration.Seconds(), Nodes: len(s.Map.Nodes), Links: w.countLinks()}
 	if err := cmp.Or(w.run(ctx, &r, watchers.Progress), flush()); err != nil {
 		return Result{}, fmt.Errorf("simulate %v: %w", routing, err)
 	}
@@ -48,10 +48,10 @@ func (w *world) run(ctx context.Context, r *Result, progress func(time.Duration)
 			return fmt.Errorf("interrupted at %v of %v", now, w.Duration)
 		}
 		now = min(now+step, w.Duration)
-		if err := w.runUntil(now); err != nil {
+		if err := w.net.Run(now); err != nil {
 			return err
 		}
-		if r.ConvergedSeconds == nil && now >= sim.StartSpread && w.net.Reaches(converged) {
+		if r.ConvergedSeconds == nil && now >= cmp.Or(w.StartWithin, sim.StartSpread) && w.net.Reaches(converged) {
 			r.ConvergedSeconds = new(float64(now.Milliseconds()) / 1000)
 		}
 		if now%sampleInterval == 0 {

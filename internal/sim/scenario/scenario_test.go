@@ -111,7 +111,7 @@ func TestEachActionOfAScript(t *testing.T) {
 	}
 	w := load(t, o).newWorld(frame.DSDV)
 	for i, want := range []bool{false, true, false, true, false, true, false, false} {
-		if err := w.runUntil(time.Duration(i+1) * time.Second); err != nil || w.net.Joined(0, 2) != want {
+		if err := w.net.Run(time.Duration(i+1) * time.Second); err != nil || w.net.Joined(0, 2) != want {
 			t.Errorf("at %v: joined is not %v (%v)", w.net.Now(), want, err)
 		}
 	}
@@ -165,7 +165,7 @@ func TestLinksFollowMovementUnlessTheScriptHoldsThem(t *testing.T) {
 	w := load(t, o).newWorld(frame.DSDV)
 	seen := map[bool]int{}
 	for now := time.Second; now < o.Duration; now += time.Second {
-		if err := w.runUntil(now); err != nil {
+		if err := w.net.Run(now); err != nil {
 			t.Fatal(err)
 		}
 		near := w.crowd.positions[3].Distance(w.crowd.positions[4]) <= o.Range

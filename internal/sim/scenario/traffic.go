@@ -51,5 +51,5 @@ func (w *world) drain() error {
 			}
 		}
 	}
-	return w.runUntil(w.Duration + drainTime)
+	return w.net.Run(w.Duration + drainTime)
 }

@@ -1,10 +1,9 @@
 package scenario
 
 import (
-	"time"
-
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/sim/dot11"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
 )
 
@@ -16,13 +15,24 @@ type world struct {
 	natural map[topology.Pair]topology.Link // the links as the map or the distances give them
 	held    map[topology.Pair]bool          // where the script overrides those
 	flowing bool                            // some flow has started
-	err     error
+}
+
+// Network returns the scenario at time zero, with its movement, faults and flows to come, for a test
+// to add to and run.
+func (o Options) Network() (*sim.Network, error) {
+	s, err := o.Load()
+	if err != nil {
+		return nil, err
+	}
+	return s.newWorld(o.Routing).net, nil
 }
 
 func (s *Scenario) newWorld(routing frame.Routing) *world {
+	config := s.Config
+	config.Routing = routing
 	w := &world{
 		Scenario: s,
-		net:      sim.New(sim.Config{Routing: routing, Seed: s.Seed}, topology.Topology{Nodes: s.Map.Nodes}),
+		net:      sim.New(config, topology.Topology{Nodes: s.Map.Nodes}),
 		natural:  map[topology.Pair]topology.Link{},
 		held:     map[topology.Pair]bool{},
 	}
@@ -73,7 +83,15 @@ func (w *world) restore(pair topology.Pair) {
 	w.follow(pair)
 }
 
-// move makes and breaks links as nodes move. Their order within one step has no effect.
+// linkInField returns the link of a pair that is within reach.
+func (o Options) linkInField(pair topology.Pair, positions []topology.Point) topology.Link {
+	if o.Medium == sim.WiFi {
+		return sim.LinkOver(pair.Low, pair.High, positions[pair.Low].Distance(positions[pair.High])*dot11.Range/o.Range)
+	}
+	return topology.Lossless(pair.Low, pair.High)
+}
+
+// move makes, changes and breaks links as nodes move. Their order within one step has no effect.
 func (w *world) move() {
 	w.crowd.moveTo(w.net.Now())
 	positions := w.crowd.positions
@@ -85,21 +103,23 @@ func (w *world) move() {
 	}
 	pairs, err := w.Field.InRange(positions)
 	if err != nil {
-		w.err = err
+		w.net.Fail("%w", err)
 		return
 	}
 	for _, pair := range pairs {
-		if _, ok := w.natural[pair]; !ok {
-			w.addNatural(topology.Lossless(pair.Low, pair.High))
+		if _, ok := w.natural[pair]; !ok || w.Medium == sim.WiFi {
+			w.addNatural(w.linkInField(pair, positions))
 		}
 	}
 	w.net.At(w.net.Now()+moveStep, w.move)
 }
 
-// runUntil is sim.Network.Run, with the world's own errors.
-func (w *world) runUntil(t time.Duration) error {
-	if err := w.net.Run(t); err != nil {
-		return err
+// countLinks leaves out the pairs that are so far apart that they only disturb each other.
+func (w *world) countLinks() (count int) {
+	for _, l := range w.natural {
+		if l.Works() || !l.AB.Audible() {
+			count++
+		}
 	}
-	return w.err
+	return count
 }

@@ -49,8 +49,15 @@ type Link struct {
 // It is infinite if a direction is dead.
 func (l Link) ETX() float64 { return 1 / (l.AB.Delivery * l.BA.Delivery) }
 
-// Good reports whether the link delivers at least half its frames each way.
-func (l Link) Good() bool { return min(l.AB.Delivery, l.BA.Delivery) >= 0.5 }
+// Works reports whether frames cross in at least one direction.
+func (l Link) Works() bool { return l.AB.Delivery > 0 || l.BA.Delivery > 0 }
+
+// Good reports whether the link delivers at least half its frames each way, and is no longer than
+// Wi-Fi carries a few Mbit/s.
+func (l Link) Good() bool {
+	const longest = 170 // meters
+	return min(l.AB.Delivery, l.BA.Delivery) >= 0.5 && max(l.AB.Distance, l.BA.Distance) <= longest
+}
 
 // A Channel is one direction of a link. The zero Channel is dead.
 type Channel struct {
@@ -58,7 +65,12 @@ type Channel struct {
 	Delay     time.Duration // if the first try arrives
 	Jitter    time.Duration // most random extra delay; frames overtake each other only with jitter
 	Duplicate float64       // chance that a frame arrives twice
+	// Distance, in meters, is set if Delivery includes the loss of a Wi-Fi signal that goes so far.
+	Distance float64
 }
+
+// Audible reports whether the receiver notices the sender, if only as interference.
+func (c Channel) Audible() bool { return c.Delivery > 0 || c.Distance > 0 }
 
 // Delivering returns a channel with the given delivery and the usual delay of 1 ms.
 func Delivering(delivery float64) Channel {
