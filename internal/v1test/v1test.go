@@ -1,4 +1,4 @@
-// Package v1test gives tests the files in testdata/v1, which every release must still honor.
+// Package v1test gives tests what every release must still honor: the files in testdata/v1, and the source of version 1.
 package v1test
 
 import (
