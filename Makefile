@@ -20,6 +20,13 @@ test:
 	CGO_ENABLED=1 go test -race $$(go list ./... | grep -vxF "$$(go list $(UNRACED))")
 	CGO_ENABLED=0 L2MESH_TEST_RACE=1 go test $(UNRACED)
 
+# The simulator's fault schedules for each protocol, on today's nodes and then mixed with version 1's.
+#   SCHEDULES=500 SEED=7   fewer, and from another seed
+.PHONY: test-schedules
+SCHEDULES ?= 10000
+test-schedules:
+	CGO_ENABLED=0 go test ./internal/sim -run '^TestFaultSchedules' -timeout 0 -schedules $(SCHEDULES) -seed $(SEED)
+
 # Real daemons beside their peers, as Markdown tables that are also left in
 # bin/bench.md. It needs an otherwise idle machine, and fails if a target is missed.
 #   BENCH=Repair           only the benchmarks that match a regular expression

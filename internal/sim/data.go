@@ -55,7 +55,7 @@ func (n *Network) Send(from, to NodeID, payloadSize int) {
 	} else {
 		n.expect(from, to)
 	}
-	s.forward(func(f *l2mesh.Forwarder) { f.FromTAP(n.now, append(make([]byte, l2mesh.Headroom), b...), s) })
+	s.forward(func() { s.node.FromTAP(n.now, append(make([]byte, l2mesh.Headroom), b...), s) })
 }
 
 func (n *Network) expect(from, to NodeID) {

@@ -31,7 +31,7 @@ func (n *Network) Add(name string) NodeID {
 }
 
 // Node returns the current incarnation of a node, for reading, or nil if it is not running.
-func (n *Network) Node(id NodeID) *l2mesh.Node { return n.stations[id].node }
+func (n *Network) Node(id NodeID) Node { return n.stations[id].node }
 
 // Start boots a new incarnation of a node, which remembers nothing. One that is running is killed.
 func (n *Network) Start(id NodeID) {
@@ -44,7 +44,11 @@ func (n *Network) Start(id NodeID) {
 	if n.config.InitialSequence != nil {
 		config.InitialSequence = n.config.InitialSequence(id)
 	}
-	node, err := l2mesh.New(n.now, config)
+	release := Current
+	if n.config.Release != nil {
+		release = n.config.Release(id)
+	}
+	node, err := release(n.now, config)
 	if err != nil {
 		n.Fail("start node %q: %w", s.name, err)
 		return

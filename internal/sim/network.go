@@ -45,6 +45,8 @@ type Config struct {
 	Keys []l2mesh.Key
 	// InitialSequence, if set, gives the first sequence number of each incarnation.
 	InitialSequence func(NodeID) frame.Sequence
+	// Release, if set, chooses the code of each incarnation. Package v1node has that of version 1.
+	Release func(NodeID) Release
 	// Strict runs [Network.Audit] on a node after each of its events. It suits small networks.
 	Strict bool
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/sim/v1node"
 )
 
 var (
@@ -36,18 +37,25 @@ func eachProtocol(t *testing.T, test func(*testing.T, frame.Routing)) {
 }
 
 // No event of any schedule may close a loop, and when the faults are over the routes must settle.
-func TestFaultSchedules(t *testing.T) {
+func TestFaultSchedules(t *testing.T) { playSchedules(t, nil) }
+
+func TestFaultSchedulesWithVersion1(t *testing.T) {
+	v1node.Run(t, func(old sim.Release) { playSchedules(t, old) })
+}
+
+func playSchedules(t *testing.T, old sim.Release) {
+	test := t.Name()
 	eachProtocol(t, func(t *testing.T, routing frame.Routing) {
 		failures := 0
 		for seed := *firstSeed; seed < *firstSeed+*schedules && failures < maxFailures; seed++ {
-			s := newSchedule(routing, seed)
+			s := newSchedule(routing, seed, old)
 			err := s.play(routing)
 			if *schedules == 1 {
 				t.Log("\n" + strings.Join(s.story, "\n"))
 			}
 			if err != nil {
 				failures++
-				t.Errorf("seed %d: %v\nsee its faults: go test ./internal/sim -run 'TestFaultSchedules/^%v$' -seed %[1]d -schedules 1", seed, err, routing)
+				t.Errorf("seed %d: %v\nsee its faults: go test ./internal/sim -run '^%s$/^%v$' -seed %[1]d -schedules 1", seed, err, test, routing)
 			}
 		}
 	})
@@ -88,7 +96,7 @@ func (s *schedule) play(routing frame.Routing) (err error) {
 func TestLoopsAppearWithoutTheSequenceNumberRule(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, routing frame.Routing) {
 		for seed := range uint64(20) {
-			s := newSchedule(routing, seed)
+			s := newSchedule(routing, seed, nil)
 			s.Tap = renumber()
 			for s.Now() < s.end && len(s.Loops()) == 0 {
 				if err := s.Run(s.Now() + 10*time.Millisecond); err != nil {

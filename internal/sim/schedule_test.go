@@ -22,11 +22,12 @@ type schedule struct {
 	story  []string // what has happened so far
 }
 
-func newSchedule(routing frame.Routing, seed uint64) *schedule {
+// newSchedule mixes in nodes of the release old, unless that is nil.
+func newSchedule(routing frame.Routing, seed uint64, old sim.Release) *schedule {
 	s := &schedule{random: rand.New(rand.NewPCG(seed, 1))}
 	t := s.topology()
 	s.links = t.Links
-	s.Network = sim.New(sim.Config{Routing: routing, Seed: seed, InitialSequence: s.sequences(), Strict: true}, t)
+	s.Network = sim.New(sim.Config{Routing: routing, Seed: seed, InitialSequence: s.sequences(), Release: s.releases(seed, old), Strict: true}, t)
 	s.tell("%d nodes; links %s", s.Size(), describe(s.links))
 
 	start := s.upTo(20 * time.Second)
@@ -81,6 +82,22 @@ func (s *schedule) sequences() func(sim.NodeID) frame.Sequence {
 			return 0
 		}
 		return pick(s, limits) - frame.Sequence(2+2*s.random.IntN(pick(s, []int{2, 16})))
+	}
+}
+
+// releases draws anew at each start, with a share of old nodes that is the schedule's own.
+func (s *schedule) releases(seed uint64, old sim.Release) func(sim.NodeID) sim.Release {
+	if old == nil {
+		return nil
+	}
+	random := rand.New(rand.NewPCG(seed, 2))
+	share := 0.2 + 0.6*random.Float64()
+	return func(id sim.NodeID) sim.Release {
+		if random.Float64() < share {
+			s.tell("%d runs version 1", id+1)
+			return old
+		}
+		return sim.Current
 	}
 }
 

@@ -21,8 +21,8 @@ type station struct {
 	network *Network
 	id      NodeID
 	name    string
-	node    *l2mesh.Node // nil when not running
-	booting bool         // its first start is still to come
+	node    Node // nil when not running
+	booting bool // its first start is still to come
 	carrier bool
 	edges   []edge // sorted by receiver
 	// lastHandover is when the newest frame reaches the radio, on WiFi.
@@ -47,7 +47,7 @@ func (s *station) receive(b []byte) {
 		s.advance()
 		return
 	}
-	s.forward(func(f *l2mesh.Forwarder) { f.FromLink(now, radio, bytes.Clone(b), s) })
+	s.forward(func() { s.node.FromLink(now, radio, bytes.Clone(b), s) })
 }
 
 func isControl(b []byte) bool {
@@ -55,10 +55,11 @@ func isControl(b []byte) bool {
 	return err == nil && t.IsControl()
 }
 
-// forward lends the forwarder to give. As in the daemon, the node runs only if the forwarder wakes it.
-func (s *station) forward(give func(*l2mesh.Forwarder)) {
+// forward calls give, which hands the forwarder a frame. As in the daemon, the node runs only if the
+// forwarder wakes it.
+func (s *station) forward(give func()) {
 	s.node.Publish(s.network.now, s)
-	give(s.node.Forwarder())
+	give()
 	if s.woken {
 		s.advance()
 	}
@@ -74,7 +75,7 @@ func (s *station) advance() {
 	for _, out := range actions.Frames {
 		n.transmit(s, out.Frame)
 	}
-	if s.node.Forwarder().Holding() {
+	if s.node.Holding() {
 		s.node.Publish(n.now, s)
 	}
 	if n.config.Strict {
