@@ -21,10 +21,12 @@ type station struct {
 	network *Network
 	id      NodeID
 	name    string
-	node    *l2mesh.Node // nil when not running
-	booting bool         // its first start is still to come
+	node    Node // nil when not running
+	booting bool // its first start is still to come
 	carrier bool
 	edges   []edge // sorted by receiver
+	// lastHandover is when the newest frame reaches the radio, on WiFi.
+	lastHandover time.Duration
 
 	deadline time.Duration // that the node asked for
 	alarm    time.Duration // of the one queued alarm that counts; at or before deadline
@@ -40,18 +42,24 @@ func (s *station) receive(b []byte) {
 		return
 	}
 	now := s.network.now
-	if t, _, err := frame.Peek(b[frame.EthernetHeaderLen:]); err == nil && t.IsControl() {
+	if isControl(b) {
 		s.node.Receive(now, radio, b)
 		s.advance()
 		return
 	}
-	s.forward(func(f *l2mesh.Forwarder) { f.FromLink(now, radio, bytes.Clone(b), s) })
+	s.forward(func() { s.node.FromLink(now, radio, bytes.Clone(b), s) })
 }
 
-// forward lends the forwarder to give. As in the daemon, the node runs only if the forwarder wakes it.
-func (s *station) forward(give func(*l2mesh.Forwarder)) {
+func isControl(b []byte) bool {
+	t, _, err := frame.Peek(b[frame.EthernetHeaderLen:])
+	return err == nil && t.IsControl()
+}
+
+// forward calls give, which hands the forwarder a frame. As in the daemon, the node runs only if the
+// forwarder wakes it.
+func (s *station) forward(give func()) {
 	s.node.Publish(s.network.now, s)
-	give(s.node.Forwarder())
+	give()
 	if s.woken {
 		s.advance()
 	}
@@ -67,7 +75,7 @@ func (s *station) advance() {
 	for _, out := range actions.Frames {
 		n.transmit(s, out.Frame)
 	}
-	if s.node.Forwarder().Holding() {
+	if s.node.Holding() {
 		s.node.Publish(n.now, s)
 	}
 	if n.config.Strict {
@@ -79,7 +87,7 @@ func (s *station) advance() {
 	if s.deadline > n.now {
 		s.spins = 0
 	} else if s.spins++; s.spins > maxSpins {
-		n.fail("node %q is in a busy loop: its deadline stays at %v", s.name, s.deadline)
+		n.Fail("node %q is in a busy loop: its deadline stays at %v", s.name, s.deadline)
 	}
 	s.setAlarm()
 }
