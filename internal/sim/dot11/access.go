@@ -74,8 +74,9 @@ func (r *radio) sense(now time.Duration) {
 		r.due = never
 	}
 	if noticed > r.idleFrom {
+		passed := 1 + slots((noticed-r.idleFrom)/slot) // a slot counts when it begins
 		for i := range r.queues {
-			r.queues[i].backoff = max(0, r.queues[i].backoff-slots((noticed-r.idleFrom)/slot))
+			r.queues[i].backoff = max(0, r.queues[i].backoff-passed)
 		}
 	}
 }
@@ -110,18 +111,26 @@ func (r *radio) ring() {
 		return
 	}
 	r.due = never
-	var winner *queue
+	var winner, loser *queue
 	for i := range r.queues {
 		q := &r.queues[i]
 		// A frame too recent to notice may have stopped the count already.
 		ready := q.backoff == 0 || !r.deferring && r.backoffEnd(q) <= now
-		if q.expire(now); winner == nil && ready && len(q.frames) > 0 {
+		if q.expire(now); !ready || len(q.frames) == 0 {
+			continue
+		}
+		if winner == nil {
 			winner = q
+		} else {
+			loser = q
 		}
 	}
 	switch {
 	case winner != nil && !r.sending:
-		r.startFrame(winner)
+		if r.startFrame(winner); loser != nil { // it backs off as after a collision
+			loser.widen()
+			loser.drawBackoff(r.random)
+		}
 	case !r.deferring:
 		r.contend(now)
 	}

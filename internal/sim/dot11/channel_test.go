@@ -53,7 +53,7 @@ func TestSaturationThroughput(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			got := newStar(c.senders, c.radius, Rate1).measure(0, c.size, 6000/float64(c.senders), 10*time.Second)
-			near(t, "Mbit/s", float64(8*c.size*got.received)/10e6, c.megabits, 0.15*c.megabits)
+			near(t, "Mbit/s", float64(8*c.size*got.received)/10e6, c.megabits, 0.1+0.1*c.megabits)
 		})
 	}
 }

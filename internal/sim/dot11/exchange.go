@@ -74,7 +74,7 @@ func (r *radio) conclude(success bool) {
 	case success || f.tries == len(f.chain):
 		q.pop()
 	default:
-		q.window = min(2*q.window+1, maxWindow)
+		q.widen()
 	}
 	q.drawBackoff(r.random)
 	r.exchange = exchange{}

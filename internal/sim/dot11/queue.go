@@ -45,4 +45,6 @@ func (q *queue) expire(now time.Duration) {
 	}
 }
 
+func (q *queue) widen() { q.window = min(2*q.window+1, maxWindow) }
+
 func (q *queue) drawBackoff(random *rand.Rand) { q.backoff = slots(random.IntN(int(q.window) + 1)) }

@@ -41,7 +41,7 @@ func (r *radio) rateControl(to RadioID) *rateControl {
 	c := r.rates[to]
 	if c == nil {
 		c = &rateControl{}
-		c.usual = c.chainOf(Rate1, Rate1, Rate1, Rate1)
+		c.usual = c.chainOf(Rate1, Rate1)
 		r.rates[to] = c
 	}
 	return c
@@ -51,16 +51,23 @@ func (c *rateControl) chain(random *rand.Rand) chain {
 	if c.frames++; c.frames%sampleEvery != 2 {
 		return c.usual
 	}
-	sample := Rate(random.IntN(int(rateCount)))
-	if sample < c.best && c.stats[sample].idle < staleAfter {
-		return c.chainOf(c.best, sample, c.reliable, Rate1)
+	first := Rate(random.IntN(int(rateCount)))
+	for i := range rateCount {
+		if sample := (first + i) % rateCount; sample > c.best || c.stats[sample].idle >= staleAfter {
+			return c.chainOf(sample, c.best)
+		}
 	}
-	return c.chainOf(sample, c.best, c.reliable, Rate1)
+	return c.usual
 }
 
-func (c *rateControl) chainOf(stages ...Rate) (tries chain) {
-	for _, rate := range stages {
+// chainOf ends with the most reliable rate. Each stage has two tries, or one at the slowest rates,
+// and the second has one more: 4 to 7 in all.
+func (c *rateControl) chainOf(first, second Rate) (tries chain) {
+	for stage, rate := range []Rate{first, second, c.reliable} {
 		if tries = append(tries, rate); rate > Rate2 {
+			tries = append(tries, rate)
+		}
+		if stage == 1 {
 			tries = append(tries, rate)
 		}
 	}
@@ -94,7 +101,7 @@ func (c *rateControl) update() {
 			c.reliable = rate
 		}
 	}
-	c.usual = c.chainOf(c.best, c.second, c.reliable, Rate1)
+	c.usual = c.chainOf(c.best, c.second)
 }
 
 func (s *rateStats) update() {
