@@ -21,8 +21,10 @@ const (
 const Everyone NodeID = -2
 
 const (
-	payloadOffset = frame.EthernetHeaderLen + 20 + 8
-	discardPort   = 9
+	payloadOffset   = frame.EthernetHeaderLen + 20 + 8
+	discardPort     = 9
+	etherTypeOffset = 12
+	newEtherType    = 0x88b6 // IEEE local experimental 2
 )
 
 // A ledger has the fate of each data frame, by serial number. A broadcast takes one for each node.
@@ -48,6 +50,9 @@ func (n *Network) Send(from, to NodeID, payloadSize int) {
 	binary.BigEndian.PutUint64(payload, uint64(len(n.ledger)))
 	binary.BigEndian.PutUint64(payload[8:], uint64(n.now))
 	b := datagram(from, to, payload)
+	if n.config.NewEtherType {
+		binary.BigEndian.PutUint16(b[etherTypeOffset:], newEtherType)
+	}
 	if to == Everyone {
 		for _, receiver := range n.stations {
 			n.expect(from, receiver.id)
@@ -78,7 +83,11 @@ func datagram(from, to NodeID, payload []byte) []byte {
 }
 
 func isDatagram(b []byte) bool {
-	return len(b) >= payloadOffset+MinPayload && binary.BigEndian.Uint16(b[12:]) == frame.EtherTypeIPv4
+	if len(b) < payloadOffset+MinPayload {
+		return false
+	}
+	etherType := binary.BigEndian.Uint16(b[etherTypeOffset:])
+	return etherType == frame.EtherTypeIPv4 || etherType == newEtherType
 }
 
 // carriesData reports whether a frame on the air carries one that Send made. What is encrypted or

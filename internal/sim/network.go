@@ -43,6 +43,9 @@ type Config struct {
 	StartWithin time.Duration
 	// Keys, if there are any, seal the mesh.
 	Keys []l2mesh.Key
+	// NewEtherType gives datagrams an ethertype that no host is known to use, so that a node's first
+	// datagram changes its profile.
+	NewEtherType bool
 	// InitialSequence, if set, gives the first sequence number of each incarnation.
 	InitialSequence func(NodeID) frame.Sequence
 	// Release, if set, chooses the code of each incarnation. Package v1node has that of version 1.
