@@ -14,7 +14,7 @@ build:
 # start, and all packages but the UNRACED: it is slow, and those are pure or only drive others.
 #   SEALED=1   gives every daemon a key, here and in the benchmarks
 export L2MESH_TEST_SEALED ?= $(SEALED)
-UNRACED := ./internal/e2e ./frame/... ./l2mesh/... ./internal/sim/... ./internal/layout ./internal/v1test
+UNRACED := ./internal/e2e ./frame/... ./l2mesh/... ./internal/sim/... ./internal/layout ./internal/v1test ./bench
 test:
 	scripts/install-test-tools
 	CGO_ENABLED=1 go test -race $$(go list ./... | grep -vxF "$$(go list $(UNRACED))")
@@ -27,7 +27,7 @@ SCHEDULES ?= 10000
 test-schedules:
 	CGO_ENABLED=0 go test ./internal/sim -run '^TestFaultSchedules' -timeout 0 -schedules $(SCHEDULES) -seed $(SEED)
 
-# Real daemons beside their peers, as Markdown tables that are also left in
+# Real daemons beside their peers, and then bench-wifi, as Markdown tables that are also left in
 # bin/bench.md. It needs an otherwise idle machine, and fails if a target is missed.
 #   BENCH=Repair           only the benchmarks that match a regular expression
 #   TRIALS=1 WINDOW=5s     fewer trials, and a shorter watch of steady states
@@ -38,7 +38,26 @@ bench: build
 	rm -f bin/bench.md
 	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_FLAGS="$(FLAGS)" CGO_ENABLED=0 \
 		go test ./internal/e2e -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 0 -args \
-		-report "$(abspath bin/bench.md)" $(TRIALS:%=-trials %) $(WINDOW:%=-window %) $(BURST:%=-burst %)
+		-report "$(abspath bin/bench.md)" $(TRIALS:%=-trials %) $(WINDOW:%=-window %) $(BURST:%=-burst %); \
+	daemons=$$?; $(BENCH_WIFI) -report "$(abspath bin/bench.md)" && exit $$daemons
+
+# The node beside ns-3's OLSR, AODV and DSDV on ns-3's 802.11g. It fails if a target is missed.
+#   BENCH=WiFi/room          only the scenarios that match a regular expression
+#   SEED=4 RUNS=1            from another seed, and fewer runs of each scenario than 3
+#   PROTOCOL=dsdv-classic    another of l2mesh's protocols
+#   LIMIT=20m                more time for one run than 5 minutes
+.PHONY: bench-wifi calibrate
+NS3_ARGS = -timeout 0 -args -seed $(SEED) $(RUNS:%=-runs %) $(PROTOCOL:%=-protocol %) $(LIMIT:%=-limit %)
+BENCH_WIFI = CGO_ENABLED=0 go test ./bench -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x $(NS3_ARGS)
+bench-wifi:
+	$(BENCH_WIFI)
+
+# The same node and scenes on ns-3 and on our simulator's Wi-Fi. SEED, RUNS, PROTOCOL and LIMIT apply.
+#   NODE=v1                  version 1's node
+#   RUN=.                    the scenarios that match a regular expression, in place of three small ones
+calibrate:
+	CGO_ENABLED=0 go test ./bench -run 'TestCalibration/($(or $(RUN),room-16|drive-16|field-20$$))' -v -count 1 \
+		$(NS3_ARGS) -calibrate $(or $(NODE),current)
 
 # 25 real daemons under faults and traffic, open and then sealed.
 #   SOAK=1h SEED=7   a longer run, and another schedule
