@@ -39,6 +39,10 @@ const (
 	RecordSurveyReply     RecordType = 16
 	RecordLoad            RecordType = 17
 	RecordReceipt         RecordType = 18
+	RecordReport          RecordType = 19
+	RecordChallenges      RecordType = 20
+	RecordResponses       RecordType = 21
+	RecordAddressee       RecordType = 22
 )
 
 // A Record is one typed part of a Control. Parsing ignores bytes after the last field of a record of
@@ -72,6 +76,10 @@ var recordFormats = [...]struct {
 	RecordSurveyReply:     {surveyReplyLen, parseSurveyReply},
 	RecordLoad:            {loadLen, parseLoad},
 	RecordReceipt:         {receiptLen, parseReceipt},
+	RecordReport:          {0, parseReport},
+	RecordChallenges:      {0, parseChallenges},
+	RecordResponses:       {0, parseResponses},
+	RecordAddressee:       {addresseeLen, parseAddressee},
 }
 
 // An UnknownRecord is a record from a later release. Nodes skip it.

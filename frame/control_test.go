@@ -32,6 +32,12 @@ func TestRecordBodiesOfEveryLength(t *testing.T) {
 			switch shortest.(type) {
 			case frame.Audience:
 				want, valid = frame.Audience{Members: make([]frame.MAC, max(extra, 0)/6)}, valid && extra%6 == 0
+			case frame.Report:
+				want, valid = frame.Report{Receptions: make([]frame.Reception, size/5)}, size%5 == 0
+			case frame.Challenges:
+				want, valid = frame.Challenges{Entries: make([]frame.Challenge, size/14)}, size%14 == 0
+			case frame.Responses:
+				want, valid = frame.Responses{Nonces: make([]frame.Nonce, size/8)}, size%8 == 0
 			case frame.Update:
 				want, valid = frame.Update{Routes: make([]frame.Route, max(extra, 0)/frame.RouteLen)}, valid && extra%frame.RouteLen == 0
 			case frame.SurveyReply:

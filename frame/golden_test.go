@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -79,6 +80,17 @@ var goldenRecords = []frame.Record{
 	frame.UnknownRecord{Type: 200, Body: []byte{0xee}},
 }
 
+// addedRecords have come since version 1, and their bytes are just as frozen.
+var addedRecords = map[string]frame.Record{
+	"01 000e 01 1112 03e8 05dc 21222324 31 01 80": frame.Hello{
+		Routing: frame.DSDV, Number: 0x1112, Interval: time.Second, MTU: 1500, Table: 0x21222324, Audience: 0x31, Abilities: frame.AbleToReport, Load: 0x80,
+	},
+	"13 000a 11121314 ff 21222324 00":           frame.Report{Receptions: []frame.Reception{{Boot: 0x11121314, Heard: 255}, {Boot: 0x21222324}}},
+	"14 000e 02a1a2a3a4a5 1112131415161718":     frame.Challenges{Entries: []frame.Challenge{{To: macA, Nonce: 0x1112131415161718}}},
+	"15 0010 1112131415161718 0000000000000001": frame.Responses{Nonces: []frame.Nonce{0x1112131415161718, 1}},
+	"16 0007 02a1a2a3a4a5 01":                   frame.Addressee{To: macA, Flags: frame.RequestsLazy},
+}
+
 var goldenProfile = frame.Profile{Name: "mh4", Roles: frame.RoleListener, Protocols: []frame.Protocol{
 	{EtherType: 0x809b, VLAN: 10, Tenure: frame.Given},
 	{EtherType: frame.EtherTypeIPv4, Tenure: frame.Fresh, Address: netip.MustParseAddr("10.242.0.4")},
@@ -137,6 +149,14 @@ func TestGoldenRecords(t *testing.T) {
 	}
 }
 
+func TestAddedRecords(t *testing.T) {
+	for bytes, record := range addedRecords {
+		b := control(record).Append(nil)
+		wantEqual(t, b[frame.ControlHeaderLen:], unhex(bytes))
+		wantParsed(t, b, control(record))
+	}
+}
+
 func TestGoldenProfile(t *testing.T) {
 	wantEqual(t, []byte(goldenProfile.Items()), golden(t, goldenProfile))
 	wantEqual(t, frame.Items(golden(t, goldenProfile)).Profile(), goldenProfile)
@@ -155,8 +175,8 @@ func TestEveryTypeHasGoldenBytes(t *testing.T) {
 		}
 	}
 	for _, r := range frametest.RecordTypes() {
-		if !slices.ContainsFunc(goldenRecords, func(g frame.Record) bool { return g.RecordType() == r.RecordType() }) {
-			t.Errorf("add a %T to goldenRecords", r)
+		if !slices.ContainsFunc(slices.AppendSeq(slices.Clone(goldenRecords), maps.Values(addedRecords)), func(g frame.Record) bool { return g.RecordType() == r.RecordType() }) {
+			t.Errorf("add a %T to addedRecords", r)
 		}
 	}
 	for field, value := range reflect.ValueOf(goldenProfile).Fields() {

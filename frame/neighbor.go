@@ -16,14 +16,26 @@ type HelloNumber uint16
 // An AudienceVersion counts the changes to a node's Audience on one link. It wraps.
 type AudienceVersion uint8
 
+// Abilities are what a node can do beyond version 1.
+type Abilities uint8
+
+// AbleToReport says that a node sends and takes Report, Challenges, Responses and Addressee, and so
+// needs no unicast while it is idle.
+const AbleToReport Abilities = 1 << 0
+
+// An AirShare is a share of a radio channel's time, from 0 for none to 255 for all or more.
+type AirShare uint8
+
 // A Hello describes its sender. Broadcast hellos also measure the link.
 type Hello struct {
-	Routing  Routing
-	Number   HelloNumber   // of the latest broadcast hello
-	Interval time.Duration // the longest wait for the next broadcast hello, in whole milliseconds
-	MTU      uint16
-	Table    TableVersion
-	Audience AudienceVersion
+	Routing   Routing
+	Number    HelloNumber   // of the latest broadcast hello
+	Interval  time.Duration // the longest wait for the next broadcast hello, in whole milliseconds
+	MTU       uint16
+	Table     TableVersion
+	Audience  AudienceVersion
+	Abilities Abilities
+	Load      AirShare // that the sender's data frames take on this link; zero on a cable
 }
 
 // RecordType implements Record.
@@ -32,18 +44,26 @@ func (Hello) RecordType() RecordType { return RecordHello }
 func (h Hello) appendBody(b []byte) []byte {
 	b = be.AppendUint16(append(b, byte(h.Routing)), uint16(h.Number))
 	b = be.AppendUint16(be.AppendUint16(b, uint16(min(h.Interval/time.Millisecond, math.MaxUint16))), h.MTU)
-	return append(be.AppendUint32(b, uint32(h.Table)), byte(h.Audience))
+	b = append(be.AppendUint32(b, uint32(h.Table)), byte(h.Audience))
+	if h.Abilities == 0 && h.Load == 0 {
+		return b // as version 1 sends it
+	}
+	return append(b, byte(h.Abilities), byte(h.Load))
 }
 
 func parseHello(b []byte) (Record, bool) {
-	return Hello{
+	h := Hello{
 		Routing:  Routing(b[0]),
 		Number:   HelloNumber(be.Uint16(b[1:])),
 		Interval: time.Duration(be.Uint16(b[3:])) * time.Millisecond,
 		MTU:      be.Uint16(b[5:]),
 		Table:    TableVersion(be.Uint32(b[7:])),
 		Audience: AudienceVersion(b[11]),
-	}, true
+	}
+	if len(b) >= helloLen+2 {
+		h.Abilities, h.Load = Abilities(b[helloLen]), AirShare(b[helloLen+1])
+	}
+	return h, true
 }
 
 // A Nonce ties an Answer to its Probe.
@@ -95,11 +115,8 @@ func (a Audience) appendBody(b []byte) []byte {
 }
 
 func parseAudience(b []byte) (Record, bool) {
-	a := Audience{Version: AudienceVersion(b[0])}
-	for b = b[1:]; len(b) >= len(MAC{}); b = b[len(MAC{}):] {
-		a.Members = append(a.Members, MAC(b))
-	}
-	return a, len(b) == 0
+	members, ok := parseList(b[1:], len(MAC{}), func(b []byte) MAC { return MAC(b) })
+	return Audience{AudienceVersion(b[0]), members}, ok
 }
 
 // A Goodbye says that its sender stops now.

@@ -117,6 +117,9 @@ func (e expectation) parts(name string, v reflect.Value) {
 		}
 	case reflect.Struct:
 		for field, part := range v.Fields() {
+			if h, ok := v.Interface().(frame.Hello); ok && h.Abilities == 0 && h.Load == 0 && (field.Name == "Abilities" || field.Name == "Load") {
+				continue // a hello of version 1 ends before them
+			}
 			e.value(fieldName(v.Type(), field), part)
 		}
 	default:

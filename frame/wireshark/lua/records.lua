@@ -41,6 +41,28 @@ local function read_members(r)
 	return "(" .. count(r:entries(member.size, "Member", function() r:columns({ member }) end), "member") .. ")"
 end
 
+-- list returns a function that reads entries with the given columns up to the end.
+local function list(thing, ...)
+	local columns, what = { ... }, thing:gsub("^.", string.upper)
+	local size = size_of(columns)
+	return function(r)
+		return "(" .. count(r:entries(size, what, function() r:branch(size, what):columns(columns) end), thing) .. ")"
+	end
+end
+
+local hello_additions = {
+	hex(1, "hello.abilities", "Abilities"),
+	uint(1, "hello.load", "Air time of the sender's data, of 255"),
+}
+
+local function read_hello(r, v)
+	local size = size_of(hello_additions)
+	if r:left() >= size and r:peek(0, size) ~= 0 then
+		r:columns(hello_additions)
+	end
+	return "#" .. v.number
+end
+
 local chunk_data = bytes("profile_chunk.data", "Data")
 
 local function read_chunk(r, v)
@@ -97,7 +119,7 @@ local record_types = {
 			uint(4, "hello.table", "Table version"),
 			uint(1, "hello.audience", "Audience version"),
 		},
-		more = function(_, v) return "#" .. v.number end,
+		more = read_hello,
 	},
 	[2] = probe("Probe", "probe"),
 	[3] = probe("Answer", "answer"),
@@ -175,6 +197,18 @@ local record_types = {
 	[18] = {
 		name = "Receipt",
 		columns = { hex64("receipt.id", "Request ID"), uint(4, "receipt.number", "Number"), uint(4, "receipt.arrived", "Arrived") },
+	},
+	[19] = {
+		name = "Report",
+		columns = {},
+		more = list("neighbor", hex(4, "reception.boot", "Boot ID"), uint(1, "reception.heard", "Hellos heard, of 255")),
+	},
+	[20] = { name = "Challenges", columns = {}, more = list("challenge", mac("challenge.to", "To"), hex64("challenge.nonce", "Nonce")) },
+	[21] = { name = "Responses", columns = {}, more = list("response", hex64("responses.nonces", "Nonce")) },
+	[22] = {
+		name = "Addressee",
+		columns = { mac("addressee.to", "To"), hex(1, "addressee.flags", "Flags") },
+		more = function(_, v) return v.to end,
 	},
 }
 
