@@ -34,10 +34,10 @@ type Actions struct {
 // Advance runs the timers that are due, and returns all that the events since the last call led to.
 func (n *Node) Advance(now time.Duration) Actions {
 	n.takeNews(now)
-	deadline := n.neighbors.Advance(now)
+	n.neighbors.Advance(now)
 	n.noteChanges()
 	n.chooseExits()
-	deadline = min(deadline, n.releaseClaims(now), n.advanceSide(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
+	deadline := min(n.releaseClaims(now), n.advanceSide(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
 	if n.noteChanges(); n.exits.stale {
 		deadline = now
 	}
@@ -49,7 +49,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	var out collector
 	claims, claimAt := n.guard.Advance(now)
 	n.sendMessages(now, claims, &out)
-	n.neighbors.Flush(func(l neighbor.Letter) { n.post(l, &out) })
+	deadline = min(deadline, n.neighbors.Flush(now, func(l neighbor.Letter) { n.post(l, &out) }))
 	n.troubles.noteLimits(now, &n.drops)
 
 	// Frames that are due now are released by Publish.
@@ -74,6 +74,9 @@ func (n *Node) takeNews(now time.Duration) {
 		return
 	}
 	n.neighbors.NoticeTraffic(now)
+	for _, final := range news.Used {
+		n.router.Use(now, final)
+	}
 	for _, c := range news.Controls {
 		n.Receive(now, c.Link, c.Frame)
 	}

@@ -98,7 +98,7 @@ func TestAFloodIsNotRepeatedForThoseWhoHeardIt(t *testing.T) {
 }
 
 func TestAFloodRoundARingArrivesOnce(t *testing.T) {
-	m, s := line(t, "A", "B", "C", "D")
+	m, s := cabledLine(t, "A", "B", "C", "D")
 	m.join(s[3], s[0], radio)
 	m.run(5 * time.Second)
 	unknown := datagram(s[0], frame.MAC{2, 9, 9, 9, 9, 9}, 100)
@@ -180,7 +180,7 @@ func TestOurOwnEtherTypeIsDroppedAtTheTAP(t *testing.T) {
 
 // A has not heard of B's restart, and B's new route to D leads back through A.
 func TestARestartedNodeRefusesDataMeantForItsLastIncarnation(t *testing.T) {
-	m, s := line(t, "A", "B", "D")
+	m, s := cabledLine(t, "A", "B", "D")
 	a, b, d, c := s[0], s[1], s[2], m.station("C")
 	c.start()
 	m.join(a, c, radio)

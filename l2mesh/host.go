@@ -124,7 +124,7 @@ func (n *Node) advanceHost(now time.Duration) time.Duration {
 	if ready := h.changes.ReadyAt(); now < ready {
 		return ready
 	}
-	if h.dirty = false; n.profiles.SetOwn(n.ownProfile()) {
+	if h.dirty = false; n.profiles.SetOwn(now, n.ownProfile()) {
 		h.changes.Spend(now, 1)
 		n.router.SetProfile(now, n.profiles.OwnTag())
 	}

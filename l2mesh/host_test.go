@@ -75,8 +75,8 @@ func TestProfilesTravelOnlyWhenTheyChange(t *testing.T) {
 		}
 		a.setHost(manyAddresses(3001)...)
 		m.run(100 * time.Millisecond)
-		if got := len(c.protocolsOf(a)); got != 3001 || *sent != 3*11 {
-			t.Errorf("%v: %d addresses after %d bytes, want 3001 after one item from each node", routing, got, *sent)
+		if got := len(c.protocolsOf(a)); got != 3001 || *sent != 2*11 {
+			t.Errorf("%v: %d addresses after %d bytes, want 3001 after one item from A and from B", routing, got, *sent)
 		}
 	}
 }
@@ -84,14 +84,14 @@ func TestProfilesTravelOnlyWhenTheyChange(t *testing.T) {
 func TestMissedChangesAreFetchedAsChanges(t *testing.T) {
 	m, s := line(t, "A", "B")
 	s[0].setHost(manyAddresses(1000)...)
-	m.run(time.Second)
+	m.run(5 * time.Second)
 	m.tap = func(*station, l2mesh.LinkID, []byte) bool { return false }
 	s[0].setHost(manyAddresses(1001)...)
 	s[0].setHost(manyAddresses(1001)[1:]...)
 	m.run(10 * time.Millisecond)
 	sent := m.countProfileBytes()
 	m.run(3 * time.Second)
-	if !slices.Equal(s[1].protocolsOf(s[0]), manyAddresses(1001)[1:]) || *sent != 4*11 { // two items, fetched and passed on
+	if !slices.Equal(s[1].protocolsOf(s[0]), manyAddresses(1001)[1:]) || *sent != 2*11 {
 		t.Errorf("B has %d addresses after %d bytes", len(s[1].protocolsOf(s[0])), *sent)
 	}
 }
@@ -101,7 +101,7 @@ func TestALargeProfileCrossesALossyLink(t *testing.T) {
 	frames := 0
 	m.tap = func(*station, l2mesh.LinkID, []byte) bool { frames++; return frames%5 != 0 }
 	s[0].setHost(manyAddresses(5000)...)
-	m.run(10 * time.Second)
+	m.run(time.Minute)
 	if got := s[1].protocolsOf(s[0]); !slices.Equal(got, manyAddresses(5000)) {
 		t.Errorf("B knows %d of 5000 addresses", len(got))
 	}

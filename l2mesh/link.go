@@ -22,9 +22,10 @@ type LinkID = neighbor.LinkID
 
 // A Link is an interface that carries mesh frames.
 type Link struct {
-	Name  string
-	Addr  frame.MAC
-	MTU   int
+	Name string
+	Addr frame.MAC
+	MTU  int
+	// Radio says that all in range share one channel, so that control frames must keep to a budget.
 	Radio bool
 	// Cost is the metric of a hop without loss. Zero means 40 for a cable and 100 for a radio.
 	Cost frame.Metric
@@ -47,3 +48,12 @@ func (n *Node) SetLink(now time.Duration, id LinkID, link Link) {
 
 // RemoveLink says that a link is gone, is down or has lost its carrier.
 func (n *Node) RemoveLink(now time.Duration, id LinkID) { n.neighbors.RemoveLink(now, id) }
+
+// AirShare returns the share of a radio link's time that the node's control frames have taken over
+// about the last ten seconds. It is an estimate, since the node does not know the radio's rates.
+func (n *Node) AirShare(now time.Duration, id LinkID) float64 {
+	if l := n.neighbors.Link(id); l != nil {
+		return l.AirShare(now)
+	}
+	return 0
+}

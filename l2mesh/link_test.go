@@ -82,20 +82,26 @@ func TestASolePathStaysUpThroughLoss(t *testing.T) {
 }
 
 func TestASilentBreakIsRoutedAroundAndTheShortPathReturns(t *testing.T) {
-	for _, outage := range []time.Duration{time.Second, 4 * time.Second, time.Minute} {
-		for first := range 2 {
-			m, s := line(t, "A", "B", "C", "D", "E")
-			m.join(s[4], s[0], radio)
-			flow(s[0], s[2], 20*time.Second)
-			s[2].delivered = nil
-			m.cut(s[first], s[first+1])
-			flow(s[0], s[2], outage)
-			if lost := int(outage/(10*time.Millisecond)) - len(s[2].delivered); lost > 15 || s[0].via(s[2]) != "E" {
-				t.Errorf("outage of %v: lost %d frames, next hop %q", outage, lost, s[0].via(s[2]))
-			}
-			m.join(s[first], s[first+1], radio)
-			if flow(s[0], s[2], 5*time.Second); s[0].via(s[2]) != "B" {
-				t.Errorf("outage of %v: the short path is not back", outage)
+	// On a radio, hellos that are lost for a moment look like a link that fades.
+	for _, kind := range []struct {
+		line func(testing.TB, ...string) (*mesh, []*station)
+		back time.Duration
+	}{{cabledLine, 5 * time.Second}, {line, 20 * time.Second}} {
+		for _, outage := range []time.Duration{time.Second, 4 * time.Second, time.Minute} {
+			for first := range 2 {
+				m, s := kind.line(t, "A", "B", "C", "D", "E")
+				m.join(s[4], s[0], radio)
+				flow(s[0], s[2], 20*time.Second)
+				s[2].delivered = nil
+				m.cut(s[first], s[first+1])
+				flow(s[0], s[2], outage)
+				if lost := int(outage/(10*time.Millisecond)) - len(s[2].delivered); lost > 15 || s[0].via(s[2]) != "E" {
+					t.Errorf("cables %t, outage of %v: lost %d frames, next hop %q", m.cables, outage, lost, s[0].via(s[2]))
+				}
+				m.join(s[first], s[first+1], radio)
+				if flow(s[0], s[2], kind.back); s[0].via(s[2]) != "B" {
+					t.Errorf("cables %t, outage of %v: the short path is not back", m.cables, outage)
+				}
 			}
 		}
 	}

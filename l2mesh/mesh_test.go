@@ -20,6 +20,7 @@ type mesh struct {
 	t        testing.TB
 	routing  frame.Routing
 	keys     []l2mesh.Key // of the stations added next
+	cables   bool         // the stations added next take their first link for a cable, at a radio's cost
 	now      time.Duration
 	stations []*station
 	reach    map[[2]port]time.Duration // the delay of each direction that works
@@ -61,6 +62,13 @@ func line(t testing.TB, names ...string) (*mesh, []*station) {
 	return newMesh(t, frame.DSDV).line(names...)
 }
 
+// cabledLine is the same without a budget of air time.
+func cabledLine(t testing.TB, names ...string) (*mesh, []*station) {
+	m := newMesh(t, frame.DSDV)
+	m.cables = true
+	return m.line(names...)
+}
+
 func (m *mesh) line(names ...string) (*mesh, []*station) {
 	for i, name := range names {
 		m.station(name).start()
@@ -79,7 +87,7 @@ func (m *mesh) station(name string) *station {
 	}
 	s := &station{mesh: m, index: byte(len(m.stations) + 1), links: map[l2mesh.LinkID]l2mesh.Link{}}
 	s.config = l2mesh.Config{MAC: frame.MAC{2, 0, 0, 0, 0, s.index}, Name: name, Mesh: "test", Routing: m.routing, Keys: m.keys, Seed: [32]byte{s.index}}
-	s.setLink(radio, l2mesh.Link{Name: "radio", MTU: 1500, Radio: true})
+	s.setLink(radio, l2mesh.Link{Name: "radio", MTU: 1500, Radio: !m.cables, Cost: 100})
 	m.stations = append(m.stations, s)
 	return s
 }

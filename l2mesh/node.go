@@ -98,7 +98,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	}
 	n.side, n.exits.offered = newSide(&n.drops), map[frame.MAC]frame.Roles{}
 	n.neighbors = neighbor.NewTable(neighbor.Config{
-		Routing: config.Routing, Watchful: config.Routing == frame.DSDV, Sealed: n.sealer != nil,
+		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV, Sealed: n.sealer != nil,
 		Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
 	n.router = newRouter(now, config.Routing, routing.Config{

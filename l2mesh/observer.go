@@ -23,11 +23,15 @@ func (o observer) NeighborDown(now time.Duration, n *neighbor.Neighbor) {
 
 func (o observer) TableVersion() frame.TableVersion { return o.router.TableVersion() }
 
+func (o observer) Detour(n *neighbor.Neighbor) frame.Metric { return o.router.Detour(n) }
+
+func (o observer) Nodes() int { return o.router.Size() }
+
 func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 	if before.Via != after.Via {
 		o.changed = append(o.changed, after.Destination)
 	}
-	if before.Via != after.Via || before.Metric != after.Metric {
+	if before.Via != after.Via || before.Metric != after.Metric || before.Starved != after.Starved {
 		o.state = nil
 		o.exits.stale = o.exits.stale || o.exits.offered[after.Destination] != 0
 	}

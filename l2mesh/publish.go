@@ -2,6 +2,7 @@ package l2mesh
 
 import (
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -42,9 +43,24 @@ func (n *Node) forwardingState() *forward.State {
 	for _, l := range n.neighbors.Links() {
 		s.Links = append(s.Links, forwardingLink(l, hops))
 	}
+	var reports []atomic.Int64
+	if n.neighbors.Rationed() {
+		reports = make([]atomic.Int64, n.router.Size())
+	}
 	for route := range n.router.Routes() {
-		if route.Destination != n.config.MAC {
-			s.Routes[route.Destination] = forward.Route{Hop: hops[route.Via], Metric: route.Metric, Healthy: route.Healthy(), HoldUntil: holdUntil(route)}
+		if route.Destination == n.config.MAC {
+			continue
+		}
+		r := forward.Route{Hop: hops[route.Via], Metric: route.Metric, Healthy: route.Healthy(), HoldUntil: holdUntil(route)}
+		if len(reports) > 0 {
+			r.ReportAt, reports = &reports[0], reports[1:]
+		}
+		s.Routes[route.Destination] = r
+	}
+	for _, link := range s.Links {
+		for _, hop := range link.Hops {
+			route := s.Routes[hop.Node]
+			hop.Bypassed = route.Healthy && route.Hop != hop && (route.Hop.Node != hop.Node || route.Hop.Boot == hop.Boot) // not by way of a twin
 		}
 	}
 	return s
@@ -52,13 +68,14 @@ func (n *Node) forwardingState() *forward.State {
 
 // forwardingLink returns the data path's view of a link, and adds its two-way neighbors to hops.
 func forwardingLink(l *neighbor.Link, hops map[*neighbor.Neighbor]*forward.Hop) *forward.Link {
-	link := &forward.Link{ID: l.ID, Addr: l.Addr, ByAddr: map[frame.MAC]*forward.Hop{}}
+	link := &forward.Link{ID: l.ID, Addr: l.Addr, Radio: l.Radio, DataTime: &l.DataTime, ByAddr: map[frame.MAC]*forward.Hop{}}
 	link.Everyone = forward.Hop{Link: link, Addr: frame.Broadcast(), MTU: l.BroadcastMTU()}
 	for _, nb := range l.Neighbors() {
 		if nb.TwoWay() {
+			_, out := nb.Delivery()
 			hop := &forward.Hop{
 				Link: link, Node: nb.Node, Boot: nb.Boot, Addr: nb.Addr, MTU: nb.MTU(),
-				Lossy: nb.Lossy(), Audience: nb.Audience(), Used: &nb.Used, Floods: nb.FloodWindow(),
+				Out: out, Report: nb.Report(), Traffic: &nb.Traffic, Floods: nb.FloodWindow(),
 			}
 			link.Hops = append(link.Hops, hop)
 			link.ByAddr[nb.Addr], hops[nb] = hop, hop
@@ -69,6 +86,9 @@ func forwardingLink(l *neighbor.Link, hops map[*neighbor.Neighbor]*forward.Hop) 
 
 // holdUntil says how long frames wait for a route that has just broken, or may be about to.
 func holdUntil(route routing.Route) time.Duration {
+	if route.Starved {
+		return pace.Never
+	}
 	if route.Via == nil {
 		return route.LostAt + forward.HoldPeriod
 	}

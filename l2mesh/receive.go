@@ -31,9 +31,9 @@ func (n *Node) Receive(now time.Duration, id LinkID, b []byte) {
 		if sender == nil {
 			return
 		}
-		for _, record := range a.Records {
-			n.router.Receive(now, sender, record)
-			n.profiles.Receive(now, sender, record)
+		for record, urgency := range a.ForUs {
+			n.router.Receive(now, sender, record, urgency)
+			n.profiles.Receive(now, sender, record, urgency)
 			n.checkOwnRoute(now, record)
 		}
 	}

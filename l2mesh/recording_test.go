@@ -31,6 +31,8 @@ func sealedRecorded(t *testing.T, names ...string) (*mesh, []*station, *[]record
 	m.keys = []l2mesh.Key{oldKey}
 	air := m.record()
 	_, s := m.line(names...)
+	flow(s[0], s[1], time.Second) // for probes
+	s[1].take()
 	return m, s, air
 }
 

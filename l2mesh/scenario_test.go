@@ -69,6 +69,8 @@ func (s *script) do(command string, args []string) {
 	switch command {
 	case "protocol":
 		s.must(s.routing.UnmarshalText([]byte(args[0])))
+	case "cables":
+		s.cables = true
 	case "until":
 		until, err := time.ParseDuration(args[0])
 		s.must(err)

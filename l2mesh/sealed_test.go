@@ -278,7 +278,7 @@ func (s *station) sign(b []byte) []byte {
 func TestSignaturesAreAsDocumented(t *testing.T) {
 	m, s := sealedLine(t, "A", "B")
 	air := m.record()
-	m.run(time.Second)
+	m.run(2 * time.Second)
 	if b := (*air)[slices.IndexFunc(*air, func(r recorded) bool { return r.from == s[0] })].bytes; !bytes.Equal(s[0].sign(b), b) {
 		t.Errorf("sent %x, want %x", b, s[0].sign(b))
 	}

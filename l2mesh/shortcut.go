@@ -26,9 +26,12 @@ type Way struct {
 	Link     LinkID
 	From, To frame.MAC // link addresses
 	MTU      int
+	Radio    bool
 }
 
-func wayOf(hop *forward.Hop) Way { return Way{hop.Link.ID, hop.Link.Addr, hop.Addr, hop.MTU} }
+func wayOf(hop *forward.Hop) Way {
+	return Way{hop.Link.ID, hop.Link.Addr, hop.Addr, hop.MTU, hop.Link.Radio}
+}
 
 // Neighbors yields the only senders that data may be taken from.
 func (s Snapshot) Neighbors() iter.Seq[Way] {
@@ -57,6 +60,13 @@ func (s Snapshot) Routes(now time.Duration) iter.Seq2[frame.MAC, Way] {
 // Use says that unicast has gone this way. While it does, call Use every 100 ms, so that the node
 // notices a break quickly.
 func (f *Forwarder) Use(way Way, sink Sink) { f.path.Use(way.Link, way.To, sink) }
+
+// Carried says that frames, with so many bytes in all, have taken the route to a final node. On a
+// radio call it in place of Use, which has to assume a fast flow to every node behind the neighbor:
+// at once for the first frame after a pause, and then every 100 ms.
+func (f *Forwarder) Carried(now time.Duration, final frame.MAC, frames, bytes int, sink Sink) {
+	f.path.Carried(now, final, frames, bytes, sink)
+}
 
 // Outbound returns the final node for plain frames from the TAP with the given addresses, if they
 // only need a unicast header. Its answer holds until the Snapshot changes, and for at most a second.

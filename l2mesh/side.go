@@ -165,7 +165,9 @@ func (n *Node) announce(now time.Duration, sink Sink) {
 		for host, at := range n.state.Hosts {
 			// A host may have come and gone before the directory showed it here.
 			released := before.Local[host] != nil && n.state.Local[host] == nil
-			if served[at.Node] && (released || !s.served[before.Hosts[host].Node]) {
+			// Those of a leader whose beacons have just stopped are still on this LAN.
+			orphaned := at.Node == s.former && now < s.formerUntil
+			if served[at.Node] && !orphaned && (released || !s.served[before.Hosts[host].Node]) {
 				fresh = append(fresh, host)
 			}
 		}

@@ -128,7 +128,7 @@ func TestTheBridgeOfAHostThatDithersRelearns(t *testing.T) {
 }
 
 func TestHostsPastTheLimitAreCountedAndKnownOnesWork(t *testing.T) {
-	m, s := line(t, "A", "B")
+	m, s := cabledLine(t, "A", "B")
 	l := m.newLAN(l2mesh.Bridge, s[0])
 	first := l.host(0)
 	arrive := func(from, to int) {
@@ -190,9 +190,10 @@ func TestNodesOnOneLANMakeNoDuplicatesAndTakeOver(t *testing.T) {
 		for _, dying := range []int{0, 4} {
 			t.Run(fmt.Sprint(attachment, dying), func(t *testing.T) {
 				m, s, all := sharedLAN(t, attachment)
+				m.run(15 * time.Second) // At rest, the LAN shows a death sooner than the mesh does.
 				s[dying].Node = nil
 				// The wired host stays silent, and the others keep sending to it.
-				for range 10 {
+				for range 30 {
 					for _, from := range all[1:] {
 						copies(from, all[0].self().config.MAC)
 					}

@@ -69,7 +69,11 @@ func (m *mirror) update(now time.Duration, snapshot l2mesh.Snapshot) error {
 	routes := make(map[frame.MAC]route, len(m.routes.held))
 	for final, way := range snapshot.Routes(now) {
 		if index, ok := m.indexes[way.Link]; ok {
-			routes[final] = route{Hop: hop{index, addresses{To: way.To, From: way.From}}, MTU: uint32(way.MTU)}
+			r := route{Hop: hop{index, addresses{To: way.To, From: way.From}}, MTU: uint32(way.MTU)}
+			if way.Radio {
+				r.Radio = 1
+			}
+			routes[final] = r
 		}
 	}
 	// A new neighbor's frames must not meet the routes from before it came.

@@ -40,9 +40,10 @@ type (
 	}
 	neighbor struct{ _ uint32 }
 	route    struct {
-		Hop hop
-		MTU uint32
-		_   uint32
+		Hop   hop
+		MTU   uint32
+		Radio uint32
+		_     [3]uint32
 	}
 	flow struct {
 		Node    frame.MAC
@@ -50,9 +51,10 @@ type (
 		_, _    uint32
 	}
 	report struct {
-		Hop    hop
-		Origin frame.MAC
-		_      uint16
+		Hop           hop
+		Node          frame.MAC
+		_             uint16
+		Frames, Bytes uint32
 	}
 )
 

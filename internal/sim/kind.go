@@ -28,13 +28,13 @@ func (k Kind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
 
 func kindOf(record frame.RecordType) Kind {
 	switch record {
-	case frame.RecordHello, frame.RecordAudience, frame.RecordGoodbye:
+	case frame.RecordHello, frame.RecordAudience, frame.RecordReport, frame.RecordChallenges, frame.RecordResponses, frame.RecordGoodbye:
 		return Hello
 	case frame.RecordProbe, frame.RecordAnswer:
 		return Probe
 	case frame.RecordUpdate:
 		return Update
-	case frame.RecordUpdateRequest, frame.RecordSequenceRequest:
+	case frame.RecordUpdateRequest, frame.RecordSequenceRequest, frame.RecordAddressee:
 		return Request
 	case frame.RecordProfileChunk, frame.RecordProfileRequest:
 		return Profile

@@ -47,7 +47,10 @@ static __always_inline int transmit(struct __sk_buff *skb, struct envelope *e, s
 	e->link.addresses = route->hop.addresses;
 	if (bpf_skb_store_bytes(skb, 0, e, offsetof(struct envelope, final), 0))
 		return drop();
-	note_use(route, now);
+	if (route->radio)
+		note_load(skb, route, e->final, now);
+	else
+		note_use(route, now);
 	count(counter);
 	return bpf_redirect(ifindex, 0);
 }
@@ -84,7 +87,7 @@ static __always_inline int deliver(struct __sk_buff *skb, const struct envelope 
 	if (!tap_index || e->type != UNICAST || !is_plain((struct span){skb, sizeof(*e), length - UNICAST_HEADER_LEN}, &c))
 		return LEAVE;
 
-	struct report r = {.hop.addresses = {{{0xffff, 0xffff, 0xffff}}, c.ethernet.addresses.from}, .origin = e->origin};
+	struct report r = {.hop.addresses = {{{0xffff, 0xffff, 0xffff}}, c.ethernet.addresses.from}, .node = e->origin};
 	struct flow *flow = bpf_map_lookup_elem(&flows, &r.hop.addresses);
 	if (!flow || !same_mac(flow->node, e->origin)) {
 		note_miss(&r, now);

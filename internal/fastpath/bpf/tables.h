@@ -33,7 +33,9 @@ struct hop {
 struct route {
 	struct hop hop;
 	__u32 mtu;
+	__u32 radio;
 	__u32 used_at;
+	__u32 frames, bytes; // on a radio, since the last report; two cores at once may miss a few
 };
 
 // A flow from the TAP is keyed by its addresses, and its node is the final one. A flow to the TAP
@@ -47,8 +49,9 @@ struct flow {
 // A report tells of a frame that went to a neighbor or, if the hop has no link, of one in a flow.
 struct report {
 	struct hop hop;
-	struct mac origin;
+	struct mac node; // a flow's origin, or on a radio the final node
 	__u16 unused;
+	__u32 frames, bytes;
 };
 
 enum counter { RELAYED, SENT, DELIVERED, DROPPED, COUNTERS };
@@ -110,6 +113,20 @@ static __always_inline void note_use(struct route *route, __u32 now)
 		return;
 	if (!bpf_ringbuf_output(&reports, &r, sizeof(r), now - *reported_at < HOP_ACTIVE_PERIOD ? BPF_RB_NO_WAKEUP : BPF_RB_FORCE_WAKEUP))
 		*reported_at = now;
+}
+
+// On a radio, probes and updates follow the amount of traffic on each route.
+static __always_inline void note_load(struct __sk_buff *skb, struct route *route, struct mac final, __u32 now)
+{
+	route->frames += skb->gso_segs ?: 1;
+	route->bytes += skb->len;
+	if (now - route->used_at < HOP_REPORT_INTERVAL)
+		return;
+	struct report r = {.hop = route->hop, .node = final, .frames = route->frames, .bytes = route->bytes};
+	if (!bpf_ringbuf_output(&reports, &r, sizeof(r), BPF_RB_FORCE_WAKEUP)) {
+		route->used_at = now;
+		route->frames = route->bytes = 0;
+	}
 }
 
 __u32 misses_at, misses;

@@ -23,8 +23,11 @@ type bench struct {
 	sent []frame.Update
 }
 
-func (b *bench) Broadcast(r frame.Record)                               { b.sent = append(b.sent, r.(frame.Update)) }
-func (*bench) RouteChanged(time.Duration, routing.Route, routing.Route) {}
+func (b *bench) Broadcast(r frame.Record, _ neighbor.Urgency) {
+	b.sent = append(b.sent, r.(frame.Update))
+}
+func (*bench) ReadyAt(*neighbor.Neighbor, neighbor.Urgency) time.Duration { return 0 }
+func (*bench) RouteChanged(time.Duration, routing.Route, routing.Route)   {}
 
 func mac(i int) frame.MAC { return frame.MAC{2, 0, 0, 0, byte(i >> 8), byte(i)} }
 
@@ -41,7 +44,7 @@ func (b *bench) offer(first, last int, sequence frame.Sequence, metric frame.Met
 	for i := first; i <= last; i++ {
 		u.Routes = append(u.Routes, frame.Route{Destination: mac(i), Sequence: sequence, Metric: metric, Interval: maxInterval})
 	}
-	b.Receive(b.now, b.peer, u)
+	b.Receive(b.now, b.peer, u, neighbor.Normal)
 }
 
 // next returns the first part of the next dump.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
@@ -84,6 +85,6 @@ func (r *Router) broadcast(dump frame.Dump, entries []*entry) {
 			routes[i] = e.advertised
 			routes[i].Interval = max(e.advertised.Interval, r.interval)
 		}
-		r.Sender.Broadcast(frame.Update{Dump: dump, Routes: routes})
+		r.Sender.Broadcast(frame.Update{Dump: dump, Routes: routes}, neighbor.Normal)
 	}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // Receive implements routing.Router.
-func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record frame.Record) {
+func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record frame.Record, _ neighbor.Urgency) {
 	update, ok := record.(frame.Update)
 	if !ok {
 		return

@@ -132,6 +132,20 @@ func (r *Router) breakRoute(now time.Duration, e *entry) {
 // SetProfile implements routing.Router.
 func (r *Router) SetProfile(_ time.Duration, tag frame.ProfileTag) { r.self.Profile = tag }
 
+// Use implements routing.Router. All routes are treated alike.
+func (*Router) Use(time.Duration, frame.MAC) {}
+
+// Detour implements routing.Router. Only the route in use is known.
+func (r *Router) Detour(n *neighbor.Neighbor) frame.Metric {
+	if e := r.byMAC[n.Node]; e != nil && e.Via != nil && e.Via != n {
+		return frame.Metric(min(int(e.Metric)*int(n.Link.Cost), int(neighbor.MaxCost)))
+	}
+	return frame.Infinity
+}
+
+// Size implements routing.Router.
+func (r *Router) Size() int { return len(r.entries) }
+
 // Advance implements routing.Router.
 func (r *Router) Advance(now time.Duration) time.Duration {
 	if now >= r.expireAt {
@@ -139,6 +153,9 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 		r.expire(now)
 	}
 	delayedTo := r.delayed.Run(now, r.endDelay)
+	if r.triggerAt != pace.Never {
+		r.triggerAt = max(r.triggerAt, r.Sender.ReadyAt(nil, neighbor.Normal))
+	}
 	if now >= r.periodAt {
 		r.beginPeriod(now)
 		r.sendUpdate(now)

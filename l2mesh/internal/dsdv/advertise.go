@@ -1,11 +1,11 @@
 package dsdv
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
@@ -20,131 +20,183 @@ const (
 	// maxUpdateRoutes bounds what is sent at once, so that it fits a receiver's socket buffer.
 	maxUpdateRoutes = 16 * outbox.MaxRoutes
 
-	// Minor changes wait minorDelay for company, and have a budget of routes of their own.
-	minorDelay   = time.Second
+	// A metric that has moved by more than significantDrift is significant. Where frames cost air time,
+	// less than leastDrift is no change at all.
+	significantDrift = 0.25
+	leastDrift       = 0.125
+
+	// Minor changes have a budget of routes of their own.
 	minorBurst   = 128
 	minorSpacing = 125 * time.Millisecond
 )
 
-// urgency says how soon neighbors need to hear of a change.
-type urgency uint8
+// A priority says how soon neighbors need to hear of a change.
+type priority uint8
 
 const (
-	unchanged urgency = iota
+	unchanged priority = iota
+	// A minor change never has a frame of its own.
 	minor
-	significant
+	// An idle change is significant, but to a route that carries no traffic.
+	idle
+	// A new destination or profile, or the loss of a destination, is news to all.
+	news
+	// An active change is significant, to a route that carries traffic.
+	active
+	priorities
 )
 
+var urgencies = [priorities]neighbor.Urgency{minor: neighbor.Lazy, idle: neighbor.Lazy, news: neighbor.Normal, active: neighbor.Urgent}
+
 // change classifies the difference between our route and what we advertised.
-func (d *destination) change() urgency {
-	now, then := d.route, d.advertised
-	drift := max(now.Metric, then.Metric) - min(now.Metric, then.Metric)
+func (r *Router) change(now time.Duration, d *destination) priority {
+	is, was := d.route, d.advertised
+	drift := float64(max(is.Metric, was.Metric)-min(is.Metric, was.Metric)) / float64(max(min(is.Metric, was.Metric), 1))
+	reachable := is.Metric != frame.Infinity
 	switch {
-	case now == then, now.Metric == frame.Infinity && (then.Metric == frame.Infinity || !d.everAdvertised()):
+	case is == was && !d.repeat, !reachable && (was.Metric == frame.Infinity || !d.everAdvertised()):
 		return unchanged
-	case !d.everAdvertised(), now.Sequence != then.Sequence, now.Profile != then.Profile:
-		return significant // this includes every break and repair, by the number's parity
-	case drift > min(now.Metric, then.Metric)/4, now.Hops != then.Hops && drift > 0:
-		return significant
+	case !d.everAdvertised() && r.needless(now, d), d == r.self && is == was && r.newcomer:
+		return idle
+	case !d.everAdvertised():
+	case is.Sequence == was.Sequence && is.Profile == was.Profile && drift <= significantDrift && (is.Hops == was.Hops || drift == 0):
+		return minorIf(d.repeat || drift >= leastDrift || !r.Sender.Rationed())
+	case reachable && drift <= significantDrift && is.Profile.Related(was.Profile) && r.needless(now, d):
+		return minorIf(d.repeat || is.Sequence != was.Sequence)
 	}
-	return minor
+	switch {
+	case r.inUse(now, d):
+		return active
+	case !d.everAdvertised(), is.Profile != was.Profile, reachable != (was.Metric != frame.Infinity):
+		return news
+	}
+	return idle
 }
 
-// An updateQueue holds the destinations that wait to be advertised. One that has become
-// significant may also be left in the minor list, where it is skipped.
+func minorIf(worthSending bool) priority {
+	if worthSending {
+		return minor
+	}
+	return unchanged
+}
+
+// needless reports whether our route to d is only a runner-up for our neighbors, since they all hear
+// its next hop themselves. In a room that holds for every route but our own.
+func (r *Router) needless(now time.Duration, d *destination) bool {
+	return d.via != nil && now >= d.askedUntil && r.Sender.HeardByAll(d.via.Neighbor)
+}
+
+// An updateQueue holds the destinations that wait to be advertised, by priority. One whose priority
+// has risen is also left in the lower list, where it is skipped.
 type updateQueue struct {
-	significant, minor []*destination
-	sendAt             time.Duration
-	updates, minors    pace.Budget
+	lists           [priorities][]*destination
+	dueAt           [priorities]time.Duration
+	resends         []resend
+	updates, minors pace.Budget
 }
 
 func newUpdateQueue() updateQueue {
-	return updateQueue{
-		sendAt:  pace.Never,
-		updates: pace.NewBudget(updateSpacing, updateBurst),
-		minors:  pace.NewBudget(minorSpacing, minorBurst),
-	}
+	return updateQueue{updates: pace.NewBudget(updateSpacing, updateBurst), minors: pace.NewBudget(minorSpacing, minorBurst)}
 }
 
-// sendAtFor returns when the significant change to d goes out, or long ago if there is none.
-func (q *updateQueue) sendAtFor(d *destination) time.Duration {
-	if d.urgency != significant {
-		return pace.LongAgo
-	}
-	return q.sendAt
+func (q *updateQueue) waiting(p priority) bool {
+	return len(q.lists[p]) > 0 || slices.ContainsFunc(q.resends, func(r resend) bool { return r.priority == p })
 }
 
-// queue schedules an update for d if its route has changed.
-func (r *Router) queue(now time.Duration, d *destination) { r.queueAs(now, d, d.change()) }
+// sendAt returns when changes of one priority get a frame.
+func (r *Router) sendAt(p priority) time.Duration {
+	if q := &r.updates; p > minor && q.waiting(p) {
+		return max(q.dueAt[p], q.updates.ReadyAt(), r.Sender.ReadyAt(nil, urgencies[p]))
+	}
+	return pace.Never
+}
+
+func (r *Router) nextUpdateAt() time.Duration {
+	return min(r.sendAt(active), r.sendAt(news), r.sendAt(idle))
+}
 
 // refresh schedules d to be advertised again though it has not changed.
 func (r *Router) refresh(now time.Duration, d *destination) {
-	if d.everAdvertised() {
-		r.queueAs(now, d, minor)
-	}
+	d.repeat = d.everAdvertised()
+	r.queue(now, d)
 }
 
-func (r *Router) queueAs(now time.Duration, d *destination, u urgency) {
-	q := &r.updates
-	if u <= d.urgency {
+// queue schedules an update for d if its route has changed.
+func (r *Router) queue(now time.Duration, d *destination) {
+	q, p := &r.updates, r.change(now, d)
+	if p <= d.priority {
 		return
 	}
-	d.urgency = u
-	switch {
-	case u == significant:
-		if q.significant = append(q.significant, d); len(q.significant) == 1 {
-			r.scheduleUpdate(now)
-		}
-	case !d.listedMinor:
-		d.listedMinor = true
-		if q.minor = append(q.minor, d); len(q.minor) == 1 {
-			r.scheduleUpdate(now)
+	if d.priority = p; d.listed&(1<<p) != 0 {
+		return
+	}
+	d.listed |= 1 << p
+	r.schedule(now, p)
+	q.lists[p] = append(q.lists[p], d)
+}
+
+// schedule is called before something is added to the queue.
+func (r *Router) schedule(now time.Duration, p priority) {
+	if q := &r.updates; !q.waiting(p) {
+		if q.dueAt[p] = now + pace.Between(r.Rand, minJitter, maxJitter); p != active {
+			q.dueAt[p] += r.Sender.Jitter()
 		}
 	}
 }
 
-func (r *Router) scheduleUpdate(now time.Duration) {
-	switch q := &r.updates; {
-	case len(q.significant) > 0:
-		q.sendAt = min(q.sendAt, max(now, q.updates.ReadyAt())+pace.Between(r.Rand, minJitter, maxJitter))
-	case len(q.minor) > 0:
-		q.sendAt = min(q.sendAt, now+pace.Between(r.Rand, minorDelay/2, minorDelay))
-	}
-}
-
-// sendUpdate broadcasts the significant changes, and as many minor ones as their budget allows.
+// sendUpdate adds to a broadcast the changes for which there is room, the most urgent first.
 func (r *Router) sendUpdate(now time.Duration) {
 	q := &r.updates
-	from := r.version
-	var batch []*destination
-	for len(q.significant) > 0 && len(batch) < maxUpdateRoutes {
-		d := q.significant[0]
-		q.significant, d.urgency = q.significant[1:], unchanged
-		if d.change() != unchanged {
-			batch = append(batch, r.advertise(now, d))
-		}
-	}
-	for len(q.minor) > 0 && q.minors.Left(now) > 0 {
-		d := q.minor[0]
-		q.minor, d.listedMinor = q.minor[1:], false
-		if d.urgency == minor && r.byMAC[d.route.Destination] == d {
-			d.urgency = unchanged
-			q.minors.Spend(now, 1)
-			batch = append(batch, r.advertise(now, d))
-		}
-	}
-	if len(batch) > 0 {
+	if now >= r.nextUpdateAt() {
 		q.updates.Spend(now, 1)
-		updates(frame.Incremental, from, r.version, batch, r.Sender.Broadcast)
+	} else if !r.Sender.Broadcasting() {
+		return
 	}
-	q.sendAt = pace.Never
-	r.scheduleUpdate(now)
+	room := func(p priority) int { return min(r.Sender.Room(nil, urgencies[p])/frame.RouteLen, maxUpdateRoutes) }
+	// Neighboring priorities share a record, and its charge.
+	from := r.version
+	batch := r.take(now, active, room(active))
+	batch = append(batch, r.take(now, news, room(news)-len(batch))...)
+	updates(frame.Incremental, from, r.version, batch, func(u frame.Record) { r.Sender.Broadcast(u, neighbor.Normal) })
+	r.sendResends(news)
+
+	from = r.version
+	batch = r.take(now, idle, room(idle))
+	if !q.waiting(idle) {
+		minors := r.take(now, minor, min(room(minor)-len(batch), q.minors.Left(now)))
+		q.minors.Spend(now, len(minors))
+		batch = append(batch, minors...)
+	}
+	updates(frame.Incremental, from, r.version, batch, func(u frame.Record) { r.Sender.Broadcast(u, neighbor.Lazy) })
+	r.sendResends(idle)
+	for p := range q.dueAt {
+		q.dueAt[p] = max(q.dueAt[p], now+minJitter)
+	}
+}
+
+// take advertises up to limit destinations of one priority.
+func (r *Router) take(now time.Duration, p priority, limit int) (taken []*destination) {
+	for list := &r.updates.lists[p]; len(*list) > 0 && len(taken) < limit; {
+		d := (*list)[0]
+		*list = (*list)[1:]
+		if d.listed &^= 1 << p; d.priority != p {
+			continue
+		}
+		if d.priority = unchanged; r.byMAC[d.route.Destination] == d && r.change(now, d) != unchanged {
+			taken = append(taken, r.advertise(now, d))
+		}
+	}
+	return taken
 }
 
 // advertise moves d's route into the advertised table, as its next version.
 func (r *Router) advertise(now time.Duration, d *destination) *destination {
 	r.version++
-	d.advertised, d.version = d.route, r.version
+	r.newcomer = r.newcomer && d != r.self
+	if d.route.Metric == frame.Infinity {
+		d.retractedAt = now
+	}
+	d.advertised, d.version, d.repeat = d.route, r.version, false
 	if offered := (distance{d.route.Sequence, d.route.Metric}); offered.metric != frame.Infinity && offered.beats(d.best) {
 		if offered.sequence != d.best.sequence || d.best.metric == frame.Infinity {
 			d.numberedAt = now
@@ -156,31 +208,6 @@ func (r *Router) advertise(now time.Duration, d *destination) *destination {
 		}
 	}
 	return d
-}
-
-// resend answers a neighbor that lacks part of our table.
-func (r *Router) resend(now time.Duration, p *peer, request frame.UpdateRequest) {
-	room := min(p.resends.Left(now), maxUpdateRoutes)
-	if room == 0 || !request.To.After(request.From) || request.To.After(r.version) {
-		return
-	}
-	var batch []*destination
-	dump := frame.Full
-	for _, d := range r.destinations {
-		switch {
-		case !d.everAdvertised():
-		case !d.version.After(request.From):
-			dump = frame.Incremental
-		case !d.version.After(request.To):
-			batch = append(batch, d)
-		}
-	}
-	slices.SortFunc(batch, func(a, b *destination) int { return cmp.Compare(a.version-request.From, b.version-request.From) })
-	if len(batch) > room {
-		batch, request.To = batch[:room], batch[room-1].version
-	}
-	p.resends.Spend(now, max(len(batch), 1))
-	updates(dump, request.From, request.To, batch, func(u frame.Record) { r.Sender.Send(p.Neighbor, u) })
 }
 
 // updates sends the batch, which is in order of version, as updates that together cover the versions

@@ -65,8 +65,12 @@ func (r *Router) choose(now time.Duration, d *destination) {
 		best = current
 	}
 	before := d.forwarding()
+	if d.via != nil {
+		d.via.routes--
+	}
 	switch {
 	case best != nil:
+		best.from.routes++
 		d.via = best.from
 		d.route.Sequence, d.route.Metric, d.route.Hops, d.route.Profile = best.sequence, best.total(), best.hops+1, best.profile
 	case d.via != nil:
@@ -74,6 +78,10 @@ func (r *Router) choose(now time.Duration, d *destination) {
 	}
 	if after := d.forwarding(); after != before {
 		r.queue(now, d)
+		if after.Via != nil && after.Via != before.Via && now < d.usedUntil {
+			r.Sender.Expect(now, after.Via)
+			r.hurry(now, d.via)
+		}
 		r.Observer.RouteChanged(now, before, after)
 	}
 	r.considerRequest(now, d, best)

@@ -43,19 +43,27 @@ type destination struct {
 	version     frame.TableVersion
 	best        distance      // the best that we ever advertised
 	numberedAt  time.Duration // when that got its sequence number
-	urgency     urgency
-	listedMinor bool
+	retractedAt time.Duration // when we last advertised it as broken
+	priority    priority      // of the change that waits
+	listed      uint8         // a bit for each list of the update queue that it is in
+	repeat      bool          // it is to be advertised even without a change
 
+	usedUntil  time.Duration
+	askedUntil time.Duration // the same, by urgent requests alone
+	starved    bool
 	request    *request
 	disputedAt time.Duration
 }
 
 func newDestination(now time.Duration, mac frame.MAC) *destination {
 	return &destination{
-		route:      routing.Broken(frame.Route{Destination: mac}),
-		lostAt:     now,
-		best:       distance{metric: frame.Infinity},
-		disputedAt: pace.Never,
+		route:       routing.Broken(frame.Route{Destination: mac}),
+		lostAt:      now,
+		retractedAt: now,
+		askedUntil:  pace.LongAgo,
+		usedUntil:   pace.LongAgo,
+		best:        distance{metric: frame.Infinity},
+		disputedAt:  pace.Never,
 	}
 }
 
@@ -97,11 +105,11 @@ func (d *destination) cheapest(pass func(*offer) bool) *offer {
 
 // abandoned reports whether the destination has had no route for deletePeriod, and none is in sight.
 func (d *destination) abandoned(now time.Duration) bool {
-	return d.via == nil && now-d.lostAt >= deletePeriod && d.cheapest(func(*offer) bool { return true }) == nil
+	return d.via == nil && d.priority < idle && now-max(d.lostAt, d.retractedAt) >= deletePeriod && d.cheapest(func(*offer) bool { return true }) == nil
 }
 
 func (d *destination) forwarding() routing.Route {
-	route := routing.Route{Route: d.route, LostAt: d.lostAt}
+	route := routing.Route{Route: d.route, LostAt: d.lostAt, Starved: d.starved}
 	if d.via != nil {
 		route.Via = d.via.Neighbor
 	}

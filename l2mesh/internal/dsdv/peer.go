@@ -16,9 +16,9 @@ const (
 	// A request for missing updates is repeated after firstAsk, and then ever more slowly.
 	firstAsk = 50 * time.Millisecond
 	lastAsk  = 8 * time.Second
-	// bypassedAsk separates the checks whether a bypassed neighbor is needed again.
-	bypassedAsk = time.Second
-	maxGaps     = 8
+	// askAgain separates the checks whether a request that had to wait is now wanted and has room.
+	askAgain = 250 * time.Millisecond
+	maxGaps  = 8
 	// history is more changes than a table ever sees between two refreshes of one route. Going back
 	// this far from any version asks for the whole table.
 	history = 1 << 30
@@ -31,7 +31,8 @@ const (
 // A peer is a two-way neighbor, with how much of its table we have.
 type peer struct {
 	*neighbor.Neighbor
-	cost frame.Metric
+	cost   frame.Metric
+	routes int // those that it is the next hop for
 
 	started bool
 	latest  frame.TableVersion    // the highest version that we know of
@@ -109,7 +110,10 @@ func (r *Router) catchUp(now time.Duration, p *peer) {
 		p.askAt, p.asks = pace.Never, 0
 	case p.askAt == pace.Never:
 		p.owed, p.owedAt, p.askAt = p.latest, now, now
-		r.behind.Add(p, now)
+		if !p.InUse(now) {
+			p.askAt += 2 * r.Sender.Jitter() // others may lack the same, and one answer can serve all
+		}
+		r.behind.Add(p, p.askAt)
 	case !p.owed.After(p.gaps[0].From):
 		p.owed, p.owedAt = p.latest, now
 	}
@@ -121,24 +125,41 @@ func (r *Router) askForUpdates(now time.Duration, p *peer) time.Duration {
 	}
 	if now-p.owedAt >= syncTimeout {
 		r.NeighborDown(now, p.Neighbor)
-		r.NeighborUp(now, p.Neighbor)
+		r.peers[p.Neighbor] = newPeer(p.Neighbor)
 		return pace.Never
 	}
-	if r.bypassed(p) {
-		p.askAt = now + bypassedAsk
+	urgency, wanted := r.need(now, p)
+	if !wanted || now < r.Sender.ReadyAt(p.Neighbor, urgency) {
+		p.askAt = now + askAgain
 		return p.askAt
 	}
 	for _, gap := range p.gaps {
-		r.Sender.Send(p.Neighbor, gap)
+		r.Sender.Ask(now, p.Neighbor, gap, urgency)
 	}
-	p.askAt = now + 2*p.RTT() + pace.Backoff(firstAsk, p.asks, lastAsk)
+	p.askAt = now + r.Sender.Patience(p.Neighbor, urgency) + pace.Backoff(firstAsk, p.asks, lastAsk)
 	p.asks++
 	return p.askAt
 }
 
-// bypassed reports whether the link to p is bad and we reach p far more cheaply another way. None
-// of its offers can then win, and fetching them over that link would take many tries.
-func (r *Router) bypassed(p *peer) bool {
-	d := r.byMAC[p.Node]
-	return p.cost/2 > p.Link.Cost && d != nil && d.via != nil && d.via != p && d.route.Metric < p.cost/2
+// hurry has a peer that is about to carry traffic asked for what we lack.
+func (r *Router) hurry(now time.Duration, p *peer) {
+	if len(p.gaps) > 0 && p.asks == 0 {
+		p.askAt = now
+		r.behind.Add(p, now)
+	}
+}
+
+// need says whether what we lack of p's table is worth asking for, and how urgently. If we reach p
+// more cheaply another way none of its offers can win, and fetching them would take many tries.
+func (r *Router) need(now time.Duration, p *peer) (u neighbor.Urgency, wanted bool) {
+	detour := r.Detour(p.Neighbor)
+	switch {
+	case detour >= neighbor.SuspectCost, p.InUse(now) && !p.Suspect():
+		return neighbor.Normal, true
+	case p.routes == 0 && p.cost > detour && p.cost > p.Link.Cost:
+		return neighbor.Lazy, false
+	case now-p.owedAt > syncTimeout/2:
+		return neighbor.Normal, true
+	}
+	return neighbor.Lazy, true
 }

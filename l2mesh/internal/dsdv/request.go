@@ -9,11 +9,15 @@ import (
 )
 
 const (
-	// A request for a sequence number is repeated after firstRetry, and then ever more slowly.
-	firstRetry = 100 * time.Millisecond
-	lastRetry  = 16 * time.Second
+	// A request for a sequence number is repeated after firstRetry, or firstLazyRetry if no traffic
+	// waits for it, and then ever more slowly.
+	firstRetry     = 100 * time.Millisecond
+	firstLazyRetry = 2 * time.Second
+	lastRetry      = 16 * time.Second
 	// requestEcho is how long the same request is not sent to the same neighbor again.
 	requestEcho = firstRetry / 2
+	// hopefulTries is how many requests frames wait for.
+	hopefulTries = 4
 
 	// A route that works but could be better waits until its number has a certain age, because a
 	// new number costs every node an update. The age is agePerNode for each node of the mesh at a
@@ -21,6 +25,9 @@ const (
 	agePerNode = 200 * time.Millisecond
 	smallGain  = 0.1
 	minAge     = time.Second
+
+	// usePeriod is how long a route counts as in use after the data path or an urgent request said so.
+	usePeriod = 3 * time.Second
 )
 
 // A request is the state of asking one destination for a new sequence number.
@@ -28,9 +35,10 @@ type request struct {
 	askAt time.Duration // when to ask on our own behalf
 	tries int
 
-	sequence frame.Sequence // the latest one asked for, by us or for others
-	sentTo   *peer
-	sentAt   time.Duration
+	sent   frame.SequenceRequest // the latest, by us or for others
+	sentTo *peer
+	sentAs neighbor.Urgency
+	sentAt time.Duration
 }
 
 func (d *destination) requestState() *request {
@@ -40,9 +48,42 @@ func (d *destination) requestState() *request {
 	return d.request
 }
 
+// inUse reports whether changes to a route must hurry. Where frames cost nothing, all do.
+func (r *Router) inUse(now time.Duration, d *destination) bool {
+	return now < d.usedUntil || !r.Sender.Rationed()
+}
+
+// Use implements routing.Router.
+func (r *Router) Use(now time.Duration, mac frame.MAC) {
+	d := r.byMAC[mac]
+	if d == nil {
+		return
+	}
+	wasIdle := !r.inUse(now, d)
+	if d.usedUntil = now + usePeriod; !wasIdle {
+		return
+	}
+	r.queue(now, d)
+	if d.request != nil {
+		d.request.tries = 0
+		r.choose(now, d)
+	}
+	if d.via != nil {
+		r.hurry(now, d.via)
+	}
+}
+
 // blocked returns the cheapest offer that would beat current, which may be nil, if only it were safe.
 func (d *destination) blocked(current *offer) *offer {
 	return d.cheapest(func(o *offer) bool { return (current == nil || worthSwitching(current, o)) && !d.safe(o) })
+}
+
+// wanted returns the least number that would make an offer safe.
+func (d *destination) wanted(o *offer) frame.Sequence {
+	if o.metric < d.best.metric {
+		return d.best.sequence
+	}
+	return d.best.sequence.Next()
 }
 
 // considerRequest schedules or cancels a request for a number that would make a blocked offer safe.
@@ -52,22 +93,37 @@ func (r *Router) considerRequest(now time.Duration, d *destination, current *off
 		if d.request != nil {
 			d.request.askAt, d.request.tries = pace.Never, 0
 		}
+		r.setStarved(now, d, false)
 		return
 	}
 	q := d.requestState()
-	if q.sequence != d.best.sequence.Next() {
+	if d.best.sequence.After(q.sent.Sequence-2) && q.sent.Sequence != d.wanted(blocked) {
 		q.tries = 0
 	}
-	urgent := current == nil || current.total()-blocked.total() > neighbor.SuspectCost/2
+	starved := current == nil || current.total()-blocked.total() > neighbor.SuspectCost/2
 	switch {
-	case urgent && (q.tries == 0 || q.sentTo != blocked.from):
+	case starved && (q.tries == 0 || q.sentTo != blocked.from && r.inUse(now, d)):
 		// The request follows our update, which may make the neighbor drop an offer through us.
-		q.askAt = min(q.askAt, max(now, r.updates.sendAtFor(d)))
+		at := now
+		if d.priority == active {
+			at = max(now, r.sendAt(active))
+		} else if !r.inUse(now, d) {
+			at += r.Sender.Jitter()
+		}
+		q.askAt = min(q.askAt, at)
 	case q.tries > 0:
 	default:
 		q.askAt = max(d.numberedAt+r.ageForGain(current, blocked), min(q.askAt, now+minAge))
 	}
-	r.starved.Add(d, q.askAt)
+	r.setStarved(now, d, starved && (q.tries < hopefulTries || !r.inUse(now, d)))
+	r.requesting.Add(d, q.askAt)
+}
+
+func (r *Router) setStarved(now time.Duration, d *destination, starved bool) {
+	if before := d.forwarding(); starved != d.starved {
+		d.starved = starved
+		r.Observer.RouteChanged(now, before, d.forwarding())
+	}
 }
 
 func (r *Router) ageForGain(current, better *offer) time.Duration {
@@ -85,19 +141,35 @@ func (r *Router) askForSequence(now time.Duration, d *destination) time.Duration
 		q.askAt = pace.Never
 		return q.askAt
 	}
-	r.sendRequest(now, d, blocked.from, d.best.sequence.Next(), frame.MaxHops)
-	q.askAt = now + pace.Backoff(firstRetry, q.tries, lastRetry)
-	q.tries++
+	request := frame.SequenceRequest{Destination: d.route.Destination, Sequence: d.wanted(blocked), HopLimit: frame.MaxHops}
+	urgency, retry := neighbor.Urgent, firstRetry
+	if !r.inUse(now, d) {
+		urgency, retry = neighbor.Lazy, firstLazyRetry
+	}
+	if at := r.Sender.ReadyAt(blocked.from.Neighbor, urgency); now < at {
+		return at
+	}
+	r.sendRequest(now, d, blocked.from, request, urgency)
+	q.askAt = now + r.Sender.Patience(blocked.from.Neighbor, urgency) + pace.Backoff(retry, q.tries, lastRetry)
+	if q.tries++; q.tries > hopefulTries && urgency == neighbor.Urgent {
+		r.setStarved(now, d, false)
+	}
 	return q.askAt
 }
 
-func (r *Router) sendRequest(now time.Duration, d *destination, to *peer, sequence frame.Sequence, hopLimit uint8) {
+func (r *Router) sendRequest(now time.Duration, d *destination, to *peer, request frame.SequenceRequest, u neighbor.Urgency) {
 	q := d.requestState()
-	if q.sequence == sequence && q.sentTo == to && now-q.sentAt < requestEcho {
+	echo := requestEcho
+	if u == neighbor.Lazy {
+		echo = firstLazyRetry
+	}
+	if q.sent.Sequence == request.Sequence && q.sentAs >= u && q.sentTo == to && now-q.sentAt < echo {
 		return
 	}
-	q.sequence, q.sentTo, q.sentAt = sequence, to, now
-	r.Sender.Send(to.Neighbor, frame.SequenceRequest{Destination: d.route.Destination, Sequence: sequence, HopLimit: hopLimit})
+	q.sent, q.sentTo, q.sentAs, q.sentAt = request, to, u, now
+	if r.Sender.Ask(now, to.Neighbor, request, u); u == neighbor.Urgent && to.Link.Radio {
+		r.Sender.Expect(now, to.Neighbor)
+	}
 }
 
 // satisfies reports whether a route numbered have is newer than the one that the asker is stuck with.
@@ -105,24 +177,44 @@ func satisfies(have frame.Sequence, request frame.SequenceRequest) bool {
 	return have.After(request.Sequence - 2)
 }
 
-func (r *Router) receiveSequenceRequest(now time.Duration, from *peer, request frame.SequenceRequest) {
+func (r *Router) receiveSequenceRequest(now time.Duration, from *peer, request frame.SequenceRequest, urgency neighbor.Urgency) {
 	d := r.byMAC[request.Destination]
+	if d == nil {
+		return
+	}
 	request.Sequence &^= 1
+	if urgency > neighbor.Lazy {
+		d.askedUntil = now + usePeriod
+		r.Use(now, request.Destination)
+	}
 	switch {
-	case d == nil:
 	case d.route.Metric != frame.Infinity && satisfies(d.route.Sequence, request):
-		if d.advertised.Sequence == d.route.Sequence { // the asker missed it; otherwise it is on its way
+		// If we have advertised it, the asker missed that; otherwise it is on its way.
+		if urgency == neighbor.Lazy || d.advertised.Sequence != d.route.Sequence {
+			r.refresh(now, d)
+		} else if now >= r.Sender.ReadyAt(from.Neighbor, urgency) {
 			r.Sender.Send(from.Neighbor, frame.Update{
 				Dump: frame.Refresh, From: r.version, To: r.version, Routes: []frame.Route{d.advertised},
-			})
+			}, urgency)
 		}
 	case d == r.self:
 		r.renumber(now, request.Sequence)
 	case request.HopLimit > 1:
-		if next := d.cheapest(func(o *offer) bool { return o.from.Node != from.Node }); next != nil {
-			r.sendRequest(now, d, next.from, request.Sequence, request.HopLimit-1)
+		request.HopLimit--
+		if next := d.requestHop(from); next != nil && now >= r.Sender.ReadyAt(next.from.Neighbor, max(urgency, neighbor.Normal)) {
+			r.sendRequest(now, d, next.from, request, urgency)
 		}
 	}
+}
+
+// requestHop returns the offer along which a request goes on. The new number comes back that way, so
+// it must be one that we would then take.
+func (d *destination) requestHop(asker *peer) *offer {
+	next := d.cheapest(func(o *offer) bool { return o.from.Node != asker.Node })
+	if current := d.offerFrom(d.via); next != nil && current != nil && current.from.Node != asker.Node && !worthSwitching(current, next) {
+		return current
+	}
+	return next
 }
 
 func (r *Router) renumber(now time.Duration, sequence frame.Sequence) {

@@ -22,7 +22,8 @@ import (
 
 const (
 	// deletePeriod is how long a destination without offers is remembered. Forgetting resets our
-	// best, which is safe only once no neighbor can hold an offer of ours: see syncTimeout.
+	// best, which is safe only once no neighbor can hold an offer of ours: it has either missed our
+	// withdrawal for syncTimeout, or heard nothing for the 100 s after which any neighbor is given up.
 	deletePeriod = 3 * syncTimeout
 	// upkeepInterval separates the rounds that delete destinations and refresh refreshRoutes routes.
 	upkeepInterval = 16 * time.Second
@@ -38,13 +39,14 @@ type Router struct {
 	peers        map[*neighbor.Neighbor]*peer
 	offers       int // in all destinations
 
-	version   frame.TableVersion
-	updates   updateQueue
-	behind    pace.Agenda[*peer]
-	starved   pace.Agenda[*destination]
-	disputed  pace.Agenda[*destination]
-	upkeepAt  time.Duration
-	refreshed int // index of the next destination to refresh
+	version    frame.TableVersion
+	newcomer   bool // a radio neighbor has come since we last advertised ourselves
+	updates    updateQueue
+	behind     pace.Agenda[*peer]
+	requesting pace.Agenda[*destination]
+	disputed   pace.Agenda[*destination]
+	upkeepAt   time.Duration
+	refreshed  int // index of the next destination to refresh
 }
 
 // New returns a router that knows only itself.
@@ -78,7 +80,12 @@ func (r *Router) destination(now time.Duration, mac frame.MAC) *destination {
 }
 
 // NeighborUp implements routing.Router. The neighbor's hello will show that we lack its table.
-func (r *Router) NeighborUp(_ time.Duration, n *neighbor.Neighbor) { r.peers[n] = newPeer(n) }
+func (r *Router) NeighborUp(now time.Duration, n *neighbor.Neighbor) {
+	if r.peers[n] = newPeer(n); n.Link.Radio {
+		r.newcomer = true
+		r.refresh(now, r.self) // It may be long before the neighbor asks for our table.
+	}
+}
 
 // NeighborChanged implements routing.Router.
 func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
@@ -105,7 +112,7 @@ func (r *Router) NeighborDown(now time.Duration, n *neighbor.Neighbor) {
 }
 
 // Receive implements routing.Router.
-func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record frame.Record) {
+func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record frame.Record, u neighbor.Urgency) {
 	switch record := record.(type) {
 	case frame.Hello:
 		p := r.peers[from]
@@ -114,9 +121,9 @@ func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record fram
 	case frame.Update:
 		r.receiveUpdate(now, r.peers[from], record)
 	case frame.UpdateRequest:
-		r.resend(now, r.peers[from], record)
+		r.receiveUpdateRequest(now, r.peers[from], record, u)
 	case frame.SequenceRequest:
-		r.receiveSequenceRequest(now, r.peers[from], record)
+		r.receiveSequenceRequest(now, r.peers[from], record, u)
 	}
 }
 
@@ -133,10 +140,9 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 	}
 	behindAt := r.behind.Run(now, r.askForUpdates)
 	disputedAt := r.disputed.Run(now, r.reportDispute)
-	if now >= r.updates.sendAt {
-		r.sendUpdate(now)
-	}
-	return min(r.upkeepAt, behindAt, disputedAt, r.updates.sendAt, r.starved.Run(now, r.askForSequence))
+	r.sendUpdate(now)
+	requestAt := r.requesting.Run(now, r.askForSequence)
+	return min(r.upkeepAt, behindAt, disputedAt, r.nextUpdateAt(), requestAt)
 }
 
 func (r *Router) upkeep(now time.Duration) {
@@ -163,6 +169,19 @@ func (r *Router) TableVersion() frame.TableVersion { return r.version }
 
 // UpdateInterval implements routing.Router. There are no periodic updates.
 func (*Router) UpdateInterval() time.Duration { return 0 }
+
+// Detour implements routing.Router.
+func (r *Router) Detour(n *neighbor.Neighbor) frame.Metric {
+	if d := r.byMAC[n.Node]; d != nil {
+		if o := d.cheapest(func(o *offer) bool { return o.from.Neighbor != n }); o != nil {
+			return o.total()
+		}
+	}
+	return frame.Infinity
+}
+
+// Size implements routing.Router.
+func (r *Router) Size() int { return len(r.destinations) }
 
 // Route implements routing.Router.
 func (r *Router) Route(mac frame.MAC) (routing.Route, bool) {

@@ -65,6 +65,7 @@ type Forwarder struct {
 	crossed     crossings
 	held        holdQueue
 	deferred    deferredFloods
+	waiting     waitingFloods
 	questions   questions
 	news        newsDesk
 	tallies     tallies
@@ -80,6 +81,7 @@ func New(config Config, r *rand.Rand) *Forwarder {
 	f.aliveAt.Store(int64(pace.LongAgo))
 	f.held.overflowed = pace.LongAgo
 	f.fragmentID.Store(r.Uint32())
+	f.waiting.random = rand.New(rand.NewPCG(r.Uint64(), r.Uint64()))
 	f.state.Store(&State{Directory: &Directory{Self: config.Self}, Side: &Side{}})
 	return f
 }
@@ -141,7 +143,20 @@ func (f *Forwarder) address(packet []byte, hop *Hop) {
 
 func (f *Forwarder) emit(packet []byte, hop *Hop, sink Sink) {
 	f.address(packet, hop)
+	hop.load(1, len(packet)-linkHeader)
 	sink.Send(hop.Link.ID, packet)
+}
+
+// load adds frames, with so many bytes in all, to the load of a radio.
+func (h *Hop) load(frames, bytes int) {
+	if !h.Link.Radio {
+		return
+	}
+	each := neighbor.BroadcastTime(bytes / frames)
+	if h != &h.Link.Everyone {
+		each = max(neighbor.UnicastTime(bytes/frames, h.Out*h.Out), time.Duration(h.Traffic.Delay.Load()))
+	}
+	h.Link.DataTime.Add(int64(each) * int64(frames))
 }
 
 // A routed packet is one on its way to a single node.
@@ -154,6 +169,7 @@ type routed struct {
 // route sends a packet along the route to its final node, unless that is being repaired.
 func (p pass) route(r routed) {
 	route := p.Routes[r.final]
+	p.useRoute(r.final, route)
 	if p.now < route.HoldUntil && p.hold(r, route.HoldUntil) {
 		return
 	}
@@ -166,15 +182,24 @@ func (p pass) sendBy(route Route, r routed) {
 		return
 	}
 	p.Transmit(r.packet, route.Hop, r.final, r.hopLimit, p.sink)
-	p.use(route.Hop)
+	p.use(route.Hop, 1)
 }
 
-// use starts fast probes to a neighbor that carries traffic.
-func (p pass) use(hop *Hop) {
-	if !hop.Used.Load() {
-		hop.Used.Store(true)
+// use counts frames towards the next probe of the neighbor that carries them.
+func (p pass) use(hop *Hop, frames uint32) {
+	if count := hop.Traffic.Unwatched.Load(); count == 0 || hop.Link.Radio && count < neighbor.MaxFramesPerProbe {
+		hop.Traffic.Unwatched.Add(frames)
 		p.wake()
 	}
+}
+
+// useRoute tells the node once a second that a route carries traffic, if it needs to know.
+func (p pass) useRoute(final frame.MAC, route Route) {
+	if route.ReportAt == nil || p.now < time.Duration(route.ReportAt.Load()) {
+		return
+	}
+	route.ReportAt.Store(int64(p.now + time.Second))
+	p.report(func(n *News) bool { return enqueue(&n.Used, final) })
 }
 
 func (p pass) wake() {

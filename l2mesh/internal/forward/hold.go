@@ -25,7 +25,7 @@ type holdQueue struct {
 	mu      sync.Mutex
 	packets []heldPacket
 	until   time.Duration // the earliest of theirs
-	// Holds that end by overflowed are over, since they filled the queue.
+	// Until overflowed, frames that have a hop do not wait, since they filled the queue.
 	overflowed time.Duration
 }
 
@@ -39,9 +39,9 @@ func (p pass) hold(r routed, until time.Duration) bool {
 		return true
 	}
 	defer q.mu.Unlock()
-	if p.Routes[r.final].Hop != nil && (until <= q.overflowed || len(q.packets) >= holdLimit) {
-		if until > q.overflowed {
-			q.overflowed = until
+	if p.Routes[r.final].Hop != nil && (p.now < q.overflowed || len(q.packets) >= holdLimit) {
+		if p.now >= q.overflowed {
+			q.overflowed = min(until, p.now+HoldPeriod)
 			p.releaseRoutable()
 		}
 		return false
@@ -49,7 +49,7 @@ func (p pass) hold(r routed, until time.Duration) bool {
 	if len(q.packets) >= holdLimit {
 		return false
 	}
-	if len(q.packets) == 0 || until < q.until {
+	if until = min(until, p.now+HoldPeriod); len(q.packets) == 0 || until < q.until {
 		q.until = until
 		p.sink.Wake()
 	}
@@ -72,7 +72,7 @@ func (p pass) releaseRoutable() {
 
 // HeldUntil returns when the first held frame must be released, or pace.Never if there is none.
 func (f *Forwarder) HeldUntil() time.Duration {
-	deferred := f.deferred.until()
+	deferred := min(f.deferred.until(), f.waiting.until())
 	f.held.mu.Lock()
 	defer f.held.mu.Unlock()
 	if len(f.held.packets) == 0 {
@@ -103,5 +103,6 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) {
 		p.sendBy(s.Routes[held.final], held.routed)
 	}
 	p.releaseFloods()
+	p.releaseRepeats()
 	p.answerLate()
 }

@@ -34,6 +34,8 @@ type News struct {
 	Taken []carried.Sighting
 	// Beacons come from other nodes on the LAN behind the TAP.
 	Beacons []Beacon
+	// Used are final nodes that frames have gone to, or wait for.
+	Used []frame.MAC
 	// NewSalt says that the sealer has chosen another.
 	NewSalt bool
 }

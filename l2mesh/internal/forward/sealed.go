@@ -87,11 +87,11 @@ func (p pass) receiveSealedFlood(from *Hop, packet []byte) error {
 		p.Drops.Add(drop.WrongKey)
 	case !from.Floods.Admit(uint64(s.Signature.Counter)):
 		p.Drops.Add(drop.Replayed)
-	case p.isNew(f):
+	case p.isNew(from, packet, f):
 		buf := fragment.NewBuffer()
 		defer buf.Release()
 		if plain, ok := p.Sealer.OpenFlood(buf[:0], s); ok {
-			p.acceptFlood(from, packet, f.Origin, carried.View(plain))
+			p.acceptFlood(from, packet, idOf(f), carried.View(plain))
 		} else {
 			p.Drops.Add(drop.WrongKey)
 		}

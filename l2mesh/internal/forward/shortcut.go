@@ -44,10 +44,31 @@ func (f *Forwarder) SawOrigin(now time.Duration, from, origin frame.MAC) {
 	f.begin(now, nil).noteOrigin(from, origin)
 }
 
-// Use notes that unicast has gone to a neighbor.
+// Use notes that a stream of unicast has gone to a neighbor, for any of the nodes behind it.
 func (f *Forwarder) Use(id neighbor.LinkID, addr frame.MAC, sink Sink) {
 	p := f.begin(0, sink)
-	if link := p.link(id); link != nil && link.ByAddr[addr] != nil {
-		p.use(link.ByAddr[addr])
+	link := p.link(id)
+	if link == nil || link.ByAddr[addr] == nil {
+		return
+	}
+	hop := link.ByAddr[addr]
+	p.use(hop, neighbor.MaxFramesPerProbe)
+	if !link.Radio {
+		return
+	}
+	for final, route := range p.Routes {
+		if route.Hop == hop {
+			p.report(func(n *News) bool { return enqueue(&n.Used, final) })
+		}
+	}
+}
+
+// Carried notes that frames, with so many bytes in all, have taken the route to a node.
+func (f *Forwarder) Carried(now time.Duration, final frame.MAC, frames, bytes int, sink Sink) {
+	p := f.begin(now, sink)
+	if route := p.Routes[final]; route.Hop != nil && frames > 0 {
+		p.useRoute(final, route)
+		p.use(route.Hop, uint32(min(frames, neighbor.MaxFramesPerProbe)))
+		route.Hop.load(frames, bytes)
 	}
 }

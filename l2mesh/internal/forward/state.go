@@ -23,8 +23,11 @@ type State struct {
 
 // A Link is an interface with its two-way neighbors.
 type Link struct {
-	ID   neighbor.LinkID
-	Addr frame.MAC
+	ID    neighbor.LinkID
+	Addr  frame.MAC
+	Radio bool
+	// DataTime adds up the air time of what is sent on a radio.
+	DataTime *atomic.Int64
 	// Everyone is the hop that broadcasts.
 	Everyone Hop
 	Hops     []*Hop
@@ -38,12 +41,12 @@ type Hop struct {
 	Boot frame.BootID
 	Addr frame.MAC
 	MTU  int
-	// Lossy says that the neighbor misses broadcasts.
-	Lossy bool
-	// Audience holds the link addresses that hear the neighbor's broadcasts.
-	Audience []frame.MAC
-	// Used is set when unicast goes this way.
-	Used *atomic.Bool
+	// Out is the share of our broadcasts that the neighbor hears, and Report that of others'.
+	Out    float64
+	Report neighbor.Report
+	// Bypassed says that the route to the neighbor takes another hop.
+	Bypassed bool
+	Traffic  *neighbor.Traffic
 	// Floods guards against replays of the neighbor's floods, in a sealed mesh.
 	Floods *replay.Window
 }
@@ -56,6 +59,8 @@ type Route struct {
 	Healthy bool
 	// HoldUntil is how long frames wait for a repair, rather than go to Hop or be dropped.
 	HoldUntil time.Duration
+	// ReportAt is when the node next wants to hear that the route is in use. It is nil if it never does.
+	ReportAt *atomic.Int64
 }
 
 // A Directory is what the data path needs of the nodes' profiles.

@@ -67,11 +67,11 @@ func (t *Table) heard(n *Neighbor) frame.Delivery {
 	return n.in.wire()
 }
 
-// proveFresh is called for an answer to one of our probes, in the frame with the given counter.
+// proveFresh is called for a returned nonce, in the frame with the given counter.
 func (t *Table) proveFresh(now time.Duration, n *Neighbor, counter frame.HopCounter) {
 	if t.Sealed && n.fresh == nil {
 		n.fresh = newFreshness(now, counter)
 		// What came before may have been recorded long ago.
-		n.in, n.helloNumber, n.audience = delivery{}, n.hello.Number, frame.Audience{}
+		n.in, n.helloNumber = delivery{}, n.hello.Number
 	}
 }

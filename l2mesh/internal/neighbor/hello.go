@@ -6,126 +6,142 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
 const (
 	firstHelloDelay = 5 * time.Millisecond
-	// The interval between hellos starts at firstHelloInterval and doubles up to one of the others.
+	// The interval between hellos starts at firstHelloInterval and doubles up to restHelloInterval, or
+	// to busyHelloInterval while there is reason to watch closely.
 	firstHelloInterval = 50 * time.Millisecond
-	busyHelloInterval  = 500 * time.Millisecond
+	busyHelloInterval  = time.Second
 	restHelloInterval  = 2 * time.Second
-	// restlessPeriod is how long hellos stay frequent after a neighbor came or went.
-	restlessPeriod = 10 * time.Second
-	// busyRate is the delivery below which a link needs frequent hellos to be measured.
+	// On a radio it is at least crowdSpacing for each neighbor, and at rest restSpacing, so that all
+	// hellos together take about 3% of the air and at rest 1%. It never exceeds maxHelloInterval.
+	crowdSpacing     = 28 * time.Millisecond
+	restSpacing      = 100 * time.Millisecond
+	maxHelloInterval = 8 * time.Second
+	// busyRate is the delivery below which a neighbor that carries traffic needs frequent hellos.
 	busyRate = 0.9
 
-	// maxAudience fills one record.
-	maxAudience = (outbox.MaxRecordBody - 1) / len(frame.MAC{})
-	// audienceEvery is the number of hellos after which an unchanged audience is repeated.
-	audienceEvery = 8
 	// helloReorder is how far back a hello's number may be for it to be late rather than a new start.
 	helloReorder = 8
 )
 
 func (t *Table) hello(l *Link) frame.Hello {
 	return frame.Hello{
-		Routing:  t.Routing,
-		Number:   l.number,
-		Interval: max(l.interval, firstHelloInterval),
-		MTU:      uint16(min(l.MTU, math.MaxUint16)),
-		Table:    t.Observer.TableVersion(),
-		Audience: l.audience.Version,
+		Routing:   t.Routing,
+		Number:    l.number,
+		Interval:  max(l.interval, firstHelloInterval),
+		MTU:       uint16(min(l.MTU, math.MaxUint16)),
+		Table:     t.Observer.TableVersion(),
+		Audience:  l.audience.Version,
+		Abilities: frame.AbleToReport,
+		Load:      l.load.wire(),
 	}
 }
 
-func (t *Table) sendHello(now time.Duration, l *Link) {
-	limit := restHelloInterval
-	if t.Watchful && (now < l.restlessUntil || slices.ContainsFunc(l.neighbors, (*Neighbor).needsMeasuring)) {
-		limit = busyHelloInterval
+// addHello completes a broadcast. Each is a hello, so a node with news sends no frame just for that.
+// The hello comes last, when the table version that it names has been sent.
+func (t *Table) addHello(now time.Duration, l *Link) {
+	if l.Radio && l.helloDue && now < l.helloAt {
+		const earlyHello = 80 // bytes
+		l.budget.lazy.spent = max(l.budget.lazy.spent, min(l.budget.lazy.spent+BroadcastTime(earlyHello), l.budget.lazy.size))
 	}
-	l.interval = min(max(2*l.interval, firstHelloInterval), limit)
-	l.helloAt = now + pace.Between(t.Rand, l.interval*9/10, l.interval)
+	t.scheduleHello(now, l)
 	l.number++
-
-	withAudience := l.updateAudience()
+	l.addAudience()
 	l.outbox.Add(t.hello(l))
-	if withAudience {
-		l.outbox.Add(l.audience)
-	}
+	t.addHandshakes(now, l)
+	l.addReport(now)
+	l.addRequests()
+	l.reviseBudget(t.Observer.Nodes())
 }
 
-func (n *Neighbor) needsMeasuring() bool {
-	in, out := n.Delivery()
-	return n.twoWay && min(in, out) < busyRate
+func (t *Table) scheduleHello(now time.Duration, l *Link) {
+	least, most := firstHelloInterval, restHelloInterval
+	if l.Radio {
+		least = min(max(least, crowdSpacing*time.Duration(len(l.neighbors))), l.longestInterval())
+		most = min(max(most, restSpacing*time.Duration(l.twoWay)), l.longestInterval())
+	}
+	if l.breaks.expire(now); t.Watchful && l.needsWatching(now) {
+		most = busyHelloInterval
+	}
+	if now >= l.helloAt {
+		l.interval *= 2
+	}
+	l.interval = max(min(l.interval, most), least)
+	earliest := l.interval * 9 / 10
+	if l.interval < most {
+		earliest = l.interval / 2 // nodes that start together must not stay in step
+	}
+	l.helloAt, l.helloDue = now+pace.Between(t.Rand, earliest, l.interval), false
 }
 
-// updateAudience reports whether the audience should go with this hello.
-func (l *Link) updateAudience() bool {
-	var members []frame.MAC
-	for _, n := range l.neighbors {
-		if n.twoWay && !n.suspect && !n.Lossy() && len(members) < maxAudience {
-			members = append(members, n.Addr)
-		}
-	}
-	changed := !slices.Equal(members, l.audience.Members)
-	if changed {
-		l.audience = frame.Audience{Version: l.audience.Version + 1, Members: members}
-	}
-	if l.sinceAudience++; !changed && l.sinceAudience < audienceEvery {
-		return false
-	}
-	l.sinceAudience = 0
-	// A sole member is the only one who could use the list, and would learn nothing from it.
-	return len(members) > 1
-}
-
-// stir makes hellos frequent for a while: where one neighbor moves, others are likely to.
-func (t *Table) stir(now time.Duration, l *Link) {
-	if t.Watchful {
-		l.restlessUntil = now + restlessPeriod
-		l.helloAt = min(l.helloAt, now+pace.Between(t.Rand, busyHelloInterval/2, busyHelloInterval))
-		t.wakeAt = min(t.wakeAt, l.helloAt)
-	}
+// needsWatching reports whether hellos should be frequent: links break without warning, our own queue
+// may drop hellos, or traffic takes a link that may be fading.
+func (l *Link) needsWatching(now time.Duration) bool {
+	return l.breaks.abrupt() || l.load.share > heavyLoad || !l.load.congested && slices.ContainsFunc(l.neighbors, func(n *Neighbor) bool {
+		in, out := n.Delivery()
+		return n.twoWay && min(in, out) < busyRate && n.talking(now)
+	})
 }
 
 func (t *Table) receiveHello(now time.Duration, n *Neighbor, h frame.Hello, broadcast bool) {
-	if n.twoWay && (h.MTU != n.hello.MTU || h.Audience != n.hello.Audience) {
+	if n.twoWay && h.MTU != n.hello.MTU {
 		t.stale = true
 	}
-	h.Interval = min(max(h.Interval, firstHelloInterval), restHelloInterval)
+	h.Interval = min(max(h.Interval, firstHelloInterval), maxHelloInterval)
+	rising := h.Load > n.hello.Load
 	n.hello = h
+	t.measureLoad(now, n.Link, rising)
 	if !broadcast {
 		n.countHello(h.Number-1, false) // the latest one may still be on its way
 		return
 	}
 	n.countHello(h.Number, true)
-	// A sender whose link has just come up has forgotten us, and a suspect may be back.
-	if n.suspect || h.Interval <= 2*firstHelloInterval {
-		n.probes.hurry(now)
+	if n.twoWay && h.Interval <= 2*firstHelloInterval && now-max(n.provedAt, n.shookAt) > time.Second {
+		t.challenge(now, n, Normal) // its link has just come up, so it may have forgotten us
 	}
+	t.considerAdmitting(now, n)
+	t.considerTrusting(now, n)
 }
 
 // countHello accounts for the broadcast hellos up to the given one. Those before it were lost.
 func (n *Neighbor) countHello(number frame.HelloNumber, arrived bool) {
-	step := int(int16(number - n.helloNumber))
-	if step <= 0 && step > -helloReorder {
+	lost := int(int16(number - n.helloNumber))
+	if lost <= 0 && lost > -helloReorder {
 		return
 	}
-	// A gap that the link's loss cannot explain is an outage, which says little of its quality.
-	limit := n.in.unlikelyRun(1e-4) + 1
-	if arrived {
-		n.in.lost(min(step-1, limit))
-		n.in.arrived()
-	} else {
-		n.in.lost(min(step, limit))
-	}
 	n.helloNumber = number
+	if arrived {
+		lost--
+	}
+	if lost > 0 {
+		n.Link.breaks.noteGap()
+	}
+	switch {
+	case n.twoWay && (n.Link.load.congested || n.countedAt < n.calmAt):
+		// Congestion says nothing of the link's quality.
+		if arrived {
+			n.in.run++
+		}
+		arrived = false
+	case n.suspect && lost > 0 && n.in.spotless():
+		n.in = delivery{} // nor does an outage say much
+	case n.in.spotless():
+		// A short outage makes its other end send updates, which must not count as many lost hellos.
+		n.in.lost(min(lost, 2, max(int((n.heardAt-n.countedAt)/n.hello.Interval), 1)))
+	default:
+		n.in.lost(min(lost, n.in.unlikelyRun(1e-4)+1))
+	}
+	if n.countedAt = n.heardAt; arrived {
+		n.in.arrived()
+	}
 }
 
-// overdueAt returns when the neighbor's silence becomes worth a probe.
-func (n *Neighbor) overdueAt() time.Duration {
+// missedAt returns when the given number of hellos in a row will have failed to come.
+func (n *Neighbor) missedAt(hellos int) time.Duration {
 	const slack = 50 * time.Millisecond
-	return n.heardAt + time.Duration(n.in.unlikelyRun(0.05))*n.hello.Interval + n.hello.Interval/8 + slack
+	return max(n.heardAt, n.calmAt) + time.Duration(hellos)*n.hello.Interval + n.hello.Interval/8 + slack
 }

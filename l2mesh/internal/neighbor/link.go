@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -29,15 +30,29 @@ type Link struct {
 	ID LinkID
 	LinkConfig
 
+	// DataTime is where the data path adds up the air time of what it sends on a radio.
+	DataTime atomic.Int64
+
 	neighbors []*Neighbor
 	twoWay    int // how many of them
 
-	number        frame.HelloNumber
-	interval      time.Duration
-	helloAt       time.Duration
-	restlessUntil time.Duration
+	number   frame.HelloNumber
+	interval time.Duration
+	helloAt  time.Duration
+	earlyAt  time.Duration // when a hello goes before that, for handshakes or requests
+	helloDue bool
+
+	requests    []request
+	requestsAir time.Duration
+	reported    []frame.Reception
+	reportedAt  time.Duration
+
 	audience      frame.Audience
 	sinceAudience int // hellos without it
+
+	budget budget
+	load   load
+	breaks breaks
 
 	strangers   pace.Budget   // for control frames from senders that are not in neighbors
 	sharedUntil time.Duration // how long to believe that another node has our address
@@ -90,14 +105,18 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 	}
 	if l == nil || l.Addr != config.Addr {
 		t.RemoveLink(now, id)
-		l = &Link{ID: id, number: frame.HelloNumber(t.Rand.Uint32()), strangers: newControlBudget(), sharedUntil: pace.LongAgo}
+		l = &Link{
+			ID: id, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now,
+			strangers: newControlBudget(), sharedUntil: pace.LongAgo,
+		}
+		l.budget.all.at, l.budget.lazy.at, l.budget.probes.at = now, now, now
 		l.audience.Version = frame.AudienceVersion(t.Rand.Uint32())
 		t.links = append(t.links, l)
 	}
 	l.LinkConfig = config
-	l.interval = 0
+	l.interval, l.load = 0, load{measuredAt: now, congestedUntil: pace.LongAgo}
 	l.helloAt = now + pace.Between(t.Rand, 0, firstHelloDelay)
-	t.wakeAt = min(t.wakeAt, l.helloAt)
+	l.reviseBudget(t.Observer.Nodes())
 	t.stale = true
 	for _, n := range l.neighbors {
 		if cost := n.estimate(); n.twoWay && cost != n.cost {

@@ -2,7 +2,6 @@ package neighbor
 
 import (
 	"math"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -19,33 +18,48 @@ const (
 	SuspectCost frame.Metric = 10000
 	// costHysteresis is the share by which an estimate must differ before the cost follows it.
 	costHysteresis = 0.2
+	// A radio that loses broadcasts also sends unicast slowly, so its first retry counts edgeWeight times more.
+	edgeWeight = 2
 )
 
 // A Neighbor is one incarnation of a node, heard at one address on one link.
 type Neighbor struct {
-	Node frame.MAC
-	Boot frame.BootID
-	Link *Link
-	Addr frame.MAC
-	// Used is set by the data path when it sends unicast this way, and cleared by each probe.
-	Used atomic.Bool
+	Node    frame.MAC
+	Boot    frame.BootID
+	Link    *Link
+	Addr    frame.MAC
+	Traffic Traffic
 
 	twoWay  bool
 	suspect bool
-	met     bool
-	meeting meeting // the latest in its probes, if met
 	cost    frame.Metric
 	heardAt time.Duration
+	calmAt  time.Duration // when its link last ceased to be congested
 	dueAt   time.Duration
 
-	hello       frame.Hello // the latest
-	helloNumber frame.HelloNumber
-	audience    frame.Audience
+	hello           frame.Hello   // the latest
+	countedAt       time.Duration // when helloNumber last moved
+	helloNumber     frame.HelloNumber
+	report          Report
+	audienceVersion frame.AudienceVersion
 
-	in     delivery       // their hellos to us
-	out    frame.Delivery // our hellos to them, as they report it
-	told   frame.Delivery // what we last reported
-	probes prober
+	nonce           frame.Nonce // our latest; its upper half is our meeting
+	challenge       challenge
+	provedAt        time.Duration // when it last returned a nonce
+	shookAt         time.Duration // when the latest handshake began or ended
+	contested       bool          // another incarnation or address of it is known too
+	met             bool
+	meeting         meeting // the latest in its nonces, if met
+	respond         bool    // the next hello returns response
+	response        frame.Nonce
+	responseUrgency Urgency
+
+	in       delivery       // their hellos to us
+	out      frame.Delivery // our hellos to them, as they report it
+	unheard  bool           // it reports that we have fallen silent
+	told     frame.Delivery // what our last probe or answer said
+	probes   prober
+	probedAt time.Duration // when it last probed us
 
 	controls pace.Budget
 	fresh    *freshness // nil in an open mesh, and until it has answered
@@ -57,11 +71,20 @@ type Neighbor struct {
 	greeted bool // the outbox holds a hello
 }
 
-// TwoWay reports whether the neighbor has answered a probe. By answering, it also vouched that it
+// Traffic is what a neighbor shares with the data path.
+type Traffic struct {
+	// Unwatched counts the frames sent this way since the last probe: up to MaxFramesPerProbe on a
+	// radio, and 1 on a cable.
+	Unwatched atomic.Uint32
+	// Delay is how long a small frame has lately taken to get there.
+	Delay atomic.Int64
+}
+
+// TwoWay reports whether the neighbor has returned a nonce. By that, it also vouched that it
 // holds no route through an earlier incarnation of this node, or from before we last gave it up.
 func (n *Neighbor) TwoWay() bool { return n.twoWay }
 
-// Suspect reports whether the neighbor has stopped answering for longer than its loss explains.
+// Suspect reports whether the neighbor has been silent, or has not answered, for longer than its loss explains.
 func (n *Neighbor) Suspect() bool { return n.suspect }
 
 // InDoubt reports whether probes are going unanswered, so that data sent now may be lost, and since when.
@@ -78,9 +101,6 @@ func (n *Neighbor) Cost() frame.Metric {
 // Delivery returns the share of broadcasts that arrive from and at the neighbor.
 func (n *Neighbor) Delivery() (in, out float64) { return n.in.rate(), rateOf(n.out) }
 
-// Lossy reports whether the neighbor misses a noticeable share of our broadcasts.
-func (n *Neighbor) Lossy() bool { return rateOf(n.out) < cleanRate }
-
 // RTT returns the smoothed round-trip time of probes.
 func (n *Neighbor) RTT() time.Duration { return n.probes.rtt }
 
@@ -89,15 +109,6 @@ func (n *Neighbor) HeardAt() time.Duration { return n.heardAt }
 
 // MTU returns the size of the largest frame that both ends of the link take.
 func (n *Neighbor) MTU() int { return max(min(n.Link.MTU, int(n.hello.MTU)), MinMTU) }
-
-// Audience returns the link addresses that reliably hear the neighbor, if our copy is current.
-// The caller must not change it.
-func (n *Neighbor) Audience() []frame.MAC {
-	if n.audience.Version != n.hello.Audience {
-		return nil
-	}
-	return n.audience.Members
-}
 
 // supersedes reports whether old cannot exist beside n: it has restarted, or changed its address.
 func (n *Neighbor) supersedes(old *Neighbor) bool {
@@ -108,27 +119,24 @@ func (n *Neighbor) supersedes(old *Neighbor) bool {
 // count on top of lost hellos, because they are what is lost even after a radio's own retries.
 func (n *Neighbor) estimate() frame.Metric {
 	in, out := n.Delivery()
-	base := n.Link.Cost
-	cost := float64(base) / (in * out * n.probes.answered.rate())
+	etx := 1 / (in * out * n.probes.answered.rate())
+	if n.Link.Radio {
+		etx += edgeWeight * (min(etx, 2) - 1)
+	}
+	cost := float64(n.Link.Cost) * etx
 	return frame.Metric(math.Round(min(cost, float64(MaxCost))))
 }
 
 // reconsiderCost follows the estimate if it has moved far enough, or the link has become lossless.
 func (n *Neighbor) reconsiderCost() (changed bool) {
+	if n.Link.load.congested {
+		return false
+	}
 	estimate := n.estimate()
 	moved := math.Abs(float64(estimate)-float64(n.cost)) > costHysteresis*float64(n.cost)
 	if estimate == n.cost || !moved && estimate != n.Link.Cost {
 		return false
 	}
 	n.cost = estimate
-	return true
-}
-
-func (n *Neighbor) setAudience(a frame.Audience) (changed bool) {
-	a.Members = a.Members[:min(len(a.Members), maxAudience)]
-	if a.Version == n.audience.Version && slices.Equal(a.Members, n.audience.Members) {
-		return false
-	}
-	n.audience = frame.Audience{Version: a.Version, Members: slices.Clone(a.Members)}
 	return true
 }

@@ -1,7 +1,6 @@
 package neighbor
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -10,20 +9,9 @@ import (
 )
 
 const (
-	// activeInterval separates probes to a neighbor that has carried traffic within activePeriod.
-	activeInterval = 100 * time.Millisecond
-	activePeriod   = time.Second
-	// An idle neighbor's probes start firstIdleInterval apart and slow down to one of the others.
-	firstIdleInterval  = 250 * time.Millisecond
-	lossyProbeInterval = time.Second     // it loses probes
-	lossyHelloInterval = 4 * time.Second // it loses hellos, and each side must tell the other
-	restInterval       = 30 * time.Second
-	// restNeighbors is how many neighbors are probed at restInterval. With more, each waits longer.
-	restNeighbors = 4
-
 	// retryInterval is the least wait for an answer.
 	retryInterval     = 40 * time.Millisecond
-	slowRetryInterval = 500 * time.Millisecond
+	slowRetryInterval = time.Second
 	// A round trip counts as at most plausibleRTT, or twice the estimate. One that spans a pause of
 	// either node would otherwise make a break take many times as long to find.
 	plausibleRTT = 500 * time.Millisecond
@@ -32,15 +20,12 @@ const (
 	idleBurst   = 16
 	idleSpacing = 2 * time.Second
 
-	// A neighbor is suspect after minPatience to maxPatience lost probes in a row, by its loss.
-	minPatience = 5
-	maxPatience = 40
-	// handshakeRun answers in a row make a link two-way, which a hopeless one rarely manages, and
-	// trustRun end suspicion.
+	// handshakeRun answers in a row make a link two-way. The second probe leaves after the first
+	// answer, so an incarnation that had ended by then cannot answer it.
 	handshakeRun = 2
-	trustRun     = 3
 
-	maxOutstanding = 16
+	// maxOutstanding probes can still be answered. They span more than half a minute of retries.
+	maxOutstanding = 64
 )
 
 type sentProbe struct {
@@ -50,19 +35,27 @@ type sentProbe struct {
 
 // A prober holds the state of the probes to one neighbor.
 type prober struct {
-	nonce       frame.Nonce // the latest; its upper half is our meeting
 	outstanding []sentProbe // the latest unanswered ones, oldest first
-	unanswered  int         // how many in all
+	unanswered  int         // how many have gone since the last answer
 	firstAt     time.Duration
 	lastAt      time.Duration
 	hurryAt     time.Duration
-	activeUntil time.Duration
+	usedAt      time.Duration
+	trail       int           // probes to go without further traffic
+	gap         time.Duration // before the latest frame
+	noticed     uint32        // of the neighbor's Unwatched
 	idle        pace.Budget
 
 	answered delivery
+	calmly   delivery // as it was before the link became congested
 	rtt      time.Duration
+	failed   bool // unanswered probes made the neighbor suspect, or had it given up
 	doubt    bool
 	doubtAt  time.Duration
+}
+
+func newProber() prober {
+	return prober{lastAt: pace.LongAgo, hurryAt: pace.Never, usedAt: pace.LongAgo, idle: pace.NewBudget(idleSpacing, idleBurst)}
 }
 
 // hurry asks for a probe as soon as is polite.
@@ -70,167 +63,80 @@ func (p *prober) hurry(now time.Duration) {
 	p.hurryAt = min(p.hurryAt, max(now, p.lastAt+retryInterval))
 }
 
-func (p *prober) patience() int {
-	return min(max(p.answered.unlikelyRun(1e-4), minPatience), maxPatience)
-}
-
-// probeAt returns the time of the next probe.
-func (t *Table) probeAt(n *Neighbor) time.Duration {
-	if p := &n.probes; !p.active() {
-		return max(t.wantedProbeAt(n), p.idle.ReadyAt())
-	}
-	return t.wantedProbeAt(n)
-}
-
-func (p *prober) active() bool { return p.lastAt < p.activeUntil }
-
-func (t *Table) wantedProbeAt(n *Neighbor) time.Duration {
-	p := &n.probes
-	if p.unanswered > 0 {
-		return min(p.lastAt+t.answerWait(n), p.hurryAt)
-	}
-	at := min(p.lastAt+t.idleInterval(n), p.hurryAt)
-	if !t.Watchful {
-		if p.active() {
-			at = min(at, p.lastAt+restHelloInterval)
-		}
-		return at
-	}
-	if n.suspect || p.active() {
-		at = min(at, p.lastAt+activeInterval)
-	}
-	return min(at, n.overdueAt())
-}
-
 func (t *Table) answerWait(n *Neighbor) time.Duration {
 	p := &n.probes
 	wait := max(retryInterval, 3*p.rtt)
 	switch {
 	case !n.twoWay:
-		return pace.Backoff(retryInterval, p.unanswered-1, slowRetryInterval)
-	case !t.Watchful || n.suspect && p.unanswered >= p.patience() && !p.active():
-		return max(wait, slowRetryInterval)
+		return pace.Backoff(retryInterval, p.unanswered-1, slowRetryInterval/2)
+	case !t.Watchful:
+		return max(wait, slowRetryInterval/2)
 	case n.suspect:
-		return max(wait, activeInterval)
+		return max(wait, pace.Backoff(activeInterval, p.unanswered-n.patience(), slowRetryInterval))
 	}
 	return wait
-}
-
-func (t *Table) idleInterval(n *Neighbor) time.Duration {
-	limit := restInterval * time.Duration(max(t.count, restNeighbors)) / restNeighbors
-	switch {
-	case !t.Watchful:
-	case n.probes.answered.rate() < cleanRate:
-		limit = lossyProbeInterval
-	case n.in.rate() < cleanRate || rateOf(n.told) < cleanRate:
-		limit = lossyHelloInterval
-	}
-	return pace.Backoff(firstIdleInterval, n.probes.answered.samples-1, limit)
 }
 
 func (t *Table) sendProbe(now time.Duration, n *Neighbor) {
 	p := &n.probes
 	if p.unanswered == 0 {
 		p.firstAt = now
-	} else if !p.active() {
+	} else if !n.InUse(now) {
 		p.idle.Spend(now, 1)
 	}
 	if len(p.outstanding) == maxOutstanding {
 		p.outstanding = slices.Delete(p.outstanding, 0, 1)
 	}
-	p.nonce = p.nonce&^math.MaxUint32 | (p.nonce+1)&math.MaxUint32
-	p.outstanding = append(p.outstanding, sentProbe{p.nonce, now})
+	p.outstanding = append(p.outstanding, sentProbe{n.nextNonce(), now})
 	p.unanswered++
-	p.lastAt, p.hurryAt = now, pace.Never
-	if n.Used.Swap(false) {
-		p.activeUntil = now + activePeriod
+	switch l := n.Link; {
+	case !t.Watchful, p.noticed < l.framesPerProbe():
+		p.trail = max(p.trail-1, 0)
+	case !l.Radio:
+		p.trail = cableTrail
+	case now-p.lastAt < fastInterval && !l.breaks.abrupt():
+		p.trail = 1
 	}
-	t.sendWithHello(n, frame.Probe{Nonce: p.nonce, Heard: t.heard(n)})
+	p.lastAt, p.hurryAt, p.noticed = now, pace.Never, 0
+	n.Traffic.Unwatched.Store(0)
+	t.sendWithHello(n, frame.Probe{Nonce: n.nonce, Heard: t.heard(n)})
 }
 
 // sendWithHello sends a probe or an answer. The hello lets the receiver start on us at once, and
-// shows it a lost update early; with it the frame is still no larger than Ethernet's smallest.
+// shows it a lost update early; with it the frame is still about Ethernet's smallest.
 func (t *Table) sendWithHello(n *Neighbor, r frame.Record) {
 	if !n.greeted {
 		n.greeted = true
-		t.Send(n, t.hello(n.Link))
+		t.Send(n, t.hello(n.Link), Urgent)
 	}
-	t.Send(n, r)
+	t.Send(n, r, Urgent)
 	n.told = n.in.wire()
 }
 
-// judgeSilence is called when the wait for an answer has run out.
-func (t *Table) judgeSilence(now time.Duration, n *Neighbor) {
-	p := &n.probes
-	if !t.Watchful || !n.twoWay {
-		return
-	}
-	if !p.doubt && p.unanswered >= p.answered.unlikelyRun(0.02) {
-		p.doubt, p.doubtAt = true, now
-		t.stale = true
-	}
-	if !n.suspect && p.unanswered >= p.patience() {
-		n.suspect = true
-		p.answered.run = 0
-		t.stir(now, n.Link)
-		t.Observer.NeighborChanged(now, n)
-	}
-}
-
-// receiveProbe answers, unless we may still hold routes through the prober's last incarnation.
-// Our own probe settles that, and the prober will ask again.
 func (t *Table) receiveProbe(now time.Duration, n *Neighbor, probe frame.Probe) {
 	t.setOut(n, probe.Heard)
 	t.noteMeeting(now, n, meetingOf(probe.Nonce))
+	n.probedAt = now
 	// Probing back in the same frame saves one, and finds a link that has become one-way.
-	if !n.twoWay || now-n.probes.lastAt > activePeriod {
-		n.probes.hurry(now)
+	p := &n.probes
+	if !n.twoWay || (n.suspect || !n.Link.Radio) && now-p.lastAt > slowRetryInterval || p.noticed > 1 && now-p.lastAt > activeInterval/2 {
+		p.hurry(now)
 	}
-	for _, other := range n.Link.neighbors {
-		if n.twoWay || !n.supersedes(other) || !other.twoWay && other.probes.answered.run == 0 {
-			continue
-		}
-		// One more answer would make the other two-way. Only a prober that is alive may spoil that.
-		if other.twoWay || n.probes.answered.samples == 0 {
-			return
-		}
-		other.probes.answered.run = 0
-	}
-	t.sendWithHello(n, frame.Answer{Nonce: probe.Nonce, Heard: t.heard(n)})
-}
-
-// A meeting counts the neighbors that a node has added. It is the upper half of its nonces to each.
-type meeting uint32
-
-func meetingOf(nonce frame.Nonce) meeting { return meeting(nonce >> 32) }
-
-// meetingWith returns the meeting for a new neighbor. Its probes also reach a two-way one at the same
-// address, which must not think that we have forgotten it.
-func (t *Table) meetingWith(l *Link, addr frame.MAC) meeting {
-	if n := l.twoWayAt(addr); n != nil {
-		return meetingOf(n.probes.nonce)
-	}
-	t.meeting++
-	return t.meeting
-}
-
-// noteMeeting drops our routes through a neighbor that has met us anew, before we answer it. It had
-// given us up, perhaps while we were suspended, and may since have forgotten what those routes rely on.
-func (t *Table) noteMeeting(now time.Duration, n *Neighbor, m meeting) {
-	if n.met && int32(m-n.meeting) <= 0 {
-		return
-	}
-	if n.met, n.meeting = true, m; n.twoWay {
-		t.Observer.NeighborDown(now, n)
-		t.Observer.NeighborUp(now, n)
+	if n.mayAnswer() {
+		t.sendWithHello(n, frame.Answer{Nonce: probe.Nonce, Heard: t.heard(n)})
 	}
 }
 
-// isAnsweredBy reports whether c answers one of our probes, which no recording can.
+// isAnsweredBy reports whether c returns one of our nonces, which no recording can.
 func (n *Neighbor) isAnsweredBy(c frame.Control) bool {
-	return slices.ContainsFunc(c.Records, func(r frame.Record) bool {
-		answer, ok := r.(frame.Answer)
-		return ok && n.probes.find(answer.Nonce) >= 0
+	return slices.ContainsFunc(c.Records, func(record frame.Record) bool {
+		switch r := record.(type) {
+		case frame.Answer:
+			return n.probes.find(r.Nonce) >= 0
+		case frame.Responses:
+			return n.isRespondedBy(r)
+		}
+		return false
 	})
 }
 
@@ -244,45 +150,43 @@ func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answe
 	if i < 0 {
 		return
 	}
-	t.proveFresh(now, n, counter)
-	if rtt := min(now-p.outstanding[i].at, max(2*p.rtt, plausibleRTT)); n.twoWay {
+	t.prove(now, n, counter)
+	n.Traffic.Delay.Store(int64(min(now-p.outstanding[i].at, p.rtt) / 2)) // one slow answer is not enough
+	if rtt := min(now-p.outstanding[i].at, max(2*p.rtt, plausibleRTT)); n.twoWay && (p.answered.samples > 0 || rtt >= plausibleRTT) {
 		p.rtt += (rtt - p.rtt) / 4
 	} else {
 		p.rtt = rtt
 	}
-	p.answered.lost(n.lostProbes(p.unanswered - (len(p.outstanding) - i)))
+	n.countLostProbes(i)
 	p.answered.arrived()
-	p.outstanding, p.unanswered = p.outstanding[:0], 0
+	// Later probes may still be in a deep queue.
+	if p.outstanding, p.unanswered = slices.Delete(p.outstanding, 0, i+1), 0; !n.twoWay {
+		p.outstanding = nil
+	}
 	t.setOut(n, answer.Heard)
 	if p.doubt {
 		p.doubt, t.stale = false, true
 	}
 	switch {
-	case !n.twoWay && p.answered.run < handshakeRun:
+	case !n.twoWay && n.needsProbes() && p.answered.run < handshakeRun:
 		p.hurryAt = now
 	case !n.twoWay:
 		t.confirm(now, n)
 	case n.suspect && p.answered.run >= trustRun:
-		n.suspect = false
-		t.Observer.NeighborChanged(now, n)
+		t.setSuspect(now, n, false)
+	case n.suspect:
+		p.hurryAt = now + activeInterval
 	}
 }
 
-// lostProbes returns how many of a run of unanswered probes count against the link's quality.
-func (n *Neighbor) lostProbes(run int) int {
-	p := &n.probes
-	switch {
-	case !n.twoWay && p.answered.samples == 0:
+// countLostProbes accounts for a run of unanswered probes that has just ended.
+func (n *Neighbor) countLostProbes(run int) {
+	switch p := &n.probes; {
+	case !n.twoWay && !p.failed && p.answered.samples == 0:
 		// A restarted node's first probes go unanswered by design.
-		return min(run-handshakeRun, minPatience)
-	case n.twoWay && run >= p.patience() && p.answered.rate() >= cleanRate && p.answered.samples >= fastWindow:
-		return 0 // an outage of a good link
+	case n.twoWay && run >= n.patience() && p.answered.spotless():
+		p.answered = delivery{} // an outage, which says little of the link's quality
+	default:
+		p.answered.lost(min(run, n.patience()))
 	}
-	return min(run, p.patience())
-}
-
-func (t *Table) setOut(n *Neighbor, heard frame.Delivery) {
-	lossy := n.Lossy()
-	n.out = heard
-	t.stale = t.stale || n.twoWay && lossy != n.Lossy()
 }

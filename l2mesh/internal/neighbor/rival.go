@@ -54,7 +54,7 @@ func (t *Table) rebuffRival(now time.Duration, a Arrival) bool {
 		r.counter, r.frames = a.Counter, min(r.frames+1, rivalFrames)
 		if now >= n.rebuffAt && r.frames == rivalFrames {
 			n.rebuffAt = now + rebuffInterval
-			t.Send(n, frame.Claim{Node: a.From})
+			t.Send(n, frame.Claim{Node: a.From}, Normal)
 		}
 		return true
 	}

@@ -1,6 +1,8 @@
 package neighbor
 
 import (
+	"time"
+
 	"github.com/l2mesh/l2mesh/frame"
 )
 
@@ -15,46 +17,82 @@ type Letter struct {
 	Records []frame.Record
 }
 
-// Send queues a record for one neighbor.
-func (t *Table) Send(n *Neighbor, r frame.Record) {
+// Send queues a record for one neighbor, and charges it to the budget.
+func (t *Table) Send(n *Neighbor, r frame.Record, u Urgency) {
 	if n.outbox.Empty() {
 		t.mail = append(t.mail, n)
 	}
+	t.charge(n.Link, n, &n.outbox, r, u)
 	n.outbox.Add(r)
 }
 
-// Broadcast queues a record on every link that has a two-way neighbor.
-func (t *Table) Broadcast(r frame.Record) {
+// Broadcast does so for every link that has a two-way neighbor.
+func (t *Table) Broadcast(r frame.Record, u Urgency) {
 	for _, l := range t.links {
 		if l.twoWay > 0 {
+			t.charge(l, nil, &l.outbox, r, u)
 			l.outbox.Add(r)
 		}
 	}
 }
 
-// Flush hands all that is queued to post. Broadcasts go first, so that a neighbor has our latest
-// routes when it reads a request.
-func (t *Table) Flush(post func(Letter)) {
+// Broadcasting reports whether a broadcast is about to leave, which further records can join.
+func (t *Table) Broadcasting() bool {
 	for _, l := range t.links {
-		if l.outbox.Empty() {
-			continue
+		if l.broadcasting() {
+			return true
 		}
-		mtu := l.BroadcastMTU()
-		for records := range l.outbox.Take(mtu - t.trailer()) {
-			post(Letter{l, frame.Broadcast(), mtu, records})
+	}
+	return false
+}
+
+func (l *Link) broadcasting() bool { return l.helloDue || !l.outbox.Empty() }
+
+// Flush hands all that is queued to post, and returns the table's next deadline. Broadcasts go first,
+// so that a neighbor has our latest routes when it reads a request.
+func (t *Table) Flush(now time.Duration, post func(Letter)) time.Duration {
+	for _, l := range t.links {
+		if l.broadcasting() {
+			t.addHello(now, l)
+			mtu := l.BroadcastMTU()
+			for records := range l.outbox.Take(mtu - t.trailer()) {
+				t.meter(l, nil, records)
+				post(Letter{l, frame.Broadcast(), mtu, records})
+			}
 		}
+		l.budget.pending = l.requestsAir
 	}
 	for _, n := range t.mail {
 		n.greeted = false
 		present := t.byKey[n.key()] == n
 		for records := range n.outbox.Take(n.MTU() - t.trailer()) {
 			if present {
+				t.meter(n.Link, n, records)
 				post(Letter{n.Link, n.Addr, n.MTU(), records})
 			}
 		}
 	}
 	clear(t.mail)
 	t.mail = t.mail[:0]
+	return t.deadline()
+}
+
+// meter takes a frame from the budget.
+func (t *Table) meter(l *Link, to *Neighbor, records []frame.Record) {
+	if !l.Radio {
+		return
+	}
+	size := frame.ControlHeaderLen + t.trailer()
+	for _, r := range records {
+		size += frame.RecordLen(r)
+	}
+	air, b := l.airTime(to, size), &l.budget
+	b.metered += air
+	if last := records[len(records)-1].RecordType(); last == frame.RecordProbe || last == frame.RecordAnswer {
+		b.probes.spend(air)
+	} else {
+		b.all.spend(air)
+	}
 }
 
 func (t *Table) trailer() int {

@@ -17,12 +17,6 @@ const (
 	// Limit is the most neighbors that a node keeps, over all links.
 	Limit = 512
 
-	// A neighbor that no longer answers is gone after minSilence or more without any frame, or
-	// after answerTimeout or more of probing, and in any case after maxSilence.
-	minSilence    = 3 * time.Second
-	answerTimeout = 10 * time.Second
-	maxSilence    = 30 * time.Second
-
 	// ControlRate is how many frames a neighbor may send in a second, after a burst. So may all
 	// other senders on one link together.
 	ControlRate  = 2000
@@ -37,12 +31,18 @@ type Observer interface {
 	NeighborDown(now time.Duration, n *Neighbor)
 	// TableVersion returns the version for hellos to carry.
 	TableVersion() frame.TableVersion
+	// Detour returns the cost of the best known path to a neighbor's node other than the hop to it.
+	// The neighbor need not be two-way.
+	Detour(n *Neighbor) frame.Metric
+	// Nodes returns the size of the mesh.
+	Nodes() int
 }
 
 // Config is what a Table needs.
 type Config struct {
+	Boot    frame.BootID
 	Routing frame.Routing
-	// Watchful turns on fast probes, suspicion, and hellos that speed up with loss and movement.
+	// Watchful turns on fast probes, suspicion, and hellos that speed up for a lossy link in use.
 	Watchful bool
 	// Sealed says that frames are signed, and must also prove to be fresh.
 	Sealed   bool
@@ -131,7 +131,7 @@ func (t *Table) sender(now time.Duration, a Arrival) *Neighbor {
 func (t *Table) makeRoom(now time.Duration) bool {
 	for _, l := range t.links {
 		i := slices.IndexFunc(l.neighbors, func(n *Neighbor) bool {
-			return !n.twoWay && n.probes.answered.samples == 0 && n.probes.unanswered >= minPatience
+			return !n.twoWay && n.probes.answered.samples == 0 && n.probes.unanswered+n.challenge.tries >= minCablePatience
 		})
 		if i >= 0 {
 			mute := l.neighbors[i]
@@ -150,22 +150,34 @@ func (t *Table) Receive(now time.Duration, a Arrival) *Neighbor {
 		return nil
 	}
 	n.heardAt = now
+	a.Link.budget.refill(now)
 	for _, record := range a.Records {
+		stays := true
 		switch r := record.(type) {
 		case frame.Hello:
 			t.receiveHello(now, n, r, a.Broadcast)
+		case frame.Report:
+			stays = t.receiveReport(now, n, r)
+		case frame.Challenges:
+			t.receiveChallenges(now, n, r)
+		case frame.Responses:
+			t.receiveResponses(now, n, r, a.Counter)
 		case frame.Probe:
 			t.receiveProbe(now, n, r)
 		case frame.Answer:
 			t.receiveAnswer(now, n, r, a.Counter)
 		case frame.Audience:
-			t.stale = n.setAudience(r) || t.stale
+			t.receiveAudience(n, r)
 		case frame.Goodbye:
+			stays = false
+		}
+		if !stays {
 			t.removeIf(now, a.Link, func(other *Neighbor) bool { return other == n })
 			return nil
 		}
 	}
-	t.schedule(n)
+	t.expireAudience(n)
+	t.schedule(now, n)
 	if !n.twoWay {
 		return nil
 	}
@@ -189,31 +201,43 @@ func (t *Table) meet(now time.Duration, l *Link, from frame.MAC, c frame.Control
 				return nil
 			}
 		}
-		n := &Neighbor{
-			Node: c.Sender, Boot: c.Boot, Link: l, Addr: from,
-			cost: l.Cost, out: math.MaxUint8, helloNumber: hello.Number, controls: newControlBudget(),
-			probes: prober{
-				nonce:  frame.Nonce(t.meetingWith(l, from))<<32 | frame.Nonce(t.Rand.Uint32()),
-				lastAt: pace.LongAgo, hurryAt: now, activeUntil: pace.LongAgo, idle: pace.NewBudget(idleSpacing, idleBurst),
-			},
-		}
-		l.neighbors = append(l.neighbors, n)
-		t.byKey[n.key()] = n
-		return n
+		return t.add(key{l.ID, from, c.Sender, c.Boot}, l, hello)
 	}
 	return nil
 }
 
-func (t *Table) confirm(now time.Duration, n *Neighbor) {
-	n.noteRivals(now)
-	t.removeIf(now, n.Link, n.supersedes)
-	n.twoWay = true
-	n.cost = n.estimate()
-	n.Link.twoWay++
-	t.count++
-	t.stale = true
-	t.stir(now, n.Link)
-	t.Observer.NeighborUp(now, n)
+func (t *Table) add(k key, l *Link, hello frame.Hello) *Neighbor {
+	n := &Neighbor{
+		Node: k.node, Boot: k.boot, Link: l, Addr: k.addr, hello: hello,
+		cost: l.Cost, out: math.MaxUint8, helloNumber: hello.Number, controls: newControlBudget(),
+		nonce:     frame.Nonce(t.meetingWith(l, k.addr))<<32 | frame.Nonce(t.Rand.Uint32()),
+		challenge: challenge{sendAt: pace.Never}, probes: newProber(), calmAt: pace.LongAgo, provedAt: pace.LongAgo, probedAt: pace.LongAgo,
+	}
+	for _, other := range l.neighbors {
+		if n.supersedes(other) {
+			n.contested, other.contested = true, !other.twoWay
+		}
+	}
+	l.neighbors = append(l.neighbors, n)
+	t.byKey[k] = n
+	return n
+}
+
+// expire gives up the neighbors whose time has come. One that is heard but does not answer starts
+// anew, and must then shake hands by unicast: its hellos would only bring it back.
+func (t *Table) expire(now time.Duration, l *Link) {
+	var deaf []*Neighbor
+	t.removeIf(now, l, func(n *Neighbor) bool {
+		gone := now >= n.dueAt && now >= t.goneAt(n)
+		if gone && n.twoWay && n.probes.unanswered > 0 && now < n.silentAt() {
+			deaf = append(deaf, n)
+		}
+		return gone
+	})
+	for _, old := range deaf {
+		n := t.add(old.key(), l, old.hello)
+		n.heardAt, n.probes.failed = old.heardAt, true
+	}
 }
 
 func (t *Table) removeIf(now time.Duration, l *Link, gone func(*Neighbor) bool) {
@@ -233,74 +257,61 @@ func (t *Table) removeIf(now time.Duration, l *Link, gone func(*Neighbor) bool) 
 		l.twoWay--
 		t.count--
 		t.stale = true
-		t.stir(now, l)
 		t.Observer.NeighborDown(now, n)
 	}
 }
 
-// NoticeTraffic starts fast probes to the neighbors that the data path has marked as used.
-func (t *Table) NoticeTraffic(now time.Duration) {
-	for _, l := range t.links {
-		for _, n := range l.neighbors {
-			if n.Used.Load() {
-				n.probes.activeUntil = now + activePeriod
-				t.schedule(n)
-			}
-		}
+// schedule sets when the neighbor next needs a look, after anything about it has changed.
+func (t *Table) schedule(now time.Duration, n *Neighbor) {
+	n.dueAt = min(t.probeAt(now, n), t.doubtAt(n), t.suspectAt(n), t.goneAt(n))
+	if n.suspect {
+		n.dueAt = min(n.dueAt, now+recheckInterval)
 	}
-}
-
-func (t *Table) schedule(n *Neighbor) {
-	n.dueAt = min(t.probeAt(n), t.goneAt(n))
 	t.wakeAt = min(t.wakeAt, n.dueAt)
+	t.bringForward(now, n.Link, t.handshakeAt(n))
 }
 
-// goneAt returns when the neighbor is given up, unless it is heard before.
-func (t *Table) goneAt(n *Neighbor) time.Duration {
-	p := &n.probes
-	switch {
-	case !n.twoWay, !t.Watchful && p.unanswered < minPatience:
-		return n.heardAt + answerTimeout
-	case !t.Watchful:
-		return min(n.heardAt, p.firstAt) + answerTimeout
-	case !n.suspect || p.unanswered < p.patience():
-		return n.heardAt + maxSilence
+// Advance queues the probes that are due, and notes the hellos. Flush must follow.
+func (t *Table) Advance(now time.Duration) {
+	for _, l := range t.links {
+		l.budget.refill(now)
+		t.measureLoad(now, l, false)
+		l.helloDue = now >= min(l.helloAt, l.earlyAt)
 	}
-	silence := time.Duration(n.in.unlikelyRun(1e-4)+1) * n.hello.Interval
-	return min(
-		n.heardAt+min(max(silence, minSilence), maxSilence),
-		p.firstAt+answerTimeout*time.Duration(p.patience())/minPatience,
-	)
-}
-
-// Advance sends the hellos and probes that are due, and returns the next deadline.
-func (t *Table) Advance(now time.Duration) time.Duration {
 	if now < t.wakeAt {
-		return t.wakeAt
+		return
 	}
 	t.wakeAt = pace.Never
 	for _, l := range t.links {
-		t.removeIf(now, l, func(n *Neighbor) bool { return now >= n.dueAt && now >= t.goneAt(n) })
+		t.expire(now, l)
 		for _, n := range l.neighbors {
 			if now >= n.dueAt {
 				t.advanceNeighbor(now, n)
 			}
 			t.wakeAt = min(t.wakeAt, n.dueAt)
 		}
-		if now >= l.helloAt {
-			t.sendHello(now, l)
-		}
-		t.wakeAt = min(t.wakeAt, l.helloAt)
 	}
-	return t.wakeAt
 }
 
 func (t *Table) advanceNeighbor(now time.Duration, n *Neighbor) {
-	if now >= t.probeAt(n) {
-		if n.probes.unanswered > 0 && now >= n.probes.lastAt+t.answerWait(n) {
-			t.judgeSilence(now, n)
-		}
+	probe := now >= t.probeAt(now, n)
+	if now >= t.doubtAt(n) {
+		n.probes.doubt, n.probes.doubtAt, t.stale = true, now, true
+	}
+	if now >= t.suspectAt(n) {
+		t.setSuspect(now, n, true)
+		probe = probe && t.worthRetrying(now, n)
+	}
+	if probe {
 		t.sendProbe(now, n)
 	}
-	t.schedule(n)
+	t.schedule(now, n)
+}
+
+func (t *Table) deadline() time.Duration {
+	at := t.wakeAt
+	for _, l := range t.links {
+		at = min(at, l.helloAt, l.earlyAt)
+	}
+	return at
 }

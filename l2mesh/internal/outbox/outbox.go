@@ -3,6 +3,7 @@ package outbox
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/l2mesh/l2mesh/frame"
 )
@@ -43,14 +44,30 @@ func (o *Outbox) Take(mtu int) iter.Seq[[]frame.Record] {
 			if !yield(records[:n]) {
 				return
 			}
-			records = records[n:]
+			records = rest(records, n)
 		}
 	}
+}
+
+// rest returns the records from the nth on. Requests among them keep their addressee.
+func rest(records []frame.Record, n int) []frame.Record {
+	if n == len(records) || records[n].RecordType() == frame.RecordAddressee {
+		return records[n:]
+	}
+	for _, r := range slices.Backward(records[:n]) {
+		if r.RecordType() == frame.RecordAddressee {
+			return slices.Concat([]frame.Record{r}, records[n:])
+		}
+	}
+	return records[n:]
 }
 
 func fitting(records []frame.Record, room int) int {
 	for i, r := range records {
 		if room -= frame.RecordLen(r); room < 0 {
+			if records[0].RecordType() == frame.RecordAddressee {
+				return max(i, 2)
+			}
 			return max(i, 1)
 		}
 	}

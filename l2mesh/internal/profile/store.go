@@ -5,6 +5,7 @@ package profile
 
 import (
 	"slices"
+	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
@@ -42,6 +43,9 @@ type entry struct {
 	changes []frame.ProfileChunk // those that led to tag, oldest first
 	via     *neighbor.Neighbor
 	fetch   *fetch
+
+	outgoing bool             // it waits for a broadcast
+	base     frame.ProfileTag // the oldest version among those that this is for
 }
 
 func (e *entry) size() int {
@@ -67,8 +71,12 @@ type Store struct {
 	size    int
 	changed []frame.MAC
 
-	fetching         pace.Agenda[*entry]
-	requests, chunks pace.Budget
+	sources  map[*neighbor.Neighbor]*source
+	fetching pace.Agenda[*source]
+
+	outgoing    []*entry
+	broadcastAt time.Duration
+	chunks      pace.Budget
 }
 
 // NewStore returns a store with only the node's own profile, under the given first tag.
@@ -76,7 +84,7 @@ func NewStore(self frame.MAC, tag frame.ProfileTag, items frame.Items, sender ro
 	own := &entry{node: self, version: version{max(tag, 1), items}}
 	return &Store{
 		sender: sender, drops: drops, self: own, entries: map[frame.MAC]*entry{self: own}, size: len(items),
-		requests: pace.NewBudget(requestSpacing, requestBurst), chunks: pace.NewBudget(answerSpacing, answerBurst),
+		sources: map[*neighbor.Neighbor]*source{}, chunks: pace.NewBudget(answerSpacing, answerBurst),
 	}
 }
 
@@ -84,7 +92,7 @@ func NewStore(self frame.MAC, tag frame.ProfileTag, items frame.Items, sender ro
 func (s *Store) OwnTag() frame.ProfileTag { return s.self.tag }
 
 // SetOwn replaces the node's own profile, and reports whether that changed it.
-func (s *Store) SetOwn(items frame.Items) bool {
+func (s *Store) SetOwn(now time.Duration, items frame.Items) bool {
 	e := s.self
 	if items == e.items {
 		return false
@@ -94,6 +102,7 @@ func (s *Store) SetOwn(items frame.Items) bool {
 		return false
 	}
 	s.replace(e, max(e.tag+1, 1), items, e.items.ChangeTo(items))
+	s.push(now, e, nil)
 	return true
 }
 
@@ -125,7 +134,7 @@ func (s *Store) Forget(node frame.MAC) {
 	}
 }
 
-// replace installs a new version. If change is known and small, neighbors get it at once.
+// replace installs a new version. It keeps the change that led there, if that is known and small.
 func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Items) {
 	s.size -= e.size()
 	if change != "" && len(change) <= maxChunk {
@@ -134,7 +143,6 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Item
 			e.changes = slices.Delete(e.changes, 0, 1)
 		}
 		e.changes = append(e.changes, chunk)
-		s.sender.Broadcast(chunk)
 	} else {
 		e.changes = nil
 	}
@@ -142,10 +150,6 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Item
 	if e.fetch != nil {
 		e.fetch.data = nil
 	}
-	if e.asked && e.changes == nil {
-		s.sender.Broadcast(e.chunk(e.node, 0))
-	}
-	e.asked = false
 	s.size += e.size()
 }
 

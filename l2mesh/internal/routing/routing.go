@@ -21,6 +21,8 @@ type Route struct {
 	Via *neighbor.Neighbor
 	// LostAt is when a broken route broke, if a quick repair can be expected, and else long ago.
 	LostAt time.Duration
+	// Starved says that the route is broken or suspect, and that a way round only awaits a new number.
+	Starved bool
 }
 
 // Healthy reports whether the route works and seems to have no suspect link. Only a path of very
@@ -35,10 +37,12 @@ type Router interface {
 	NeighborUp(now time.Duration, n *neighbor.Neighbor)
 	NeighborChanged(now time.Duration, n *neighbor.Neighbor)
 	NeighborDown(now time.Duration, n *neighbor.Neighbor)
-	// Receive handles one record, and skips those that are not its own.
-	Receive(now time.Duration, from *neighbor.Neighbor, r frame.Record)
+	// Receive handles one record, and skips those that are not its own. The urgency is that of a request.
+	Receive(now time.Duration, from *neighbor.Neighbor, r frame.Record, u neighbor.Urgency)
 	// SetProfile sets the tag to advertise with the node's own route.
 	SetProfile(now time.Duration, tag frame.ProfileTag)
+	// Use says that traffic is taking the route to a destination, or waiting for it.
+	Use(now time.Duration, destination frame.MAC)
 	// Advance sends what is due, and returns the next deadline.
 	Advance(now time.Duration) time.Duration
 
@@ -46,16 +50,30 @@ type Router interface {
 	TableVersion() frame.TableVersion
 	// UpdateInterval returns the period between updates, or zero if there is none.
 	UpdateInterval() time.Duration
+	// Detour returns what neighbor.Observer asks for.
+	Detour(n *neighbor.Neighbor) frame.Metric
+	// Size returns the number of destinations.
+	Size() int
 	// Route returns the route to one destination, which may be broken.
 	Route(destination frame.MAC) (Route, bool)
 	// Routes yields every route, the node's own and broken ones included.
 	Routes() iter.Seq[Route]
 }
 
-// A Sender queues records for neighbors.
+// A Sender queues records for neighbors, and says when the air has room for them. neighbor.Table is one.
 type Sender interface {
-	Send(to *neighbor.Neighbor, r frame.Record)
-	Broadcast(r frame.Record)
+	Send(to *neighbor.Neighbor, r frame.Record, u neighbor.Urgency)
+	Broadcast(r frame.Record, u neighbor.Urgency)
+	Ask(now time.Duration, to *neighbor.Neighbor, r frame.Record, u neighbor.Urgency)
+
+	ReadyAt(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
+	Room(to *neighbor.Neighbor, u neighbor.Urgency) int
+	Broadcasting() bool
+	Patience(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
+	Expect(now time.Duration, n *neighbor.Neighbor)
+	Rationed() bool
+	HeardByAll(n *neighbor.Neighbor) bool
+	Jitter() time.Duration
 }
 
 // An Observer is told what a router does to the routes of other nodes.

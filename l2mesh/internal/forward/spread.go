@@ -1,0 +1,222 @@
+package forward
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// If every node repeated every flood, a few floods a second would fill a radio channel. Reports say
+// how well each neighbor hears each sender, so a node can work out the chance that a neighbor has
+// missed all the copies so far. It repeats a flood only for those who probably have. On a radio it
+// first waits a little, the shorter the more it would achieve, and another's copy may make its own
+// needless.
+
+const (
+	// A neighbor is owed a flood if it has missed it with more than this chance.
+	cableMiss = 0.03
+	radioMiss = 0.1
+	// One that has missed it with at most holderMiss may well pass it on.
+	holderMiss = 0.2
+	// A repeat waits up to maxSlots times as long as it takes to send.
+	maxSlots = 8
+	// waitingLimit is the most repeats that wait. Further ones go at once.
+	waitingLimit = 64
+	// maxCopies is the most neighbors that get a copy by unicast, which a radio retries. For more, the
+	// broadcast is sent twice.
+	maxCopies = 4
+)
+
+// A floodID tells the copies of one flood from those of others.
+type floodID struct {
+	origin frame.MAC
+	boot   frame.BootID
+	number frame.FloodNumber
+}
+
+func idOf(f frame.Flood) floodID { return floodID{f.Origin, f.Boot, f.Number} }
+
+// A coverage gives for each of a link's hops the chance that it has not had a flood.
+type coverage struct {
+	link   *Link
+	missed []float64
+}
+
+// heard accounts for one copy, which came to our address or to all.
+func (c coverage) heard(from *Hop, broadcast bool) {
+	for i, hop := range c.link.Hops {
+		switch {
+		case hop.Boot == from.Boot:
+			c.missed[i] = 0
+		case broadcast && from.Link.ID == c.link.ID:
+			c.missed[i] *= 1 - hop.Report.Hears(from.Boot)
+		}
+	}
+}
+
+// owed reports whether it is for us to see that a hop gets the flood. A neighbor that we reach
+// better through another node is left to that one.
+func (c coverage) owed(i int) bool {
+	if c.link.Radio {
+		return c.missed[i] > radioMiss && !c.link.Hops[i].Bypassed
+	}
+	return c.missed[i] > cableMiss
+}
+
+// standIn returns the best delivery to a hop from any other neighbor that probably has the flood.
+func (c coverage) standIn(to *Hop) (best float64, boot frame.BootID) {
+	for i, hop := range c.link.Hops {
+		if hears := to.Report.Hears(hop.Boot); c.missed[i] <= holderMiss && c.missed[i] > 0 && hears > best {
+			best, boot = hears, hop.Boot
+		}
+	}
+	return best, boot
+}
+
+// spread sends a flood on each link with a neighbor that is owed it. From is nil at the origin.
+func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
+	broadcast := frame.MAC(packet).IsGroup() // sending overwrites it
+	for _, link := range p.Links {
+		var room [32]float64
+		c := coverage{link, room[:0]}
+		for _, hop := range link.Hops {
+			missed := 1.0
+			switch {
+			case hop.Boot == id.boot, hop.Node == id.origin && !message: // messages are how twins are found
+				missed = 0
+			case link.Radio && from != nil && from.Boot != id.boot:
+				missed = 1 - hop.Report.Hears(id.boot)
+			}
+			c.missed = append(c.missed, missed)
+		}
+		if from != nil {
+			c.heard(from, broadcast)
+		}
+		if from == nil || from.Link != link || !link.Radio || !p.await(packet, id, c) {
+			p.repeat(packet, c, from == nil || from.Link != link)
+		}
+	}
+}
+
+// repeat serves those who are owed a flood. First says that nobody has yet sent it on this link.
+func (p pass) repeat(packet []byte, c coverage, first bool) {
+	size := len(packet) - linkHeader
+	owed, copies := 0, time.Duration(0)
+	for i, hop := range c.link.Hops {
+		if c.owed(i) {
+			owed++
+			copies += neighbor.UnicastTime(size, hop.Out*hop.Out)
+		}
+	}
+	if owed == 0 {
+		return
+	}
+	if first || !c.link.Radio || copies > neighbor.BroadcastTime(size) {
+		p.TransmitHere(packet, &c.link.Everyone, p.sink)
+		for i, hop := range c.link.Hops {
+			c.missed[i] *= 1 - hop.Out
+		}
+	}
+	var room [8]*Hop
+	left := room[:0]
+	for i, hop := range c.link.Hops {
+		if !c.owed(i) {
+			continue
+		}
+		if best, boot := c.standIn(hop); !c.link.Radio || best < hop.Out || best == hop.Out && boot > p.Boot {
+			left = append(left, hop)
+		}
+	}
+	if len(left) > maxCopies {
+		left = append(left[:0], &c.link.Everyone)
+	}
+	for _, hop := range left {
+		p.TransmitHere(packet, hop, p.sink)
+	}
+}
+
+type waitingFlood struct {
+	coverage
+	id     floodID
+	packet []byte
+	until  time.Duration
+}
+
+type waitingFloods struct {
+	mu     sync.Mutex
+	floods []waitingFlood
+	random *rand.Rand
+}
+
+// await puts a repeat off, and reports whether it has. That is pointless if no other node could stand in.
+func (p pass) await(packet []byte, id floodID, c coverage) bool {
+	gain, contested := 0.0, false
+	for i, hop := range c.link.Hops {
+		if c.owed(i) {
+			best, _ := c.standIn(hop)
+			gain, contested = gain+c.missed[i]*hop.Out, contested || best > 0
+		}
+	}
+	q := &p.waiting
+	if gain == 0 {
+		return false
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	until := p.now
+	if contested {
+		slots := min(float64(len(c.link.Hops)), maxSlots) * (0.5 + q.random.Float64()) / (1 + gain/2)
+		until += time.Duration(slots * float64(neighbor.BroadcastTime(len(packet)-linkHeader)))
+	}
+	for _, earlier := range q.floods {
+		if earlier.id.boot == id.boot { // one origin's floods keep their order
+			until = max(until, earlier.until, p.now+1)
+		}
+	}
+	if until == p.now || len(q.floods) == waitingLimit {
+		return false
+	}
+	q.floods = append(q.floods, waitingFlood{coverage{c.link, slices.Clone(c.missed)}, id, bytes.Clone(packet), until})
+	p.sink.Wake()
+	return true
+}
+
+// noteCopy accounts for a further copy of a flood whose repeat may be waiting.
+func (q *waitingFloods) noteCopy(id floodID, from *Hop, packet []byte) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, f := range q.floods {
+		if f.id == id {
+			f.heard(from, frame.MAC(packet).IsGroup())
+		}
+	}
+}
+
+// until returns when the first repeat is due, or pace.Never.
+func (q *waitingFloods) until() time.Duration {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	first := pace.Never
+	for _, f := range q.floods {
+		first = min(first, f.until)
+	}
+	return first
+}
+
+func (p pass) releaseRepeats() {
+	q := &p.waiting
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.floods = slices.DeleteFunc(q.floods, func(f waitingFlood) bool {
+		if p.now >= f.until && p.link(f.link.ID) != nil {
+			p.repeat(f.packet, f.coverage, false)
+		}
+		return p.now >= f.until
+	})
+}

@@ -1,0 +1,238 @@
+package neighbor
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// All radios in range share one channel, so a radio link has a budget of air time for control
+// traffic. Whoever has something to send asks first, and keeps it until there is room. What waits is
+// thus merged, and is current when it leaves. On a cable there is always room.
+
+// An Urgency says how much of the budget a record may use.
+type Urgency uint8
+
+const (
+	// Lazy is for what nobody waits for. It has a small allowance of its own.
+	Lazy Urgency = iota
+	// Normal is for what makes a node, or an address, reachable at all.
+	Normal
+	// Direct is the same, but goes by unicast.
+	Direct
+	// Urgent is for repairing a route that carries traffic.
+	Urgent
+)
+
+const (
+	// channelShare is the most of the air that all who hear each other take together, for probes and
+	// again for all other control traffic. A node can save up one second's worth of its part.
+	channelShare = 0.2
+	// Loss and delay shrink that: in proportion as the product of the deliveries in and out falls below
+	// calmRate, or round trips exceed calmRTT, but by no more than leastShrink.
+	calmRate    = 0.7
+	calmRTT     = 25 * time.Millisecond
+	leastShrink = 0.25
+
+	// Lazy records have an allowance of lazyRate of the air, and lazyPerNode more for each of up to
+	// lazyNodes nodes in the mesh. They can save up lazyBurst, and lazyBurstPerNode more.
+	lazyRate         = 0.0003
+	lazyPerNode      = 0.000025
+	lazyNodes        = 128
+	lazyBurst        = 40 * time.Millisecond
+	lazyBurstPerNode = 300 * time.Microsecond
+	// Lazy updates can use all of it when they join a broadcast. Lazy requests must leave
+	// requestReserve, and what wants a frame of its own frameReserve. So a mesh at rest deals with a
+	// change at once, and one in motion sends changes only with its hellos.
+	requestReserve = 0.25
+	frameReserve   = 0.75
+
+	// What all neighbors may want to send at the same moment waits up to jitterPerNeighbor for each
+	// of up to jitterNeighbors. As the budget empties it waits up to mergeWait more, for company.
+	jitterPerNeighbor = 4 * time.Millisecond
+	jitterNeighbors   = 64
+	mergeWait         = 250 * time.Millisecond
+
+	// meterPeriod is the time constant of the average that AirShare returns.
+	meterPeriod = 10 * time.Second
+)
+
+// reserves gives the part of a full budget that each urgency must leave. Below zero it is overdrawn.
+var reserves = [...]float64{Lazy: 0.25, Normal: 0, Direct: 0, Urgent: -1}
+
+// A budget is the air time of one link's control traffic.
+type budget struct {
+	all, lazy, probes bucket        // lazy is a part of all, and probes is not
+	pending           time.Duration // for what is queued, and not yet taken from all
+	metered           time.Duration // all that was sent, fading with meterPeriod
+}
+
+func (b *budget) refill(now time.Duration) {
+	if now > b.all.at {
+		b.metered = scale(b.metered, math.Exp(-float64(now-b.all.at)/float64(meterPeriod)))
+		b.all.refill(now)
+		b.lazy.refill(now)
+		b.probes.refill(now)
+	}
+}
+
+// AirShare returns the share of the air that the link's control frames have lately taken, by the
+// estimates of airtime.go. It is zero for a cable.
+func (l *Link) AirShare(now time.Duration) float64 {
+	b := l.budget
+	b.refill(now)
+	return float64(b.metered) / float64(meterPeriod)
+}
+
+// reviseBudget sets the link's part of the channel, for a mesh of the given size.
+func (l *Link) reviseBudget(nodes int) {
+	// An even split would starve a hub, which has far more to say than the nodes around it. So each
+	// node weighs as the square of its neighbors, if that gives us more.
+	own := float64(max(len(l.neighbors), 1))
+	all := own * own
+	for _, n := range l.neighbors {
+		theirs := cmp.Or(float64(len(n.report)), own)
+		all += theirs * theirs
+	}
+	b := &l.budget
+	b.all.rate = channelShare * max(1/(own+1), own*own/all)
+	b.all.size = scale(time.Second, b.all.rate)
+	b.all.rate *= l.shrink()
+	b.probes.rate, b.probes.size = b.all.rate, b.all.size
+	b.lazy.rate = min(lazyRate+lazyPerNode*float64(min(nodes, lazyNodes)), b.all.rate)
+	b.lazy.size = lazyBurst + lazyBurstPerNode*time.Duration(nodes)
+}
+
+// shrink returns the factor by which loss and delay shrink the budget.
+func (l *Link) shrink() float64 {
+	if l.load.congested {
+		return leastShrink
+	}
+	var sum, count float64
+	for _, n := range l.neighbors {
+		if n.twoWay && !n.suspect {
+			in, out := n.Delivery()
+			sum, count = sum+in*out*float64(calmRTT)/float64(max(n.probes.rtt, calmRTT)), count+1
+		}
+	}
+	if count == 0 {
+		return 1
+	}
+	return min(max(sum/count/calmRate, leastShrink), 1)
+}
+
+// charge takes the air time of a record from the budget, with that of a frame if it is the first.
+func (t *Table) charge(l *Link, to *Neighbor, o *outbox.Outbox, r frame.Record, u Urgency) {
+	if !l.Radio {
+		return
+	}
+	air := l.airTime(to, frame.RecordLen(r)) - l.airTime(to, 0)
+	if o.Empty() && (to != nil || !l.helloDue) {
+		air += l.airTime(to, frame.ControlHeaderLen+t.trailer())
+	}
+	l.charge(air, u)
+}
+
+func (l *Link) charge(air time.Duration, u Urgency) {
+	if l.budget.pending += air; u == Lazy {
+		l.budget.lazy.spent += air
+	}
+}
+
+// ReadyAt returns when there is room for a frame to a neighbor, or with nil for a broadcast on all links.
+func (t *Table) ReadyAt(to *Neighbor, u Urgency) time.Duration {
+	if to != nil {
+		return to.Link.readyAt(u, requestReserve)
+	}
+	at := pace.LongAgo
+	for _, l := range t.links {
+		if l.twoWay > 0 {
+			at = max(at, l.readyAt(u, frameReserve))
+		}
+	}
+	return at
+}
+
+func (l *Link) readyAt(u Urgency, lazyReserve float64) time.Duration {
+	if !l.Radio {
+		return pace.LongAgo
+	}
+	all := l.budget.all
+	all.spent += l.budget.pending
+	if u == Lazy {
+		return max(all.readyAt(reserves[u]), l.budget.lazy.readyAt(lazyReserve))
+	}
+	return all.readyAt(reserves[u])
+}
+
+// probeReadyAt returns when there is room for a probe. One that follows a lost one may overdraw.
+func (l *Link) probeReadyAt(again bool) time.Duration {
+	switch {
+	case !l.Radio:
+		return pace.LongAgo
+	case again:
+		return l.budget.probes.readyAt(-1)
+	}
+	return l.budget.probes.readyAt(0)
+}
+
+// Room returns how many bytes can join a frame to a neighbor, or with nil a broadcast on all links.
+func (t *Table) Room(to *Neighbor, u Urgency) int {
+	room := math.MaxInt32
+	for _, l := range t.links {
+		if l.Radio && (to == nil && l.twoWay > 0 || to != nil && to.Link == l) {
+			room = min(room, l.room(to, u))
+		}
+	}
+	return room
+}
+
+func (l *Link) room(to *Neighbor, u Urgency) int {
+	left := l.budget.all.above(reserves[u]) - l.budget.pending
+	if left < 0 {
+		return 0
+	}
+	perByte := l.airTime(to, 1) - l.airTime(to, 0)
+	// A full record may overdraw the budget, or what waited would leave in many small frames.
+	room := max(int(left/perByte), outbox.MaxRecordBody)
+	if u == Lazy {
+		room = min(room, max(int(l.budget.lazy.above(0)/perByte), 0))
+	}
+	return room
+}
+
+// Rationed reports whether broadcasts have a budget: whether there is a neighbor on a radio link.
+func (t *Table) Rationed() bool {
+	for _, l := range t.links {
+		if l.Radio && l.twoWay > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// Jitter returns a wait for what all neighbors may want to send at the same moment. It is zero on cables.
+func (t *Table) Jitter() time.Duration {
+	var most time.Duration
+	for _, l := range t.links {
+		most = max(most, l.maxJitter())
+	}
+	return pace.Between(t.Rand, 0, most)
+}
+
+func (l *Link) maxJitter() time.Duration {
+	if !l.Radio {
+		return 0
+	}
+	// The emptier the budget, the longer it pays to wait for more to share the frame.
+	used := min(float64(l.budget.all.spent)/float64(l.budget.all.size), 1)
+	return jitterAmong(len(l.neighbors)) + scale(mergeWait, used*used)
+}
+
+func jitterAmong(neighbors int) time.Duration {
+	return jitterPerNeighbor * time.Duration(min(neighbors, jitterNeighbors))
+}

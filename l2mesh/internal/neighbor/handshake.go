@@ -1,0 +1,265 @@
+package neighbor
+
+import (
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// A neighbor becomes two-way by returning a nonce. That shows that it hears us now, and with it the
+// neighbor vouches that it holds no route from before we last forgot it. Nonces normally travel in
+// hellos, many in one frame. Probes do the same for one neighbor, where that is needed.
+
+const (
+	// A radio neighbor that we can do without is admitted after admitRun hellos in a row.
+	admitRun = 3
+	// The first eagerChallenges may have a frame of their own. Later ones wait for a hello.
+	eagerChallenges = 4
+	slowChallenge   = 4 * time.Second
+	// nonceLife is how long a challenge's nonce is repeated: longer than the deepest queues take.
+	nonceLife     = 16 * time.Second
+	maxChallenges = outbox.MaxRecordBody / frame.ChallengeLen
+
+	// A neighbor that returned no nonce for proofInterval is challenged again, so that old frames
+	// cannot keep it alive. With more than proofNeighbors, each waits longer.
+	proofInterval  = 30 * time.Second
+	proofNeighbors = 4
+	// If it does not respond in proofTimeout it is suspect, and after twice that it is gone.
+	proofTimeout = 30 * time.Second
+)
+
+// A challenge is a nonce that a neighbor has yet to return.
+type challenge struct {
+	nonce           frame.Nonce
+	firstAt, madeAt time.Duration
+	tries           int
+	sendAt          time.Duration // pace.Never if there is no challenge
+	urgency         Urgency
+}
+
+// considerAdmitting starts the handshake if the link is worth it. A radio link at the edge of range
+// costs much air time and seldom helps, so it waits until it is good or the only way.
+func (t *Table) considerAdmitting(now time.Duration, n *Neighbor) {
+	if n.twoWay {
+		return
+	}
+	switch u := t.need(n); {
+	case u == Normal && n.challenge.tries >= eagerChallenges:
+		n.probes.hurry(now) // a radio repeats unicast, which may cross where broadcasts seldom do
+	case u == Normal, n.in.run >= admitRun && t.promising(n):
+		t.challenge(now, n, u)
+	case n.challenge.tries >= eagerChallenges:
+		n.challenge = challenge{sendAt: pace.Never}
+	}
+}
+
+// need returns how urgent the handshake with a neighbor is.
+func (t *Table) need(n *Neighbor) Urgency {
+	if !n.Link.Radio || n.contested || t.onlyWay(n) {
+		return Normal
+	}
+	return Lazy
+}
+
+// onlyWay reports whether no other path without a suspect link is known to the neighbor.
+func (t *Table) onlyWay(n *Neighbor) bool { return t.Observer.Detour(n) >= SuspectCost }
+
+// promising reports whether, going by its hellos, the link is clean or the best way to the neighbor.
+func (t *Table) promising(n *Neighbor) bool {
+	in := n.in.rate()
+	return in >= cleanRate || float64(n.Link.Cost)/(in*in) < float64(t.Observer.Detour(n))
+}
+
+// challenge asks a neighbor for a proof, unless that is under way.
+func (t *Table) challenge(now time.Duration, n *Neighbor, u Urgency) {
+	c := &n.challenge
+	switch {
+	case n.needsProbes():
+		n.probes.hurry(now)
+	case c.sendAt == pace.Never:
+		*c = challenge{sendAt: now, madeAt: pace.LongAgo, urgency: u}
+	default:
+		c.urgency = u
+	}
+}
+
+// needsProbes reports whether the handshake cannot go by hellos.
+func (n *Neighbor) needsProbes() bool {
+	return n.isVersion1() || !n.twoWay && (n.contested || n.probes.failed)
+}
+
+// handshakeAt returns when a hello should go for the sake of the handshake with n.
+func (t *Table) handshakeAt(n *Neighbor) time.Duration {
+	at, c := pace.Never, &n.challenge
+	if c.sendAt != pace.Never && c.tries < eagerChallenges {
+		at = max(c.sendAt, n.Link.readyAt(c.urgency, frameReserve))
+	}
+	if n.respond {
+		at = min(at, n.Link.readyAt(n.responseUrgency, frameReserve))
+	}
+	return at
+}
+
+// addHandshakes adds the challenges that are due, and the responses, to a hello.
+func (t *Table) addHandshakes(now time.Duration, l *Link) {
+	l.earlyAt = pace.Never
+	var challenges frame.Challenges
+	var responses frame.Responses
+	for _, n := range l.neighbors {
+		c := &n.challenge
+		if n.twoWay && !n.isVersion1() && c.sendAt == pace.Never && now-n.provedAt >= t.proofInterval() {
+			*c = challenge{sendAt: now, firstAt: now, madeAt: pace.LongAgo, tries: eagerChallenges}
+		}
+		// A response is of no use to a neighbor whose frames we would drop.
+		due := now >= c.sendAt || n.respond && c.sendAt != pace.Never
+		if due && !n.needsProbes() && len(challenges.Entries) < maxChallenges {
+			challenges.Entries = append(challenges.Entries, frame.Challenge{To: n.Addr, Nonce: n.nextChallenge(now)})
+		}
+		if n.respond && len(responses.Nonces) < maxChallenges {
+			if n.respond = false; n.mayAnswer() {
+				responses.Nonces = append(responses.Nonces, n.response)
+			}
+		}
+		t.schedule(now, n)
+	}
+	if len(challenges.Entries) > 0 {
+		l.outbox.Add(challenges)
+	}
+	if len(responses.Nonces) > 0 {
+		l.outbox.Add(responses)
+	}
+}
+
+func (t *Table) proofInterval() time.Duration {
+	return proofInterval * time.Duration(max(t.count, proofNeighbors)) / proofNeighbors
+}
+
+func (n *Neighbor) nextChallenge(now time.Duration) frame.Nonce {
+	c := &n.challenge
+	if c.tries == 0 {
+		c.firstAt = now
+	}
+	if now-c.madeAt > nonceLife {
+		c.nonce, c.madeAt = n.nextNonce(), now
+	}
+	c.sendAt = now + pace.Backoff(retryInterval+3*n.Link.maxJitter(), c.tries, slowChallenge)
+	c.tries++
+	return c.nonce
+}
+
+func (n *Neighbor) nextNonce() frame.Nonce {
+	const counter = 1<<32 - 1
+	n.nonce = n.nonce&^counter | (n.nonce+1)&counter
+	return n.nonce
+}
+
+// unprovedSince returns since when a challenge has had no response, or pace.Never.
+func (n *Neighbor) unprovedSince() time.Duration {
+	if n.challenge.tries == 0 {
+		return pace.Never
+	}
+	return n.challenge.firstAt
+}
+
+func (t *Table) receiveChallenges(now time.Duration, n *Neighbor, record frame.Challenges) {
+	i := slices.IndexFunc(record.Entries, func(c frame.Challenge) bool { return c.To == n.Link.Addr })
+	if i < 0 {
+		return
+	}
+	nonce := record.Entries[i].Nonce
+	u := t.need(n)
+	if t.noteMeeting(now, n, meetingOf(nonce)); n.twoWay && now-n.shookAt > reportDelay && n.report.Hears(t.Boot) > 0 {
+		u = Lazy // it only renews its proof
+	}
+	n.respond, n.response, n.responseUrgency = true, nonce, u
+	if !n.twoWay {
+		t.challenge(now, n, u)
+	}
+}
+
+func (n *Neighbor) isRespondedBy(r frame.Responses) bool {
+	return n.challenge.tries > 0 && !n.needsProbes() && slices.Contains(r.Nonces, n.challenge.nonce)
+}
+
+func (t *Table) receiveResponses(now time.Duration, n *Neighbor, r frame.Responses, counter frame.HopCounter) {
+	if n.isRespondedBy(r) {
+		if t.prove(now, n, counter); !n.twoWay {
+			t.confirm(now, n)
+		}
+	}
+}
+
+// prove notes that the neighbor has returned a nonce, in the frame with the given counter.
+func (t *Table) prove(now time.Duration, n *Neighbor, counter frame.HopCounter) {
+	n.provedAt, n.challenge = now, challenge{sendAt: pace.Never}
+	t.proveFresh(now, n, counter)
+}
+
+// mayAnswer reports whether we can vouch that we hold no route through the neighbor's last
+// incarnation, and will get none. If not, our own probe settles that, and the neighbor will ask again.
+func (n *Neighbor) mayAnswer() bool {
+	if n.twoWay || !n.contested {
+		return true
+	}
+	for _, other := range n.Link.neighbors {
+		if !n.supersedes(other) || !other.twoWay && other.probes.answered.run == 0 {
+			continue
+		}
+		// One more answer would make the other two-way. Only a neighbor that is alive may spoil that.
+		if other.twoWay || n.probes.answered.samples == 0 {
+			return false
+		}
+		other.probes.answered.run, other.probes.outstanding = 0, nil
+	}
+	return true
+}
+
+// A meeting counts the neighbors that a node has added. It is the upper half of its nonces to each.
+type meeting uint32
+
+func meetingOf(nonce frame.Nonce) meeting { return meeting(nonce >> 32) }
+
+// meetingWith returns the meeting for a new neighbor. Its nonces also reach a two-way one at the same
+// address, which must not think that we have forgotten it.
+func (t *Table) meetingWith(l *Link, addr frame.MAC) meeting {
+	if n := l.twoWayAt(addr); n != nil {
+		return meetingOf(n.nonce)
+	}
+	t.meeting++
+	return t.meeting
+}
+
+// noteMeeting drops our routes through a neighbor that has met us anew, before we answer it. It had
+// given us up, perhaps while we were suspended, and may since have forgotten what those routes rely on.
+func (t *Table) noteMeeting(now time.Duration, n *Neighbor, m meeting) {
+	if n.met && int32(m-n.meeting) <= 0 {
+		return
+	}
+	if n.met, n.meeting = true, m; n.twoWay {
+		n.shookAt = now
+		t.setReport(n, nil)
+		t.Observer.NeighborDown(now, n)
+		t.Observer.NeighborUp(now, n)
+	}
+}
+
+func (t *Table) confirm(now time.Duration, n *Neighbor) {
+	n.noteRivals(now)
+	t.removeIf(now, n.Link, n.supersedes)
+	n.twoWay, n.shookAt, n.contested = true, now, false
+	n.probes.outstanding, n.probes.unanswered, n.probes.failed = nil, 0, false // it may have had to ignore those
+	if n.probes.answered.samples == 0 {
+		n.out = n.in.wire() // until it reports
+		if !n.Link.Radio {
+			n.probes.hurry(now) // where that costs nothing, try unicast before traffic does
+		}
+	}
+	n.cost = n.estimate()
+	n.Link.twoWay++
+	t.count++
+	t.stale = true
+	t.Observer.NeighborUp(now, n)
+}
