@@ -50,6 +50,7 @@ func newSettings() *settings {
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")
 	flags.TextVar(&c.AdHoc, "adhoc", c.AdHoc, "first join the Wi-Fi interfaces to the mesh's ad hoc cell on this `CHANNEL`")
 	flags.TextVar(&c.HTTP, "http", c.HTTP, "serve a status page and metrics on `ADDR`: a port on loopback, or IP:PORT")
+	flags.Var(listFlag{&c.Radios}, "radio", "treat the link `IFACE` as a radio, as for one at the end of a cable; repeatable (default: Wi-Fi interfaces)")
 	flags.Var(costFlag(c.LinkCosts), "link-cost", "cost of a link without loss; repeatable (default: 40 for a cable, 100 for a radio)")
 	flags.TextVar(&c.EtherType, "ethertype", c.EtherType, "ethertype of mesh frames, a `NUMBER`")
 	flags.TextVar(&c.Datapath, "datapath", c.Datapath, "where known unicast is forwarded: `auto|kernel|user`")
@@ -113,6 +114,9 @@ func (s *settings) load(cmd *cobra.Command, interfaces []string) error {
 func (s *settings) adaptFile() {
 	if _, ok := s.source("key-file"); ok && !filepath.IsAbs(s.KeyFile) {
 		s.KeyFile = filepath.Join(filepath.Dir(s.path), s.KeyFile)
+	}
+	if _, ok := s.source("radio"); ok && s.keys.Changed(interfacesKey) {
+		s.Radios = slices.DeleteFunc(s.Radios, func(name string) bool { return !slices.Contains(s.Interfaces, name) })
 	}
 	if _, ok := s.source("link-cost"); ok && s.keys.Changed(interfacesKey) {
 		maps.DeleteFunc(s.LinkCosts, func(name string, _ frame.Metric) bool { return !slices.Contains(s.Interfaces, name) })

@@ -94,6 +94,8 @@ type Link struct {
 	State     string `json:"state"`
 	MTU       int    `json:"mtu"`
 	Radio     bool   `json:"radio"`
+	// ControlAirShare is set for a radio that is in use.
+	ControlAirShare *float64 `json:"control_air_share"`
 }
 
 // A Neighbor is a node heard on one link.

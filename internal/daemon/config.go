@@ -25,6 +25,8 @@ type Config struct {
 	Datapath  Datapath
 	// KeyFile seals the mesh. Empty means an open one.
 	KeyFile string
+	// Radios names links that are radios although nl80211 does not know them.
+	Radios []string
 	// LinkCosts replaces the cost that an interface has by its kind.
 	LinkCosts       map[string]frame.Metric
 	InitialSequence frame.Sequence

@@ -99,12 +99,13 @@ func (d *daemon) setLinks(seen []link.Interface) {
 		}
 		if after.Conn != nil && (replaced || d.describe(after) != d.describe(before)) {
 			d.node.SetLink(now, id, d.describe(after))
-			d.log.Info("link ready", "interface", after.Name, "mtu", after.MTU, "radio", after.Radio)
+			d.log.Info("link ready", "interface", after.Name, "mtu", after.MTU, "radio", d.describe(after).Radio)
 		}
 	}
 	d.interfaces, d.review.wanted = seen, true
 }
 
 func (d *daemon) describe(i link.Interface) l2mesh.Link {
-	return l2mesh.Link{Name: i.Name, Addr: i.Addr, MTU: i.MTU, Radio: i.Radio, Cost: d.config.LinkCosts[i.Name]}
+	radio := i.Radio || slices.Contains(d.config.Radios, i.Name)
+	return l2mesh.Link{Name: i.Name, Addr: i.Addr, MTU: i.MTU, Radio: radio, Cost: d.config.LinkCosts[i.Name]}
 }

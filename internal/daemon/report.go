@@ -32,8 +32,12 @@ func (d *daemon) status() control.Status {
 	if subnet := d.config.OwnSubnet(); subnet.IsValid() {
 		s.Subnet = &subnet
 	}
-	for _, i := range d.interfaces {
-		s.Links = append(s.Links, control.Link{Interface: i.Name, State: string(i.State), MTU: i.MTU, Radio: i.Radio})
+	for position, i := range d.interfaces {
+		l := control.Link{Interface: i.Name, State: string(i.State), MTU: i.MTU, Radio: d.describe(i).Radio}
+		if l.Radio && i.Conn != nil && d.node != nil {
+			l.ControlAirShare = new(d.node.AirShare(d.clock.now(), linkID(position)))
+		}
+		s.Links = append(s.Links, l)
 	}
 	if d.node == nil {
 		return s

@@ -86,6 +86,11 @@ func (c Config) validateLinks() error {
 			return invalid(key, "interface %s is given twice; name it once", name)
 		}
 	}
+	for _, name := range c.Radios {
+		if !slices.Contains(c.Interfaces, name) {
+			return invalid("radio", "--radio names %q, which is not a link; choose from: %s", name, strings.Join(c.Interfaces, ", "))
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(c.LinkCosts)) {
 		if !slices.Contains(c.Interfaces, name) {
 			return invalid("link-cost", "--link-cost names %q, which is not a link; choose from: %s", name, strings.Join(c.Interfaces, ", "))

@@ -77,6 +77,9 @@ func (s sink) status(st control.Status) {
 	s.gauge("gateway_reachable", "Whether a gateway is in use.", oneIf(st.Gateway != nil), nil)
 	for _, l := range st.Links {
 		s.gauge("link_up", "Whether the interface carries mesh frames.", oneIf(l.State == "up"), prometheus.Labels{"interface": l.Interface})
+		if l.ControlAirShare != nil {
+			s.gauge("link_control_air_ratio", "Estimated share of the air that our control frames take.", *l.ControlAirShare, prometheus.Labels{"interface": l.Interface})
+		}
 	}
 	for reason, count := range st.Drops {
 		s.add(prometheus.CounterValue, "dropped_frames_total", "Frames thrown away, by reason.", float64(count), prometheus.Labels{"reason": reason})
