@@ -2,7 +2,7 @@ GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 NFPM_VERSION := v2.48.0
 NFPM := bin/nfpm-$(NFPM_VERSION)/nfpm
-export PATH := $(PATH):$(abspath bin/peers/usr/sbin):$(abspath bin/peers/usr/bin):$(abspath bin/peers/sbin)
+export PATH := $(PATH):$(abspath bin/peers/usr/sbin):$(abspath bin/peers/usr/bin):$(abspath bin/peers/sbin):$(abspath bin/wifi)
 
 .PHONY: build test soak soak-open soak-sealed bench fuzz lint package test-package
 
@@ -33,13 +33,16 @@ test-schedules:
 #   TRIALS=1 WINDOW=5s     fewer trials, and a shorter watch of steady states
 #   BURST=5s               longer transfers in the benchmarks of speed
 #   FLAGS='--mesh bench'   further flags for every l2mesh daemon, with absolute paths
-bench: build
+bench: build bin/wifi/radio
 	scripts/install-test-tools bench
 	rm -f bin/bench.md
 	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_FLAGS="$(FLAGS)" CGO_ENABLED=0 \
 		go test ./internal/e2e -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 0 -args \
 		-report "$(abspath bin/bench.md)" $(TRIALS:%=-trials %) $(WINDOW:%=-window %) $(BURST:%=-burst %); \
 	daemons=$$?; $(BENCH_WIFI) -report "$(abspath bin/bench.md)" && exit $$daemons
+
+bin/wifi/radio: bench/ns3/radio.cc bench/ns3/wifi.h
+	bench/ns3/build $(@D)
 
 # The node beside ns-3's OLSR, AODV and DSDV on ns-3's 802.11g. It fails if a target is missed.
 #   BENCH=WiFi/room          only the scenarios that match a regular expression

@@ -21,6 +21,7 @@ var mixedModes = []struct {
 }{
 	{name: "open"},
 	{name: "sealed", sealed: true},
+	{name: "radio", flags: []string{"--radio", "radio0"}},
 }
 
 var mixedScenarios = []struct {

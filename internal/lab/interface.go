@@ -68,6 +68,15 @@ func (i Interface) SetMTU(mtu int) error {
 	})
 }
 
+// MoveTo takes the device to another namespace and name.
+func (i Interface) MoveTo(to Interface) error {
+	err := i.change("move", func(h *netlink.Handle, link netlink.Link) error { return h.LinkSetNsFd(link, int(to.Namespace.handle)) })
+	if err != nil {
+		return err
+	}
+	return to.Namespace.Interface(i.Name).change("rename", func(h *netlink.Handle, link netlink.Link) error { return h.LinkSetName(link, to.Name) })
+}
+
 func (i Interface) change(verb string, f func(*netlink.Handle, netlink.Link) error) error {
 	link, err := i.Link()
 	if err != nil {

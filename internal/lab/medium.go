@@ -3,6 +3,7 @@ package lab
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/vishvananda/netlink"
 )
@@ -105,6 +106,21 @@ func (m *Medium) Impair(from, to Interface, fault Fault) error {
 		return fmt.Errorf("%v and %v have never been in range", from, to)
 	}
 	return impair(port, fault)
+}
+
+// Throttle makes the way from one station to another slow, with a queue that holds the given time's frames.
+func (m *Medium) Throttle(from, to Interface, bitsPerSecond uint64, depth time.Duration) error {
+	port, ok := m.ports[direction{from, to}]
+	if !ok {
+		return fmt.Errorf("%v and %v have never been in range", from, to)
+	}
+	return port.change("throttle", func(h *netlink.Handle, link netlink.Link) error {
+		rate := bitsPerSecond / 8
+		return h.QdiscReplace(&netlink.Tbf{
+			QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT},
+			Rate:       rate, Limit: uint32(float64(rate) * depth.Seconds()), Buffer: netlink.Xmittime(rate, 2*mediumMTU),
+		})
+	})
 }
 
 func (m *Medium) joinHubs(a, b Interface) error {

@@ -97,6 +97,7 @@ func (t *Table) receiveHello(now time.Duration, n *Neighbor, h frame.Hello, broa
 	t.measureLoad(now, n.Link, rising)
 	if !broadcast {
 		n.countHello(h.Number-1, false) // the latest one may still be on its way
+		t.considerAdmitting(now, n)
 		return
 	}
 	n.countHello(h.Number, true)

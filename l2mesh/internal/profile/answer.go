@@ -54,8 +54,7 @@ func (s *Store) window(e *entry, r frame.ProfileRequest) []frame.ProfileChunk {
 	}
 	if v.tag == r.Tag && r.Offset < uint32(len(v.items)) {
 		offset = int(r.Offset)
-	}
-	if offset <= maxChunk && len(v.items) > 2*maxChunk && s.size+len(v.items) <= totalLimit {
+	} else if len(v.items) > maxChunk && s.size+len(v.items) <= totalLimit {
 		s.size -= e.size()
 		e.pinned = &version{v.tag, v.items}
 		s.size += e.size()
