@@ -86,7 +86,7 @@ func TestASilentBreakIsRoutedAroundAndTheShortPathReturns(t *testing.T) {
 	for _, kind := range []struct {
 		line func(testing.TB, ...string) (*mesh, []*station)
 		back time.Duration
-	}{{cabledLine, 5 * time.Second}, {line, 20 * time.Second}} {
+	}{{cabledLine, 5 * time.Second}, {line, 30 * time.Second}} {
 		for _, outage := range []time.Duration{time.Second, 4 * time.Second, time.Minute} {
 			for first := range 2 {
 				m, s := kind.line(t, "A", "B", "C", "D", "E")

@@ -17,7 +17,9 @@ const (
 	maxTriggerDelay = 20 * time.Millisecond
 )
 
-func (r *Router) trigger(now time.Duration) {
+// trigger asks for an update, which on a radio waits for room in the budget or for the next period.
+func (r *Router) trigger(now time.Duration, u neighbor.Urgency) {
+	r.urgency = max(r.urgency, u)
 	if !r.silent && r.triggerAt == pace.Never {
 		r.triggerAt = now + pace.Between(r.Rand, minTriggerDelay, maxTriggerDelay)
 	}
@@ -27,7 +29,8 @@ func (r *Router) trigger(now time.Duration) {
 func (r *Router) beginPeriod(now time.Duration) {
 	if !r.silent {
 		r.self.Sequence = r.self.Sequence.Next()
-		r.interval = r.schedule.nextInterval(r.changes, len(r.entries))
+		wait := min(r.Sender.ReadyAt(nil, neighbor.Normal)-now, r.schedule.longestInterval())
+		r.interval = max(r.schedule.nextInterval(r.changes, len(r.entries)), wait)
 	}
 	r.silent, r.changes, r.self.changed = false, 0, true
 	r.periodAt = now + r.interval
@@ -85,6 +88,7 @@ func (r *Router) broadcast(dump frame.Dump, entries []*entry) {
 			routes[i] = e.advertised
 			routes[i].Interval = max(e.advertised.Interval, r.interval)
 		}
-		r.Sender.Broadcast(frame.Update{Dump: dump, Routes: routes}, neighbor.Normal)
+		r.Sender.Broadcast(frame.Update{Dump: dump, Routes: routes}, r.urgency)
 	}
+	r.urgency = neighbor.Lazy
 }

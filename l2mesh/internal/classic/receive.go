@@ -41,7 +41,7 @@ func (r *Router) receiveOwn(now time.Duration, route frame.Route) {
 		// Nobody within reach knew it during the wait. The next period passes it.
 		r.self.Sequence = route.Sequence &^ 1
 	case route.Metric == frame.Infinity && r.self.Sequence.After(route.Sequence):
-		r.trigger(now)
+		r.trigger(now, neighbor.Normal)
 	}
 }
 
@@ -65,7 +65,7 @@ func (r *Router) receiveRoute(now time.Duration, route frame.Route, via *neighbo
 	case route.Sequence == e.Sequence && route.Metric < e.Metric:
 		r.receiveShorter(now, e, route, via)
 	case via == nil && e.Via != nil:
-		r.trigger(now) // the sender needs our newer, working route
+		r.trigger(now, neighbor.Normal) // the sender needs our newer, working route
 	}
 }
 
@@ -108,11 +108,15 @@ func (r *Router) install(now time.Duration, e *entry, route frame.Route, via *ne
 
 // publish copies an entry from the forwarding table to the advertised one.
 func (r *Router) publish(now time.Duration, e *entry, significant bool) {
+	urgency := neighbor.Lazy // for one working route in place of another
+	if e.Via == nil || e.advertised.Metric == frame.Infinity || e.advertised.Metric == 0 {
+		urgency = neighbor.Normal
+	}
 	e.advertised, e.changed, e.delayedTo = e.Route.Route, true, pace.Never
 	if significant {
 		e.significant = true
 		r.changes++
-		r.trigger(now)
+		r.trigger(now, urgency)
 	}
 }
 

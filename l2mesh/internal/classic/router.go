@@ -76,6 +76,7 @@ type Router struct {
 	delayed   pace.Agenda[*entry]
 	periodAt  time.Duration
 	triggerAt time.Duration
+	urgency   neighbor.Urgency // of the next update
 	expireAt  time.Duration
 	dumpedAt  time.Duration
 }
@@ -153,16 +154,15 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 		r.expire(now)
 	}
 	delayedTo := r.delayed.Run(now, r.endDelay)
-	if r.triggerAt != pace.Never {
-		r.triggerAt = max(r.triggerAt, r.Sender.ReadyAt(nil, neighbor.Normal))
-	}
+	triggerAt := max(r.triggerAt, r.Sender.ReadyAt(nil, r.urgency))
 	if now >= r.periodAt {
 		r.beginPeriod(now)
+		r.urgency = neighbor.Normal
 		r.sendUpdate(now)
-	} else if now >= r.triggerAt {
+	} else if now >= triggerAt {
 		r.sendUpdate(now)
 	}
-	return min(r.expireAt, delayedTo, r.periodAt, r.triggerAt)
+	return min(r.expireAt, delayedTo, r.periodAt, max(triggerAt, r.triggerAt))
 }
 
 // expire breaks the routes that have not been updated in time, and deletes broken ones.

@@ -10,9 +10,12 @@ import (
 )
 
 const (
-	// syncTimeout is how long we may lack an update of a neighbor before its offers are dropped.
-	// So no offer outlives its withdrawal by more than this.
-	syncTimeout = time.Minute
+	// syncTimeout is how long we may lack an update of a neighbor before its offers are dropped, so no
+	// offer outlives its withdrawal by more. One that is no route's next hop gets idleSyncTimeout.
+	syncTimeout     = 150 * time.Second
+	idleSyncTimeout = time.Minute
+	// After lazyPeriod, asking for it is no longer lazy.
+	lazyPeriod = 30 * time.Second
 	// A request for missing updates is repeated after firstAsk, and then ever more slowly.
 	firstAsk = 50 * time.Millisecond
 	lastAsk  = 8 * time.Second
@@ -34,17 +37,20 @@ type peer struct {
 	cost   frame.Metric
 	routes int // those that it is the next hop for
 
-	started bool
-	latest  frame.TableVersion    // the highest version that we know of
-	gaps    []frame.UpdateRequest // what we lack up to there, in order
-
-	// We have lacked something up to version owed since owedAt.
-	owed   frame.TableVersion
-	owedAt time.Duration
-	askAt  time.Duration
-	asks   int
+	started  bool
+	latest   frame.TableVersion // the highest version that we know of
+	latestAt time.Duration      // when we last heard that its table had got no further
+	gaps     []gap              // what we lack up to there, in order
+	askAt    time.Duration
+	asks     int
 
 	resends pace.Budget
+}
+
+// A gap is a range of versions, all of which came to be after since.
+type gap struct {
+	frame.UpdateRequest
+	since time.Duration
 }
 
 func newPeer(n *neighbor.Neighbor) *peer {
@@ -52,35 +58,35 @@ func newPeer(n *neighbor.Neighbor) *peer {
 }
 
 // announce notes that the peer's table has reached the given version.
-func (p *peer) announce(version frame.TableVersion) {
+func (p *peer) announce(now time.Duration, version frame.TableVersion) {
 	if !p.started {
-		p.started, p.latest = true, version-history
+		p.started, p.latest, p.latestAt = true, version-history, now
 	}
-	if !version.After(p.latest) {
+	switch last := len(p.gaps) - 1; {
+	case p.latest.After(version):
 		return
-	}
-	if last := len(p.gaps) - 1; last >= 0 && (p.gaps[last].To == p.latest || len(p.gaps) >= maxGaps) {
+	case p.latest == version:
+	case last >= 0 && (p.gaps[last].To == p.latest || len(p.gaps) >= maxGaps):
 		p.gaps[last].To = version
-	} else {
-		p.gaps = append(p.gaps, frame.UpdateRequest{From: p.latest, To: version})
+	default:
+		p.gaps = append(p.gaps, gap{frame.UpdateRequest{From: p.latest, To: version}, p.latestAt})
 	}
-	p.latest = version
+	p.latest, p.latestAt = version, now
 }
 
 // fill takes the versions after from and up to to out of the gaps, and reports whether any was lacking.
 func (p *peer) fill(from, to frame.TableVersion) (news bool) {
-	for i := len(p.gaps) - 1; i >= 0; i-- {
-		gap := p.gaps[i]
-		if !to.After(gap.From) || !gap.To.After(from) {
+	for i, g := range slices.Backward(p.gaps) {
+		if !to.After(g.From) || !g.To.After(from) {
 			continue
 		}
 		news = true
-		var rest []frame.UpdateRequest
-		if from.After(gap.From) {
-			rest = append(rest, frame.UpdateRequest{From: gap.From, To: from})
+		var rest []gap
+		if from.After(g.From) {
+			rest = append(rest, gap{frame.UpdateRequest{From: g.From, To: from}, g.since})
 		}
-		if gap.To.After(to) {
-			rest = append(rest, frame.UpdateRequest{From: to, To: gap.To})
+		if g.To.After(to) {
+			rest = append(rest, gap{frame.UpdateRequest{From: to, To: g.To}, g.since})
 		}
 		if len(rest) < 2 || len(p.gaps) < maxGaps {
 			p.gaps = slices.Replace(p.gaps, i, i+1, rest...)
@@ -90,7 +96,10 @@ func (p *peer) fill(from, to frame.TableVersion) (news bool) {
 }
 
 func (r *Router) receiveUpdate(now time.Duration, p *peer, u frame.Update) {
-	p.announce(u.To)
+	// An update of a range that ends before the latest version says nothing of how far the table has got.
+	if !p.started || u.To.After(p.latest) {
+		p.announce(now, u.To)
+	}
 	news := p.fill(u.From, u.To)
 	if news || u.To == p.latest {
 		for _, route := range u.Routes {
@@ -109,13 +118,10 @@ func (r *Router) catchUp(now time.Duration, p *peer) {
 	case len(p.gaps) == 0:
 		p.askAt, p.asks = pace.Never, 0
 	case p.askAt == pace.Never:
-		p.owed, p.owedAt, p.askAt = p.latest, now, now
-		if !p.InUse(now) {
+		if p.askAt = now; !p.InUse(now) {
 			p.askAt += 2 * r.Sender.Jitter() // others may lack the same, and one answer can serve all
 		}
 		r.behind.Add(p, p.askAt)
-	case !p.owed.After(p.gaps[0].From):
-		p.owed, p.owedAt = p.latest, now
 	}
 }
 
@@ -123,21 +129,21 @@ func (r *Router) askForUpdates(now time.Duration, p *peer) time.Duration {
 	if now < p.askAt {
 		return p.askAt
 	}
-	if now-p.owedAt >= syncTimeout {
+	lacking := now - p.gaps[0].since
+	if lacking >= syncTimeout || lacking >= idleSyncTimeout && p.routes == 0 {
 		r.NeighborDown(now, p.Neighbor)
 		r.peers[p.Neighbor] = newPeer(p.Neighbor)
 		return pace.Never
 	}
-	urgency, wanted := r.need(now, p)
-	if !wanted || now < r.Sender.ReadyAt(p.Neighbor, urgency) {
-		p.askAt = now + askAgain
-		return p.askAt
+	wait := askAgain
+	if urgency, wanted := r.need(now, p, lacking); wanted && now >= r.Sender.ReadyAt(p.Neighbor, urgency) {
+		for _, g := range p.gaps {
+			r.Sender.Ask(now, p.Neighbor, g.UpdateRequest, urgency)
+		}
+		wait = r.Sender.Patience(p.Neighbor, urgency) + pace.Backoff(firstAsk, p.asks, lastAsk)
+		p.asks++
 	}
-	for _, gap := range p.gaps {
-		r.Sender.Ask(now, p.Neighbor, gap, urgency)
-	}
-	p.askAt = now + r.Sender.Patience(p.Neighbor, urgency) + pace.Backoff(firstAsk, p.asks, lastAsk)
-	p.asks++
+	p.askAt = now + min(wait, syncTimeout-lacking)
 	return p.askAt
 }
 
@@ -151,14 +157,14 @@ func (r *Router) hurry(now time.Duration, p *peer) {
 
 // need says whether what we lack of p's table is worth asking for, and how urgently. If we reach p
 // more cheaply another way none of its offers can win, and fetching them would take many tries.
-func (r *Router) need(now time.Duration, p *peer) (u neighbor.Urgency, wanted bool) {
+func (r *Router) need(now time.Duration, p *peer, lacking time.Duration) (u neighbor.Urgency, wanted bool) {
 	detour := r.Detour(p.Neighbor)
 	switch {
 	case detour >= neighbor.SuspectCost, p.InUse(now) && !p.Suspect():
 		return neighbor.Normal, true
 	case p.routes == 0 && p.cost > detour && p.cost > p.Link.Cost:
 		return neighbor.Lazy, false
-	case now-p.owedAt > syncTimeout/2:
+	case lacking > lazyPeriod:
 		return neighbor.Normal, true
 	}
 	return neighbor.Lazy, true

@@ -21,10 +21,10 @@ import (
 )
 
 const (
-	// deletePeriod is how long a destination without offers is remembered. Forgetting resets our
-	// best, which is safe only once no neighbor can hold an offer of ours: it has either missed our
-	// withdrawal for syncTimeout, or heard nothing for the 100 s after which any neighbor is given up.
-	deletePeriod = 3 * syncTimeout
+	// deletePeriod is how long a destination without offers is remembered after we withdrew it. Forgetting
+	// resets our best, which is safe only once no neighbor can hold an offer of ours: it has given us up,
+	// or reached syncTimeout. The rest allows for frames in deep queues.
+	deletePeriod = syncTimeout + 30*time.Second
 	// upkeepInterval separates the rounds that delete destinations and refresh refreshRoutes routes.
 	upkeepInterval = 16 * time.Second
 	refreshRoutes  = 4
@@ -116,7 +116,7 @@ func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record fram
 	switch record := record.(type) {
 	case frame.Hello:
 		p := r.peers[from]
-		p.announce(record.Table)
+		p.announce(now, record.Table)
 		r.catchUp(now, p)
 	case frame.Update:
 		r.receiveUpdate(now, r.peers[from], record)

@@ -21,7 +21,7 @@ import (
 const (
 	// A neighbor is owed a flood if it has missed it with more than this chance.
 	cableMiss = 0.03
-	radioMiss = 0.1
+	radioMiss = 0.05
 	// One that has missed it with at most holderMiss may well pass it on.
 	holderMiss = 0.2
 	// A repeat waits up to maxSlots times as long as it takes to send.
@@ -45,16 +45,19 @@ func idOf(f frame.Flood) floodID { return floodID{f.Origin, f.Boot, f.Number} }
 // A coverage gives for each of a link's hops the chance that it has not had a flood.
 type coverage struct {
 	link   *Link
-	missed []float64
+	missed []float64 // or passedOn
 }
+
+// passedOn marks a hop that has sent the flood itself, and will not again.
+const passedOn = -1
 
 // heard accounts for one copy, which came to our address or to all.
 func (c coverage) heard(from *Hop, broadcast bool) {
 	for i, hop := range c.link.Hops {
 		switch {
 		case hop.Boot == from.Boot:
-			c.missed[i] = 0
-		case broadcast && from.Link.ID == c.link.ID:
+			c.missed[i] = passedOn
+		case broadcast && c.missed[i] > 0 && from.Link.ID == c.link.ID:
 			c.missed[i] *= 1 - hop.Report.Hears(from.Boot)
 		}
 	}
@@ -70,9 +73,10 @@ func (c coverage) owed(i int) bool {
 }
 
 // standIn returns the best delivery to a hop from any other neighbor that probably has the flood.
+// Among equals, the lowest boot ID counts.
 func (c coverage) standIn(to *Hop) (best float64, boot frame.BootID) {
 	for i, hop := range c.link.Hops {
-		if hears := to.Report.Hears(hop.Boot); c.missed[i] <= holderMiss && c.missed[i] > 0 && hears > best {
+		if hears := to.Report.Hears(hop.Boot); c.missed[i] <= holderMiss && c.missed[i] != passedOn && (hears > best || hears == best && hop.Boot < boot) {
 			best, boot = hears, hop.Boot
 		}
 	}
@@ -89,7 +93,7 @@ func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
 			missed := 1.0
 			switch {
 			case hop.Boot == id.boot, hop.Node == id.origin && !message: // messages are how twins are found
-				missed = 0
+				missed = passedOn
 			case link.Radio && from != nil && from.Boot != id.boot:
 				missed = 1 - hop.Report.Hears(id.boot)
 			}
@@ -120,7 +124,7 @@ func (p pass) repeat(packet []byte, c coverage, first bool) {
 	if first || !c.link.Radio || copies > neighbor.BroadcastTime(size) {
 		p.TransmitHere(packet, &c.link.Everyone, p.sink)
 		for i, hop := range c.link.Hops {
-			c.missed[i] *= 1 - hop.Out
+			c.missed[i] = min(c.missed[i], c.missed[i]*(1-hop.Out))
 		}
 	}
 	var room [8]*Hop

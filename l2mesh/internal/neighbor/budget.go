@@ -30,7 +30,8 @@ const (
 
 const (
 	// channelShare is the most of the air that all who hear each other take together, for probes and
-	// again for all other control traffic. A node can save up one second's worth of its part.
+	// again for all other control traffic. A node can save up a second's worth of its part for
+	// the first, and half a second's for the second.
 	channelShare = 0.2
 	// Loss and delay shrink that: in proportion as the product of the deliveries in and out falls below
 	// calmRate, or round trips exceed calmRTT, but by no more than leastShrink.
@@ -56,6 +57,9 @@ const (
 	jitterPerNeighbor = 4 * time.Millisecond
 	jitterNeighbors   = 64
 	mergeWait         = 250 * time.Millisecond
+
+	// leastRoom bytes may overdraw the budget, or what waited would leave in many small frames.
+	leastRoom = 400
 
 	// meterPeriod is the time constant of the average that AirShare returns.
 	meterPeriod = 10 * time.Second
@@ -100,9 +104,9 @@ func (l *Link) reviseBudget(nodes int) {
 	}
 	b := &l.budget
 	b.all.rate = channelShare * max(1/(own+1), own*own/all)
-	b.all.size = scale(time.Second, b.all.rate)
+	b.all.size = scale(time.Second/2, b.all.rate)
 	b.all.rate *= l.shrink()
-	b.probes.rate, b.probes.size = b.all.rate, b.all.size
+	b.probes.rate, b.probes.size = b.all.rate, 2*b.all.size
 	b.lazy.rate = min(lazyRate+lazyPerNode*float64(min(nodes, lazyNodes)), b.all.rate)
 	b.lazy.size = lazyBurst + lazyBurstPerNode*time.Duration(nodes)
 }
@@ -197,8 +201,7 @@ func (l *Link) room(to *Neighbor, u Urgency) int {
 		return 0
 	}
 	perByte := l.airTime(to, 1) - l.airTime(to, 0)
-	// A full record may overdraw the budget, or what waited would leave in many small frames.
-	room := max(int(left/perByte), outbox.MaxRecordBody)
+	room := max(int(left/perByte), leastRoom)
 	if u == Lazy {
 		room = min(room, max(int(l.budget.lazy.above(0)/perByte), 0))
 	}

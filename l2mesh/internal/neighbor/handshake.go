@@ -27,7 +27,7 @@ const (
 	// cannot keep it alive. With more than proofNeighbors, each waits longer.
 	proofInterval  = 30 * time.Second
 	proofNeighbors = 4
-	// If it does not respond in proofTimeout it is suspect, and after twice that it is gone.
+	// If it does not respond in proofTimeout it is probed, and after twice that it is gone.
 	proofTimeout = 30 * time.Second
 )
 

@@ -53,7 +53,7 @@ func (t *Table) addHello(now time.Duration, l *Link) {
 	l.addAudience()
 	l.outbox.Add(t.hello(l))
 	t.addHandshakes(now, l)
-	l.addReport(now)
+	t.addReport(now, l)
 	l.addRequests()
 	l.reviseBudget(t.Observer.Nodes())
 }
@@ -92,7 +92,7 @@ func (t *Table) receiveHello(now time.Duration, n *Neighbor, h frame.Hello, broa
 		t.stale = true
 	}
 	h.Interval = min(max(h.Interval, firstHelloInterval), maxHelloInterval)
-	rising := h.Load > n.hello.Load
+	rising, restarted := h.Load > n.hello.Load, h.Interval <= 2*firstHelloInterval && h.Interval < n.hello.Interval
 	n.hello = h
 	t.measureLoad(now, n.Link, rising)
 	if !broadcast {
@@ -101,7 +101,7 @@ func (t *Table) receiveHello(now time.Duration, n *Neighbor, h frame.Hello, broa
 		return
 	}
 	n.countHello(h.Number, true)
-	if n.twoWay && h.Interval <= 2*firstHelloInterval && now-max(n.provedAt, n.shookAt) > time.Second {
+	if n.twoWay && restarted {
 		t.challenge(now, n, Normal) // its link has just come up, so it may have forgotten us
 	}
 	t.considerAdmitting(now, n)

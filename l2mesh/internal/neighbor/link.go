@@ -45,6 +45,7 @@ type Link struct {
 	requests    []request
 	requestsAir time.Duration
 	reported    []frame.Reception
+	reportAt    time.Duration // when it is repeated
 	reportedAt  time.Duration
 
 	audience      frame.Audience
@@ -106,7 +107,7 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 	if l == nil || l.Addr != config.Addr {
 		t.RemoveLink(now, id)
 		l = &Link{
-			ID: id, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now,
+			ID: id, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
 			strangers: newControlBudget(), sharedUntil: pace.LongAgo,
 		}
 		l.budget.all.at, l.budget.lazy.at, l.budget.probes.at = now, now, now

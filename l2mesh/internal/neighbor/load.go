@@ -9,7 +9,7 @@ import (
 
 // A full channel loses hellos and probes over the best of links. Taking that for distance would move
 // routes onto longer paths, which fills the channel further. So each hello says how much air its
-// sender's data takes. While that adds up to much, a link is congested: its costs stand still, its
+// sender's data takes. While that adds up to much, a link is congested: lost hellos do not count, its
 // neighbors get more patience, and its budget shrinks.
 
 const (

@@ -8,12 +8,13 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
 const (
 	// A report goes with a hello when it has news, at most every reportSpacing, and else every reportInterval.
 	reportSpacing  = 1700 * time.Millisecond
-	reportInterval = 15 * time.Second
+	reportInterval = 20 * time.Second
 	// A delivery is news when it has moved by more than reportStep.
 	reportStep frame.Delivery = 32
 	// maxReceptions fill one record. A report that long may be incomplete.
@@ -62,7 +63,7 @@ func (t *Table) HeardByAll(n *Neighbor) bool {
 	})
 }
 
-func (l *Link) addReport(now time.Duration) {
+func (t *Table) addReport(now time.Duration, l *Link) {
 	if now-l.reportedAt < reportSpacing && l.Radio {
 		return
 	}
@@ -75,8 +76,8 @@ func (l *Link) addReport(now time.Duration) {
 	news := !slices.EqualFunc(receptions, l.reported, func(a, b frame.Reception) bool {
 		return a.Boot == b.Boot && max(a.Heard, b.Heard)-min(a.Heard, b.Heard) <= reportStep
 	})
-	if news && now >= l.readyAt(Normal, 0) || now-l.reportedAt >= reportInterval {
-		l.reported, l.reportedAt = receptions, now
+	if news && now >= l.readyAt(Normal, 0) || now >= l.reportAt {
+		l.reported, l.reportedAt, l.reportAt = receptions, now, now+pace.Between(t.Rand, reportInterval*2/3, reportInterval)
 		l.outbox.Add(frame.Report{Receptions: receptions})
 	}
 }

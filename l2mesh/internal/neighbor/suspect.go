@@ -63,9 +63,6 @@ func (t *Table) suspectAt(n *Neighbor) time.Duration {
 		return pace.Never
 	}
 	at := n.silentAt() + 3*p.rtt
-	if since := n.unprovedSince(); since != pace.Never && !n.Link.load.congested {
-		at = min(at, max(since+proofTimeout, n.calmAt+answerTimeout))
-	}
 	if p.unanswered >= n.patience() {
 		at = min(at, p.lastAt+t.answerWait(n))
 	}
@@ -104,7 +101,7 @@ func (t *Table) considerTrusting(now time.Duration, n *Neighbor) {
 	case !n.Link.Radio, n.in.samples == 1: // it is back from an outage
 		p.hurry(now)
 	case n.in.run < trustRun || n.unheard:
-	case !p.failed && p.unanswered == 0 && now-proofTimeout < n.unprovedSince():
+	case !p.failed && p.unanswered == 0:
 		t.setSuspect(now, n, false)
 	case t.promising(n) && now >= n.Link.readyAt(Lazy, 0):
 		p.hurry(now)

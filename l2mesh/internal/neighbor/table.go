@@ -220,6 +220,7 @@ func (t *Table) add(k key, l *Link, hello frame.Hello) *Neighbor {
 	}
 	l.neighbors = append(l.neighbors, n)
 	t.byKey[k] = n
+	l.reviseBudget(t.Observer.Nodes())
 	return n
 }
 

@@ -86,6 +86,9 @@ func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 		return pace.Never
 	}
 	at := t.version1ProbeAt(n)
+	if since := n.unprovedSince(); since != pace.Never {
+		at = min(at, since+proofTimeout)
+	}
 	if p.noticed >= l.framesPerProbe() || p.trail > 0 {
 		at = min(at, max(t.earnedAt(n), l.probeReadyAt(false)))
 	}

@@ -97,8 +97,16 @@ func (s *Store) queueBroadcast(now time.Duration, e *entry, base frame.ProfileTa
 func (s *Store) broadcastAnswers(now time.Duration) time.Duration {
 	dueAt := func() time.Duration { return max(s.broadcastAt, s.sender.ReadyAt(nil, neighbor.Normal)) }
 	if len(s.outgoing) > 0 && (now >= dueAt() || s.sender.Broadcasting()) {
-		for room := s.sender.Room(nil, neighbor.Normal); room > 0 && len(s.outgoing) > 0; s.outgoing = s.outgoing[1:] {
-			room -= s.broadcast(s.outgoing[0])
+		for room := s.sender.Room(nil, neighbor.Normal); room > 0 && len(s.outgoing) > 0; {
+			e := s.outgoing[0]
+			if e.outgoing { // or it has been forgotten
+				chunk := e.nextBroadcast()
+				s.sender.Broadcast(chunk, neighbor.Normal)
+				room -= frame.RecordLen(chunk)
+			}
+			if !e.outgoing {
+				s.outgoing = s.outgoing[1:]
+			}
 		}
 	}
 	if len(s.outgoing) == 0 {
@@ -107,20 +115,17 @@ func (s *Store) broadcastAnswers(now time.Duration) time.Duration {
 	return dueAt()
 }
 
-// broadcast sends the changes that neighbors lack, or else the start of the whole, and returns the
-// bytes. Those who need more go on by unicast.
-func (s *Store) broadcast(e *entry) (size int) {
-	if !e.outgoing { // it has been forgotten
-		return 0
+// nextBroadcast returns the first change that neighbors lack, or the start of the whole if that is
+// shorter. Those who need more of the whole go on by unicast.
+func (e *entry) nextBroadcast() frame.ProfileChunk {
+	changes, size := e.changesSince(e.base), 0
+	for _, change := range changes {
+		size += frame.RecordLen(change)
 	}
-	e.outgoing = false
-	chunks := e.changesSince(e.base)
-	if chunks == nil {
-		chunks = append(chunks, e.chunk(e.node, 0))
+	if len(changes) == 0 || len(changes) > 1 && size > len(e.items) {
+		e.outgoing = false
+		return e.chunk(e.node, 0)
 	}
-	for _, chunk := range chunks {
-		s.sender.Broadcast(chunk, neighbor.Normal)
-		size += frame.RecordLen(chunk)
-	}
-	return size
+	e.outgoing, e.base = len(changes) > 1, changes[0].Tag
+	return changes[0]
 }
