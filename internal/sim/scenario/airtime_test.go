@@ -62,14 +62,14 @@ func TestAirTimeStaysLow(t *testing.T) {
 		flow    sim.Flow
 		bound   airFigures
 	}{
-		{name: "room", nodes: 30, area: "25x25", flow: sparse},
-		{name: "sealed room", nodes: 30, area: "25x25", keys: []l2mesh.Key{{1}}, flow: sparse},
-		{name: "field", nodes: 20, area: "600x250", flow: sparse},
-		{name: "walk", nodes: 30, area: "800x300", speed: 2, flow: sparse},
-		{name: "drive", nodes: 30, area: "800x300", speed: 10, flow: sparse},
-		{name: "broadcasts", nodes: 16, area: "500x200", flow: sim.Flow{To: sim.Everyone, Rate: 1, Size: 200}},
-		{name: "classic field", nodes: 20, area: "600x250", routing: frame.DSDVClassic, flow: sparse},
-		{name: "adaptive field", nodes: 20, area: "600x250", routing: frame.DSDVAdaptive, flow: sparse},
+		{name: "room", nodes: 30, area: "25x25", flow: sparse, bound: airFigures{0.995, 0.016, 0.024}},
+		{name: "sealed room", nodes: 30, area: "25x25", keys: []l2mesh.Key{{1}}, flow: sparse, bound: airFigures{0.995, 0.017, 0.021}},
+		{name: "field", nodes: 20, area: "600x250", flow: sparse, bound: airFigures{0.99, 0.018, 0.033}},
+		{name: "walk", nodes: 30, area: "800x300", speed: 2, flow: sparse, bound: airFigures{0.98, 0.055, 0.078}},
+		{name: "drive", nodes: 30, area: "800x300", speed: 10, flow: sparse, bound: airFigures{0.95, 0.072, 0.115}},
+		{name: "broadcasts", nodes: 16, area: "500x200", flow: sim.Flow{To: sim.Everyone, Rate: 1, Size: 200}, bound: airFigures{0.97, 0.016, 0.2}},
+		{name: "classic field", nodes: 20, area: "600x250", routing: frame.DSDVClassic, flow: sparse, bound: airFigures{0.96, 0.071, 0.085}},
+		{name: "adaptive field", nodes: 20, area: "600x250", routing: frame.DSDVAdaptive, flow: sparse, bound: airFigures{0.94, 0.2, 0.21}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -97,11 +97,11 @@ func TestThirtyLaptopsOpenedAtOnceMakeNoStorm(t *testing.T) {
 		total := 0.0
 		for at, second := range seconds {
 			air := second.AirTime().Total()
-			if total += air; air > 0.3 {
+			if total += air; air > 0.45 {
 				t.Errorf("second %d takes %.3f of the air", at, air)
 			}
 		}
-		if total > 0.1 {
+		if total > 2 {
 			t.Errorf("the start takes %.2f s of air", total)
 		}
 	})

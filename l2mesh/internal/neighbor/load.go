@@ -22,6 +22,10 @@ const (
 	// A neighbor's load counts for loadLife after it was last heard, and congestion for congestionLife after it was last seen.
 	loadLife       = 8 * time.Second
 	congestionLife = 3 * time.Second
+	// Traffic must still be able to leave a bad link. So a cost follows the probes even then, if of
+	// strainedSamples or more no more than strainedRate were answered.
+	strainedSamples = 16
+	strainedRate    = 0.7
 )
 
 // load is the share of the air that a link's data frames would take.

@@ -129,6 +129,9 @@ func (n *Neighbor) estimate() frame.Metric {
 
 // reconsiderCost follows the estimate if it has moved far enough, or the link has become lossless.
 func (n *Neighbor) reconsiderCost() (changed bool) {
+	if a := &n.probes.answered; n.Link.load.congested && (a.samples < strainedSamples || a.rate() > strainedRate) {
+		return false
+	}
 	estimate := n.estimate()
 	moved := math.Abs(float64(estimate)-float64(n.cost)) > costHysteresis*float64(n.cost)
 	if estimate == n.cost || !moved && estimate != n.Link.Cost {

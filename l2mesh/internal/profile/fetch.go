@@ -14,6 +14,10 @@ const (
 	fetchRound = 10 * time.Millisecond
 	firstRetry = 100 * time.Millisecond
 	lastRetry  = 4 * time.Second
+	// After directAfter rounds without an answer, the last directMost profiles are asked for by unicast,
+	// which a radio retries. With more of them, the neighbor is more likely short of air time.
+	directAfter = 2
+	directMost  = 4
 
 	// So many requests to one neighbor may be open. The answers must fit our socket buffer on a
 	// cable, and the neighbor's budget on a radio.
@@ -135,7 +139,7 @@ func (s *Store) request(now time.Duration, from *source, e *entry) {
 	if len(f.data) > 0 && f.tag.Related(e.wanted) {
 		request.Tag, request.Offset = f.tag, uint32(len(f.data))
 	}
-	if request.Offset > 0 {
+	if request.Offset > 0 || from.tries >= directAfter && len(from.waiting)+len(from.asked) <= directMost {
 		urgency = neighbor.Direct
 	}
 	s.sender.Ask(now, from.Neighbor, request, urgency)
