@@ -24,6 +24,8 @@ const (
 	radioMiss = 0.05
 	// One that has missed it with at most holderMiss may well pass it on.
 	holderMiss = 0.2
+	// A node that a neighbor hears at goodRate or better always serves it, so others can rely on that.
+	goodRate = 0.85
 	// A repeat waits up to maxSlots times as long as it takes to send.
 	maxSlots = 8
 	// waitingLimit is the most repeats that wait. Further ones go at once.
@@ -63,11 +65,12 @@ func (c coverage) heard(from *Hop, broadcast bool) {
 	}
 }
 
-// owed reports whether it is for us to see that a hop gets the flood. A neighbor that we reach
-// better through another node is left to that one.
+// owed reports whether it is for us to see that a hop gets the flood. One that hears us badly, and
+// that we reach better another way, is left to that way.
 func (c coverage) owed(i int) bool {
 	if c.link.Radio {
-		return c.missed[i] > radioMiss && !c.link.Hops[i].Bypassed
+		hop := c.link.Hops[i]
+		return c.missed[i] > radioMiss && (!hop.Bypassed || hop.Out >= goodRate)
 	}
 	return c.missed[i] > cableMiss
 }
@@ -133,7 +136,7 @@ func (p pass) repeat(packet []byte, c coverage, first bool) {
 		if !c.owed(i) {
 			continue
 		}
-		if best, boot := c.standIn(hop); !c.link.Radio || best < hop.Out || best == hop.Out && boot > p.Boot {
+		if best, boot := c.standIn(hop); !c.link.Radio || best < max(hop.Out, goodRate) || best == hop.Out && boot > p.Boot {
 			left = append(left, hop)
 		}
 	}

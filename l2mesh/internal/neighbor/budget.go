@@ -42,7 +42,7 @@ const (
 	// Lazy records have an allowance of lazyRate of the air, and lazyPerNode more for each of up to
 	// lazyNodes nodes in the mesh. They can save up lazyBurst, and lazyBurstPerNode more.
 	lazyRate         = 0.0003
-	lazyPerNode      = 0.000025
+	lazyPerNode      = 0.00002
 	lazyNodes        = 128
 	lazyBurst        = 40 * time.Millisecond
 	lazyBurstPerNode = 300 * time.Microsecond

@@ -19,7 +19,7 @@ const (
 	// costHysteresis is the share by which an estimate must differ before the cost follows it.
 	costHysteresis = 0.2
 	// A radio that loses broadcasts also sends unicast slowly, so its first retry counts edgeWeight times more.
-	edgeWeight = 2
+	edgeWeight = 4
 )
 
 // A Neighbor is one incarnation of a node, heard at one address on one link.

@@ -12,7 +12,7 @@ import (
 const (
 	// MaxFramesPerProbe data frames earn a probe on a radio, abruptFrames where links break without
 	// warning, and one on a cable.
-	MaxFramesPerProbe = 10
+	MaxFramesPerProbe = 14
 	abruptFrames      = 2
 	// Such probes are at least activeInterval apart, or congestedInterval.
 	activeInterval    = 100 * time.Millisecond
