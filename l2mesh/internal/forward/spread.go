@@ -30,6 +30,9 @@ const (
 	maxSlots = 8
 	// waitingLimit is the most repeats that wait. Further ones go at once.
 	waitingLimit = 64
+	// Copies by unicast count copyWeight times their air time against a broadcast: they mostly go to idle
+	// neighbors, at low rates, and nobody else hears them.
+	copyWeight = 2
 	// maxCopies is the most neighbors that get a copy by unicast, which a radio retries. For more, the
 	// broadcast is sent twice.
 	maxCopies = 4
@@ -124,7 +127,7 @@ func (p pass) repeat(packet []byte, c coverage, first bool) {
 	if owed == 0 {
 		return
 	}
-	if first || !c.link.Radio || copies > neighbor.BroadcastTime(size) {
+	if first || !c.link.Radio || copyWeight*copies > neighbor.BroadcastTime(size) {
 		p.TransmitHere(packet, &c.link.Everyone, p.sink)
 		for i, hop := range c.link.Hops {
 			c.missed[i] = min(c.missed[i], c.missed[i]*(1-hop.Out))
