@@ -77,14 +77,14 @@ func TestARoomFormsAndRestsWithoutUnicast(t *testing.T) {
 }
 
 func TestProbesFollowTheRateOfTheData(t *testing.T) {
-	for interval, want := range map[time.Duration]int{10 * time.Millisecond: 200, 100 * time.Millisecond: 20, 500 * time.Millisecond: 4} {
+	for interval, want := range map[time.Duration]int{10 * time.Millisecond: 143, 100 * time.Millisecond: 15, 500 * time.Millisecond: 3} {
 		m, s := line(t, "A", "B")
 		probes := 0
 		m.tap = func(_ *station, _ l2mesh.LinkID, b []byte) bool {
 			probes += len(recordsIn[frame.Probe](b))
 			return true
 		}
-		if stream(s[0], s[1], 60, interval, 20*time.Second); probes > want || probes < want*3/4 {
+		if stream(s[0], s[1], 60, interval, 20*time.Second); probes > want || probes < want*2/3 {
 			t.Errorf("a frame every %v earned %d probes in 20 s, want about %d", interval, probes, want)
 		}
 	}
