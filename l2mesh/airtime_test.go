@@ -238,34 +238,88 @@ func TestHellosDoNotBringBackALinkThatCarriesNoUnicast(t *testing.T) {
 	}
 }
 
-func TestOneOfSeveralRelaysRepeatsAFlood(t *testing.T) {
+func TestStrangersThatNeverAnswerLeaveAirForUpdates(t *testing.T) {
+	m, s := settledLine(t, frame.DSDV, "A", "B", "C")
+	a, b, c := s[0], s[1], s[2]
+	var hello []frame.Hello
+	m.tap = func(_ *station, _ l2mesh.LinkID, sent []byte) bool {
+		hello = append(hello, recordsIn[frame.Hello](sent)...)
+		return true
+	}
+	m.run(5 * time.Second)
+	greet := func(period time.Duration) {
+		for range period / (5 * time.Second) {
+			for i := range 400 {
+				all, mac := frame.Broadcast(), frame.MAC{2, 9, 0, 0, byte(i >> 8), byte(i)}
+				f := frame.Control{Mesh: frame.MeshIDOf("test"), Sender: mac, Boot: frame.BootID(i + 1), Records: []frame.Record{hello[0]}}
+				b.receive(radio, f.Append(slices.Concat(all[:], mac[:], []byte{0x88, 0xB5})))
+			}
+			m.run(5 * time.Second)
+		}
+	}
+	greet(30 * time.Second)
+	d := m.station("D")
+	m.join(c, d, radio)
+	d.start()
+	if greet(30 * time.Second); a.via(d) != "B" {
+		t.Errorf("A has routes %v", a.Routes())
+	}
+}
+
+func TestAMinuteOfRequestsDoesNotHoldBackLaterChanges(t *testing.T) {
+	m, s := settledLine(t, frame.DSDV, "A", "B", "C", "D")
+	a, b, c, d := s[0], s[1], s[2], s[3]
+	m.tap = without(b, frame.RecordSequenceRequest)
+	for i := range 3000 {
+		a.sendRaw(b, frame.Control{Mesh: frame.MeshIDOf("test"), Sender: a.config.MAC, Boot: a.Boot(), Records: []frame.Record{
+			frame.Addressee{To: b.links[radio].Addr, Flags: frame.RequestsLazy},
+			frame.SequenceRequest{Destination: d.config.MAC, Sequence: b.Routes()[3].Sequence + frame.Sequence(2+i%2*2), HopLimit: 9},
+		}})
+		m.run(20 * time.Millisecond)
+	}
+	m.tap = nil
+	c.setLink(radio, l2mesh.Link{MTU: 1500, Radio: true, Cost: 1000})
+	if m.run(time.Minute); a.Routes()[3].Metric != 1200 {
+		t.Errorf("A has the route %+v", a.Routes()[3])
+	}
+}
+
+// X reaches the origin through the relay, since the origin hears it badly, and misses the origin's update.
+func TestARelayPassesOnAChangedProfile(t *testing.T) {
 	m := newMesh(t, frame.DSDV)
-	relays := slices.Clone(m.room(5))
-	origin := m.station("origin")
-	far := []*station{m.station("X"), m.station("Y"), m.station("Z")}
-	for _, s := range append(far, origin) {
-		for _, relay := range relays {
-			m.join(s, relay, radio)
-		}
-		s.start()
+	s := m.room(3)
+	origin, relay, x := s[0], s[1], s[2]
+	for i, last := 0, origin; i < 24; i++ { // a longer table makes the full updates rare
+		far := m.station(fmt.Sprint("far", i))
+		m.join(far, last, radio)
+		far.start()
+		last = far
 	}
-	m.run(30 * time.Second)
-	sent := m.count(frame.TypeFlood)
-	for range 20 {
-		origin.fromHost(datagram(origin, frame.Broadcast(), 1400))
+	m.run(time.Minute)
+	broadcasts, deaf := 0, false
+	m.tap = func(from *station, _ l2mesh.LinkID, b []byte) bool {
+		if from == x && frame.MAC(b).IsGroup() {
+			if broadcasts++; broadcasts%2 == 0 {
+				overhear(b, relay)
+				return false
+			}
+		}
+		if from == origin && deaf {
+			overhear(b, relay, m.station("far0"))
+			return false
+		}
+		return true
+	}
+	m.run(3 * time.Minute)
+	for i := range 5 {
+		want := ipv4(fmt.Sprint("10.0.0.", i+1))
+		deaf = true
+		origin.setHost(want)
 		m.run(200 * time.Millisecond)
-	}
-	repeats := -sent["origin"]
-	for _, n := range sent {
-		repeats += n
-	}
-	// One broadcast would do, or a unicast to each of the three.
-	if sent["origin"] != 20 || repeats > 3*20 {
-		t.Errorf("20 floods took %v", sent)
-	}
-	for _, s := range append(far, relays...) {
-		if len(s.delivered) != 20 {
-			t.Errorf("%s got %d floods", s.config.Name, len(s.delivered))
+		deaf = false
+		if m.run(10 * time.Second); !slices.Equal(x.protocolsOf(origin), []frame.Protocol{want}) {
+			t.Errorf("X has %v, want %v", x.protocolsOf(origin), want)
 		}
+		m.run(40 * time.Second)
 	}
 }

@@ -2,6 +2,7 @@ package l2mesh_test
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -185,5 +186,46 @@ func TestNewRefusesABadConfig(t *testing.T) {
 		if _, err := l2mesh.New(0, config); err == nil {
 			t.Errorf("%+v was accepted", config)
 		}
+	}
+}
+
+func TestANodeThatRestartsWithinTheHandshakeJoins(t *testing.T) {
+	m := newMesh(t, frame.DSDV)
+	m.cables = true
+	a, b := m.station("A"), m.station("B")
+	a.start()
+	m.run(5 * time.Second)
+	m.reach[[2]port{{b, radio}, {a, radio}}] = time.Millisecond
+	b.start()
+	m.run(20 * time.Millisecond)
+	b.start()
+	m.run(100 * time.Millisecond)
+	m.join(a, b, radio)
+	if m.run(time.Second); a.via(b) != "B" || b.via(a) != "A" {
+		t.Errorf("A has B as %+v", a.neighbor(b))
+	}
+}
+
+func TestAReportFromBeforeTheHandshakeChangesNothing(t *testing.T) {
+	m := newMesh(t, frame.DSDV)
+	m.cables = true
+	a, b := m.station("A"), m.station("B")
+	var late []byte
+	m.tap = func(_ *station, _ l2mesh.LinkID, sent []byte) bool {
+		if recordsIn[frame.Report](sent) != nil {
+			late = slices.Clone(sent)
+		}
+		return true
+	}
+	b.start()
+	if m.run(25 * time.Second); late == nil {
+		t.Fatal("B sent no report")
+	}
+	m.tap = nil
+	m.join(a, b, radio)
+	a.start()
+	m.run(time.Second)
+	if a.receive(radio, late); a.via(b) != "B" {
+		t.Errorf("A has B as %+v", a.neighbor(b))
 	}
 }

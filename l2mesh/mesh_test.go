@@ -102,7 +102,12 @@ func (m *mesh) cut(a, b *station) {
 }
 
 func (m *mesh) run(d time.Duration) {
-	for end := m.now + d; ; {
+	for end, last, steps := m.now+d, m.now, 0; ; steps++ {
+		if m.now != last {
+			last, steps = m.now, 0
+		} else if steps > 100_000 {
+			m.t.Fatalf("at %v a node keeps running without letting time pass", m.now)
+		}
 		var due *station
 		next := end + 1
 		for _, s := range m.stations {
@@ -231,6 +236,14 @@ func (s *station) Deliver(b []byte) {
 
 // Wake implements l2mesh.Sink.
 func (s *station) Wake() { s.deadline = s.mesh.now }
+
+// overhear hands a frame to some stations only, for a tap that then drops it.
+func overhear(b []byte, stations ...*station) {
+	for _, s := range stations {
+		copied := bytes.Clone(b)
+		s.mesh.after(time.Millisecond, func() { s.receive(radio, copied) })
+	}
+}
 
 // via returns the name of the next hop to another station, or nothing.
 func (s *station) via(to *station) string {

@@ -57,9 +57,9 @@ func (n *Node) forwardingState() *forward.State {
 		}
 		s.Routes[route.Destination] = r
 	}
-	for _, link := range s.Links {
-		for _, hop := range link.Hops {
-			route := s.Routes[hop.Node]
+	for nb, hop := range hops {
+		// Others can tell that a neighbor lacks a flood only by its reports.
+		if route := s.Routes[hop.Node]; nb.Reports() {
 			hop.Bypassed = route.Healthy && route.Hop != hop && (route.Hop.Node != hop.Node || route.Hop.Boot == hop.Boot) // not by way of a twin
 		}
 	}

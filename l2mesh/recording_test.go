@@ -195,3 +195,74 @@ func TestARelaysFragmentIDIsNotInTheFrame(t *testing.T) {
 		}
 	}
 }
+
+func TestOldHellosOfTwoIncarnationsCostFewFrames(t *testing.T) {
+	m := newMesh(t, frame.DSDV)
+	m.keys = []l2mesh.Key{oldKey}
+	a, b := m.station("A"), m.station("B")
+	a.setLink(radio, l2mesh.Link{MTU: 1500})
+	var old [][]byte
+	for range 2 {
+		air := m.record()
+		b.start()
+		m.run(20 * time.Millisecond)
+		old = append(old, (*air)[0].bytes)
+	}
+	b.Node = nil
+	a.start()
+	m.run(time.Minute)
+	air := m.record()
+	for _, hello := range old {
+		a.receive(radio, hello)
+		m.run(100 * time.Microsecond)
+	}
+	if m.run(15 * time.Second); len(*air) > 200 {
+		t.Errorf("A sent %d frames", len(*air))
+	}
+}
+
+func TestAnAnswerThatWasKeptBackProvesNothing(t *testing.T) {
+	m, s, air := sealedRecorded(t, "A", "B", "C", "D")
+	a, b, c, d := s[0], s[1], s[2], s[3]
+	m.join(a, c, radio)
+	m.run(30 * time.Second)
+	flow(b, a, time.Second)
+	probe := pick[frame.Probe](*air, b, a.links[radio].Addr)[0]
+	m.cut(a, b)
+	m.run(3 * time.Minute) // A and B forget each other, and talk through C
+
+	// An old probe makes A probe B. That reaches B, but the answer does not reach A.
+	*air = nil
+	m.reach[[2]port{{a, radio}, {b, radio}}] = time.Millisecond
+	a.receive(radio, bytes.Clone(probe))
+	m.run(20 * time.Millisecond)
+	m.cut(a, b)
+	m.run(5 * time.Second)
+	answer, hello := pick[frame.Answer](*air, b, a.links[radio].Addr)[0], pick[frame.Hello](*air, b, frame.Broadcast())[0]
+	repeatHello := func(period time.Duration) {
+		for range period / (3 * time.Second) {
+			a.receive(radio, bytes.Clone(hello))
+			m.run(3 * time.Second)
+		}
+	}
+	repeatHello(15 * time.Second)
+	var flood []byte
+	m.tap = func(from *station, _ l2mesh.LinkID, sent []byte) bool {
+		if from == b && frame.MAC(sent).IsGroup() && !parse(sent).Type().IsControl() {
+			flood = bytes.Clone(sent)
+		}
+		return true
+	}
+	carried := datagram(b, frame.Broadcast(), 100)
+	b.fromHost(carried)
+	repeatHello(time.Hour)
+	d.fromHost(datagram(d, frame.Broadcast(), 60)) // a new origin makes the filter forget old ones
+	m.run(time.Second)
+
+	a.receive(radio, answer)
+	m.run(10 * time.Millisecond)
+	a.receive(radio, flood)
+	if got := takeCopies(a, carried); a.neighbor(b).TwoWay || got != 1 {
+		t.Errorf("A has B as %+v, and got its flood %d times", a.neighbor(b), got)
+	}
+}

@@ -39,7 +39,7 @@ func TestANodeThatSleptBringsBackNoDeletedRoute(t *testing.T) {
 		resume := s[0].suspend()
 		m.run(10 * time.Second)
 		s[2].stop()
-		m.run(4 * time.Minute)
+		m.run(5 * time.Minute)
 		resume()
 		wantNoPingPong(s[0], s[1], s[2], 30*time.Second)
 		if s[0].via(s[1]) != "B" || s[0].via(s[2]) != "" {
@@ -76,7 +76,7 @@ func TestOffersEndWhenUpdatesCannotBeHad(t *testing.T) {
 	if m.run(50 * time.Second); s[0].via(s[2]) != "B" {
 		t.Fatal("A has heard of the break")
 	}
-	wantNoPingPong(s[0], s[1], s[2], 3*time.Minute)
+	wantNoPingPong(s[0], s[1], s[2], 5*time.Minute)
 	if s[0].via(s[2]) != "" {
 		t.Error("A still has the route")
 	}
@@ -144,4 +144,31 @@ func TestALostProbeDoesNotReorderAFastFlow(t *testing.T) {
 	if got := s[1].take(); len(got) != frames || !slices.IsSortedFunc(got, bytes.Compare) {
 		t.Errorf("%d frames arrived; in order: %v", len(got), slices.IsSortedFunc(got, bytes.Compare))
 	}
+}
+
+// Congestion has B keep A while A sleeps. Then updates are lost for minutes.
+func TestADeletedNumberOutlivesTheLongestSilence(t *testing.T) {
+	m, s := settledLine(t, frame.DSDV, "A", "B", "E")
+	a, b, e := s[0], s[1], s[2]
+	muteA, muteB := without(a, frame.RecordUpdate), without(b, frame.RecordUpdate)
+	m.tap = muteA
+	d := m.station("D")
+	m.join(b, d, radio)
+	d.start()
+	m.run(10 * time.Second)
+	congest := func(period time.Duration) { stream(e, b, 1400, 4*time.Millisecond, period) }
+	if congest(3 * time.Second); a.via(d) != "B" {
+		t.Fatalf("A has routes %v", a.Routes())
+	}
+	resume := a.suspend()
+	d.stop()
+	m.tap = func(from *station, link l2mesh.LinkID, sent []byte) bool {
+		return muteA(from, link, sent) && muteB(from, link, sent)
+	}
+	congest(80 * time.Second)
+	resume()
+	congest(5 * time.Second)
+	m.run(113 * time.Second)
+	m.tap = muteB
+	wantNoPingPong(a, b, d, time.Minute)
 }

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// holdPeriod is the longest that a Snapshot withholds a route while frames wait for a repair.
+	// holdPeriod is the longest that a Snapshot withholds a route and then yields it. One that waits for a
+	// sequence number comes back only in a new Snapshot.
 	holdPeriod = time.Second
 	never      = time.Duration(math.MaxInt64)
 )

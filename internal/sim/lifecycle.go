@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	meshName = "l2mesh"
-	radioMTU = 1500
+	meshName  = "l2mesh"
+	radioMTU  = 1500
+	radioCost = 100
 	// radio is the one link of every node.
 	radio l2mesh.LinkID = 1
 )
@@ -91,7 +92,8 @@ func (n *Network) SetCarrier(id NodeID, carrier bool) {
 	case s.node == nil:
 		return
 	case carrier:
-		s.node.SetLink(n.now, radio, l2mesh.Link{Name: "radio0", Addr: address(radioPrefix, id), MTU: radioMTU, Radio: true})
+		cable := n.config.Cable != nil && n.config.Cable(id)
+		s.node.SetLink(n.now, radio, l2mesh.Link{Name: "radio0", Addr: address(radioPrefix, id), MTU: radioMTU, Radio: !cable, Cost: radioCost})
 	default:
 		s.node.RemoveLink(n.now, radio)
 	}

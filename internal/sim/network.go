@@ -50,6 +50,8 @@ type Config struct {
 	InitialSequence func(NodeID) frame.Sequence
 	// Release, if set, chooses the code of each incarnation. Package v1node has that of version 1.
 	Release func(NodeID) Release
+	// Cable, if set, says which nodes take their link for a cable, and so keep to no budget.
+	Cable func(NodeID) bool
 	// Strict runs [Network.Audit] on a node after each of its events. It suits small networks.
 	Strict bool
 }

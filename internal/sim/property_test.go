@@ -11,6 +11,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/sim/topology"
 	"github.com/l2mesh/l2mesh/internal/sim/v1node"
 )
 
@@ -130,4 +131,23 @@ func renumber() func(sim.NodeID, []byte) []byte {
 		}
 		return control.Append(bytes.Clone(b[:frame.EthernetHeaderLen]))
 	}
+}
+
+// A node of version 1 does not report that it hears only half of the origin's frames.
+func TestFloodsReachAVersion1NodeThatHearsTheOriginBadly(t *testing.T) {
+	v1node.Run(t, func(old sim.Release) {
+		triangle := topology.Line(3)
+		triangle.Links = append(triangle.Links, topology.Link{A: 0, B: 2, AB: topology.Delivering(0.5), BA: topology.Delivering(1)})
+		releases := []sim.Release{sim.Current, sim.Current, old}
+		n := sim.New(sim.Config{Routing: frame.DSDV, Seed: 1, Release: func(id sim.NodeID) sim.Release { return releases[id] }}, triangle)
+		for i := range time.Duration(1000) {
+			n.At(time.Minute+i*100*time.Millisecond, func() { n.Send(0, sim.Everyone, 64) })
+		}
+		if err := n.Run(3 * time.Minute); err != nil {
+			t.Fatal(err)
+		}
+		if c := n.Counters(); c.Sent-c.Delivered > 50 {
+			t.Errorf("%d of %d copies arrived", c.Delivered, c.Sent)
+		}
+	})
 }

@@ -27,8 +27,12 @@ func newSchedule(routing frame.Routing, seed uint64, old sim.Release) *schedule 
 	s := &schedule{random: rand.New(rand.NewPCG(seed, 1))}
 	t := s.topology()
 	s.links = t.Links
-	s.Network = sim.New(sim.Config{Routing: routing, Seed: seed, InitialSequence: s.sequences(), Release: s.releases(seed, old), Strict: true}, t)
-	s.tell("%d nodes; links %s", s.Size(), describe(s.links))
+	cables := pick(s, []uint64{0, 0, s.random.Uint64(), math.MaxUint64})
+	s.Network = sim.New(sim.Config{
+		Routing: routing, Seed: seed, InitialSequence: s.sequences(), Release: s.releases(seed, old), Strict: true,
+		Cable: func(id sim.NodeID) bool { return cables>>id&1 == 1 },
+	}, t)
+	s.tell("%d nodes; links %s; a bit for each that is on a cable: %b", s.Size(), describe(s.links), cables%(1<<s.Size()))
 
 	start := s.upTo(20 * time.Second)
 	s.end = start + s.between(2*time.Second, time.Minute)

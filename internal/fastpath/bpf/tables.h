@@ -118,6 +118,8 @@ static __always_inline void note_use(struct route *route, __u32 now)
 // On a radio, probes and updates follow the amount of traffic on each route.
 static __always_inline void note_load(struct __sk_buff *skb, struct route *route, struct mac final, __u32 now)
 {
+	if (now - route->used_at > HOP_ACTIVE_PERIOD) // the end of an earlier burst is no load now
+		route->frames = route->bytes = 0;
 	route->frames += skb->gso_segs ?: 1;
 	route->bytes += skb->len;
 	if (now - route->used_at < HOP_REPORT_INTERVAL)

@@ -43,7 +43,7 @@ func (n node) SetHost(now time.Duration, host l2mesh.Host) {
 }
 
 func (n node) SetLink(now time.Duration, id l2mesh.LinkID, l l2mesh.Link) {
-	n.Node.SetLink(now, old.LinkID(id), old.Link{Name: l.Name, Addr: oldframe.MAC(l.Addr), MTU: l.MTU, Radio: l.Radio})
+	n.Node.SetLink(now, old.LinkID(id), old.Link{Name: l.Name, Addr: oldframe.MAC(l.Addr), MTU: l.MTU, Radio: l.Radio, Cost: oldframe.Metric(l.Cost)})
 }
 
 func (n node) RemoveLink(now time.Duration, id l2mesh.LinkID) { n.Node.RemoveLink(now, old.LinkID(id)) }

@@ -62,7 +62,7 @@ func (r *Router) change(now time.Duration, d *destination) priority {
 	case is.Sequence == was.Sequence && is.Profile == was.Profile && drift <= significantDrift && (is.Hops == was.Hops || drift == 0):
 		return minorIf(d.repeat || drift >= leastDrift || !r.Sender.Rationed())
 	case reachable && drift <= significantDrift && is.Profile.Related(was.Profile) && r.needless(now, d):
-		return minorIf(d.repeat || is.Sequence != was.Sequence)
+		return minorIf(d.repeat || is.Sequence != was.Sequence || is.Profile != was.Profile)
 	}
 	switch {
 	case r.inUse(now, d):

@@ -12,7 +12,7 @@ import (
 const (
 	// syncTimeout is how long we may lack an update of a neighbor before its offers are dropped, so no
 	// offer outlives its withdrawal by more. One that is no route's next hop gets idleSyncTimeout.
-	syncTimeout     = 150 * time.Second
+	syncTimeout     = 2 * time.Minute
 	idleSyncTimeout = time.Minute
 	// After lazyPeriod, asking for it is no longer lazy.
 	lazyPeriod = 30 * time.Second

@@ -9,13 +9,14 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
-// maxResends is the most ranges of versions that wait for a broadcast. Further ones widen the last.
+// maxResends is the most ranges of versions that wait for a broadcast. Further ones widen the first.
 const maxResends = 16
 
 // A resend is a part of our table that neighbors lack.
 type resend struct {
 	frame.UpdateRequest
 	priority priority
+	begun    bool // widening it would put off its end
 }
 
 // receiveUpdateRequest answers the way that the request came. A broadcast serves all who lack the same.
@@ -33,7 +34,7 @@ func (r *Router) receiveUpdateRequest(now time.Duration, p *peer, request frame.
 }
 
 func (r *Router) queueResend(now time.Duration, request frame.UpdateRequest, u neighbor.Urgency) {
-	q, added := &r.updates, resend{request, idle}
+	q, added := &r.updates, resend{UpdateRequest: request, priority: idle}
 	if u > neighbor.Lazy {
 		added.priority = news
 	}
@@ -44,7 +45,7 @@ func (r *Router) queueResend(now time.Duration, request frame.UpdateRequest, u n
 	r.schedule(now, added.priority)
 	full := len(q.resends) == maxResends
 	q.resends = slices.DeleteFunc(q.resends, func(old resend) bool {
-		if !full && (old.From.After(added.To) || added.From.After(old.To)) {
+		if !full && (old.begun || old.From.After(added.To) || added.From.After(old.To)) {
 			return false
 		}
 		if added.From.After(old.From) {
@@ -65,6 +66,7 @@ func (r *Router) sendResends(p priority) {
 	for i := range q.resends {
 		waiting := &q.resends[i]
 		if room := min(r.Sender.Room(nil, urgencies[p])/frame.RouteLen, maxUpdateRoutes); waiting.priority == p && room > 0 {
+			waiting.begun = true
 			waiting.From, _ = r.resend(waiting.UpdateRequest, room, func(u frame.Record) { r.Sender.Broadcast(u, urgencies[p]) })
 		}
 	}

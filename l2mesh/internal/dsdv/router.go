@@ -22,9 +22,10 @@ import (
 
 const (
 	// deletePeriod is how long a destination without offers is remembered after we withdrew it. Forgetting
-	// resets our best, which is safe only once no neighbor can hold an offer of ours: it has given us up,
-	// or reached syncTimeout. The rest allows for frames in deep queues.
-	deletePeriod = syncTimeout + 30*time.Second
+	// resets our best, which is safe only once no neighbor can hold an offer of ours. One that we keep may
+	// have slept for LongestSilence before its syncTimeout runs. The rest allows for deep queues.
+	// Version 1 has 3 minutes here and keeps a silent neighbor for 30 s, which bounds syncTimeout.
+	deletePeriod = neighbor.LongestSilence + syncTimeout + 30*time.Second
 	// upkeepInterval separates the rounds that delete destinations and refresh refreshRoutes routes.
 	upkeepInterval = 16 * time.Second
 	refreshRoutes  = 4

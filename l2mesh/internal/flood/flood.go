@@ -14,8 +14,10 @@ const (
 	OriginLimit = 16384
 	// windowLen is how far a flood may lag behind its origin's latest and still be told from a duplicate.
 	windowLen = 1024
-	// memory is how long a silent origin is remembered: far longer than any frame is under way.
-	memory = time.Minute
+	// memory is how long a silent origin is remembered: longer than any frame is under way, also one
+	// that somebody holds back between two of a neighbor's proofs of freshness.
+	memory        = 10 * time.Minute
+	sweepInterval = 15 * time.Second
 
 	// Rate is how many frames each origin may flood in a second, after a burst.
 	Rate  = 5000
@@ -80,7 +82,7 @@ func (f *Filter) Check(now time.Duration, flood frame.Flood) Verdict {
 }
 
 func (f *Filter) sweep(now time.Duration) {
-	if now-f.sweptAt < memory/4 {
+	if now-f.sweptAt < sweepInterval {
 		return
 	}
 	f.sweptAt = now

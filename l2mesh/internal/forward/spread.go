@@ -49,6 +49,7 @@ func idOf(f frame.Flood) floodID { return floodID{f.Origin, f.Boot, f.Number} }
 
 // A coverage gives for each of a link's hops the chance that it has not had a flood.
 type coverage struct {
+	self   frame.BootID
 	link   *Link
 	missed []float64 // or passedOn
 }
@@ -73,7 +74,7 @@ func (c coverage) heard(from *Hop, broadcast bool) {
 func (c coverage) owed(i int) bool {
 	if c.link.Radio {
 		hop := c.link.Hops[i]
-		return c.missed[i] > radioMiss && (!hop.Bypassed || hop.Out >= goodRate)
+		return c.missed[i] > radioMiss && (!hop.Bypassed || max(hop.Out, hop.Report.Hears(c.self)) >= goodRate)
 	}
 	return c.missed[i] > cableMiss
 }
@@ -89,12 +90,19 @@ func (c coverage) standIn(to *Hop) (best float64, boot frame.BootID) {
 	return best, boot
 }
 
+// leaves reports whether another neighbor is better placed to send a hop its copy. All go by that
+// hop's own report, so that two cannot leave it to each other.
+func (c coverage) leaves(to *Hop) bool {
+	own := to.Report.Hears(c.self)
+	best, boot := c.standIn(to)
+	return own > 0 && best >= goodRate && (best > own || best == own && boot < c.self)
+}
+
 // spread sends a flood on each link with a neighbor that is owed it. From is nil at the origin.
 func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
 	broadcast := frame.MAC(packet).IsGroup() // sending overwrites it
 	for _, link := range p.Links {
-		var room [32]float64
-		c := coverage{link, room[:0]}
+		c := coverage{p.Boot, link, make([]float64, 0, len(link.Hops))}
 		for _, hop := range link.Hops {
 			missed := 1.0
 			switch {
@@ -136,10 +144,7 @@ func (p pass) repeat(packet []byte, c coverage, first bool) {
 	var room [8]*Hop
 	left := room[:0]
 	for i, hop := range c.link.Hops {
-		if !c.owed(i) {
-			continue
-		}
-		if best, boot := c.standIn(hop); !c.link.Radio || best < max(hop.Out, goodRate) || best == hop.Out && boot > p.Boot {
+		if c.owed(i) && (!c.link.Radio || !c.leaves(hop)) {
 			left = append(left, hop)
 		}
 	}
@@ -192,7 +197,7 @@ func (p pass) await(packet []byte, id floodID, c coverage) bool {
 	if until == p.now || len(q.floods) == waitingLimit {
 		return false
 	}
-	q.floods = append(q.floods, waitingFlood{coverage{c.link, slices.Clone(c.missed)}, id, bytes.Clone(packet), until})
+	q.floods = append(q.floods, waitingFlood{c, id, bytes.Clone(packet), until})
 	p.sink.Wake()
 	return true
 }

@@ -58,6 +58,10 @@ const (
 	jitterNeighbors   = 64
 	mergeWait         = 250 * time.Millisecond
 
+	// smallFrame is the size of a hello with a probe or a few other bytes.
+	smallFrame = 50
+	// Senders that never answered count for at most maxStrangers.
+	maxStrangers = 32
 	// leastRoom bytes may overdraw the budget, or what waited would leave in many small frames.
 	leastRoom = 400
 
@@ -92,15 +96,19 @@ func (l *Link) AirShare(now time.Duration) float64 {
 	return float64(b.metered) / float64(meterPeriod)
 }
 
+// crowd returns how many others share the channel.
+func (l *Link) crowd() int { return min(len(l.neighbors), l.twoWay+maxStrangers) }
+
 // reviseBudget sets the link's part of the channel, for a mesh of the given size.
 func (l *Link) reviseBudget(nodes int) {
 	// An even split would starve a hub, which has far more to say than the nodes around it. So each
 	// node weighs as the square of its neighbors, if that gives us more.
-	own := float64(max(len(l.neighbors), 1))
-	all := own * own
+	own := float64(max(l.crowd(), 1))
+	all := own * own * float64(1+l.crowd()-l.twoWay)
 	for _, n := range l.neighbors {
-		theirs := cmp.Or(float64(len(n.report)), own)
-		all += theirs * theirs
+		if theirs := cmp.Or(float64(len(n.report)), own); n.twoWay {
+			all += theirs * theirs
+		}
 	}
 	b := &l.budget
 	b.all.rate = channelShare * max(1/(own+1), own*own/all)
@@ -143,9 +151,12 @@ func (t *Table) charge(l *Link, to *Neighbor, o *outbox.Outbox, r frame.Record, 
 
 func (l *Link) charge(air time.Duration, u Urgency) {
 	if l.budget.pending += air; u == Lazy {
-		l.budget.lazy.spent += air
+		l.budget.spendLazily(air)
 	}
 }
+
+// spendLazily makes no debt, or others' requests could stop our lazy updates for long.
+func (b *budget) spendLazily(air time.Duration) { b.lazy.spent = min(b.lazy.spent+air, b.lazy.size) }
 
 // ReadyAt returns when there is room for a frame to a neighbor, or with nil for a broadcast on all links.
 func (t *Table) ReadyAt(to *Neighbor, u Urgency) time.Duration {
@@ -173,15 +184,26 @@ func (l *Link) readyAt(u Urgency, lazyReserve float64) time.Duration {
 	return all.readyAt(reserves[u])
 }
 
-// probeReadyAt returns when there is room for a probe. One that follows a lost one may overdraw.
-func (l *Link) probeReadyAt(again bool) time.Duration {
-	switch {
-	case !l.Radio:
+// probeReadyAt returns when there is room for a probe to n. Those who never answered get the least,
+// and a probe that follows a lost one the most.
+func (n *Neighbor) probeReadyAt(again bool) time.Duration {
+	switch probes := &n.Link.budget.probes; {
+	case !n.Link.Radio:
 		return pace.LongAgo
+	case !n.twoWay:
+		return probes.readyAt(0.5)
 	case again:
-		return l.budget.probes.readyAt(-1)
+		return probes.readyAt(-1)
+	default:
+		return probes.readyAt(0)
 	}
-	return l.budget.probes.readyAt(0)
+}
+
+// chargeProbe takes a frame with a probe or an answer from their own budget.
+func (t *Table) chargeProbe(n *Neighbor) {
+	if l := n.Link; l.Radio {
+		l.budget.probes.spend(l.airTime(n, smallFrame+t.trailer()))
+	}
 }
 
 // Room returns how many bytes can join a frame to a neighbor, or with nil a broadcast on all links.
@@ -233,7 +255,7 @@ func (l *Link) maxJitter() time.Duration {
 	}
 	// The emptier the budget, the longer it pays to wait for more to share the frame.
 	used := min(float64(l.budget.all.spent)/float64(l.budget.all.size), 1)
-	return jitterAmong(len(l.neighbors)) + scale(mergeWait, used*used)
+	return jitterAmong(l.crowd()) + scale(mergeWait, used*used)
 }
 
 func jitterAmong(neighbors int) time.Duration {

@@ -8,7 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/replay"
 )
 
-// freshPeriod to twice that is how long a signed frame that never arrived can still be accepted.
+// freshPeriod to twice that, or two hellos if those take longer, is how long a signed frame that never arrived can still be accepted.
 const freshPeriod = 5 * time.Second
 
 // freshness guards against recorded frames in a sealed mesh, as RFC 8967 does. A signature shows who

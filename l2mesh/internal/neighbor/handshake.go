@@ -19,8 +19,9 @@ const (
 	// The first eagerChallenges may have a frame of their own. Later ones wait for a hello.
 	eagerChallenges = 4
 	slowChallenge   = 4 * time.Second
-	// nonceLife is how long a challenge's nonce is repeated: longer than the deepest queues take.
-	nonceLife     = 16 * time.Second
+	// nonceLife is how long a nonce can be returned. A challenge repeats one for half of that, which is
+	// still longer than the deepest queues take.
+	nonceLife     = 30 * time.Second
 	maxChallenges = outbox.MaxRecordBody / frame.ChallengeLen
 
 	// A neighbor that returned no nonce for proofInterval is challenged again, so that old frames
@@ -94,7 +95,7 @@ func (n *Neighbor) needsProbes() bool {
 // handshakeAt returns when a hello should go for the sake of the handshake with n.
 func (t *Table) handshakeAt(n *Neighbor) time.Duration {
 	at, c := pace.Never, &n.challenge
-	if c.sendAt != pace.Never && c.tries < eagerChallenges {
+	if c.sendAt != pace.Never && c.tries < eagerChallenges && !n.needsProbes() {
 		at = max(c.sendAt, n.Link.readyAt(c.urgency, frameReserve))
 	}
 	if n.respond {
@@ -108,13 +109,17 @@ func (t *Table) addHandshakes(now time.Duration, l *Link) {
 	l.earlyAt = pace.Never
 	var challenges frame.Challenges
 	var responses frame.Responses
+	room := maxChallenges
+	if l.Radio {
+		room = l.room(nil, Normal) / frame.ChallengeLen
+	}
 	for _, n := range l.neighbors {
 		c := &n.challenge
 		if n.twoWay && !n.isVersion1() && c.sendAt == pace.Never && now-n.provedAt >= t.proofInterval() {
 			*c = challenge{sendAt: now, firstAt: now, madeAt: pace.LongAgo, tries: eagerChallenges}
 		}
-		// A response is of no use to a neighbor whose frames we would drop.
-		due := now >= c.sendAt || n.respond && c.sendAt != pace.Never
+		// A response is of no use to a neighbor whose frames we would drop. Strangers must wait for room.
+		due := n.respond && c.sendAt != pace.Never || now >= c.sendAt && (n.twoWay || len(challenges.Entries) < room)
 		if due && !n.needsProbes() && len(challenges.Entries) < maxChallenges {
 			challenges.Entries = append(challenges.Entries, frame.Challenge{To: n.Addr, Nonce: n.nextChallenge(now)})
 		}
@@ -142,7 +147,7 @@ func (n *Neighbor) nextChallenge(now time.Duration) frame.Nonce {
 	if c.tries == 0 {
 		c.firstAt = now
 	}
-	if now-c.madeAt > nonceLife {
+	if now-c.madeAt > nonceLife/2 {
 		c.nonce, c.madeAt = n.nextNonce(), now
 	}
 	c.sendAt = now + pace.Backoff(retryInterval+3*n.Link.maxJitter(), c.tries, slowChallenge)
@@ -180,12 +185,12 @@ func (t *Table) receiveChallenges(now time.Duration, n *Neighbor, record frame.C
 	}
 }
 
-func (n *Neighbor) isRespondedBy(r frame.Responses) bool {
-	return n.challenge.tries > 0 && !n.needsProbes() && slices.Contains(r.Nonces, n.challenge.nonce)
+func (n *Neighbor) isRespondedBy(now time.Duration, r frame.Responses) bool {
+	return n.challenge.tries > 0 && now-n.challenge.madeAt <= nonceLife && !n.needsProbes() && slices.Contains(r.Nonces, n.challenge.nonce)
 }
 
 func (t *Table) receiveResponses(now time.Duration, n *Neighbor, r frame.Responses, counter frame.HopCounter) {
-	if n.isRespondedBy(r) {
+	if n.isRespondedBy(now, r) {
 		if t.prove(now, n, counter); !n.twoWay {
 			t.confirm(now, n)
 		}

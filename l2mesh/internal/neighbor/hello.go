@@ -45,8 +45,7 @@ func (t *Table) hello(l *Link) frame.Hello {
 // The hello comes last, when the table version that it names has been sent.
 func (t *Table) addHello(now time.Duration, l *Link) {
 	if l.Radio && l.helloDue && now < l.helloAt {
-		const earlyHello = 80 // bytes
-		l.budget.lazy.spent = max(l.budget.lazy.spent, min(l.budget.lazy.spent+BroadcastTime(earlyHello), l.budget.lazy.size))
+		l.budget.spendLazily(BroadcastTime(smallFrame))
 	}
 	t.scheduleHello(now, l)
 	l.number++
@@ -61,7 +60,7 @@ func (t *Table) addHello(now time.Duration, l *Link) {
 func (t *Table) scheduleHello(now time.Duration, l *Link) {
 	least, most := firstHelloInterval, restHelloInterval
 	if l.Radio {
-		least = min(max(least, crowdSpacing*time.Duration(len(l.neighbors))), l.longestInterval())
+		least = min(max(least, crowdSpacing*time.Duration(l.crowd())), l.longestInterval())
 		most = min(max(most, restSpacing*time.Duration(l.twoWay)), l.longestInterval())
 	}
 	if l.breaks.expire(now); t.Watchful && l.needsWatching(now) {

@@ -46,6 +46,7 @@ type Link struct {
 	requestsAir time.Duration
 	reported    []frame.Reception
 	reportAt    time.Duration // when it is repeated
+	reportsDue  int
 	reportedAt  time.Duration
 
 	audience      frame.Audience
@@ -108,6 +109,7 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 		t.RemoveLink(now, id)
 		l = &Link{
 			ID: id, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
+			load:      load{measuredAt: now, congestedUntil: pace.LongAgo},
 			strangers: newControlBudget(), sharedUntil: pace.LongAgo,
 		}
 		l.budget.all.at, l.budget.lazy.at, l.budget.probes.at = now, now, now
@@ -115,7 +117,11 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 		t.links = append(t.links, l)
 	}
 	l.LinkConfig = config
-	l.interval, l.load = 0, load{measuredAt: now, congestedUntil: pace.LongAgo}
+	l.interval = 0
+	if !l.Radio {
+		l.load.share = 0
+		t.setCongested(now, l, false)
+	}
 	l.helloAt = now + pace.Between(t.Rand, 0, firstHelloDelay)
 	l.reviseBudget(t.Observer.Nodes())
 	t.stale = true

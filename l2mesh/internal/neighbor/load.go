@@ -56,17 +56,21 @@ func (t *Table) measureLoad(now time.Duration, l *Link, news bool) {
 	if sum >= congestedLoad {
 		l.load.congestedUntil = now + congestionLife
 	}
-	if congested := now < l.load.congestedUntil; congested != l.load.congested {
-		l.load.congested = congested
-		l.reviseBudget(t.Observer.Nodes())
-		for _, n := range l.neighbors {
-			if congested {
-				n.probes.calmly = n.probes.answered
-			} else {
-				n.probes.answered, n.probes.rtt = n.probes.calmly, min(n.probes.rtt, calmRTT)
-				n.probes.firstAt, n.calmAt = now, now
-			}
-			t.schedule(now, n)
+	t.setCongested(now, l, now < l.load.congestedUntil)
+}
+
+func (t *Table) setCongested(now time.Duration, l *Link, congested bool) {
+	if congested == l.load.congested {
+		return
+	}
+	l.load.congested = congested
+	l.reviseBudget(t.Observer.Nodes())
+	for _, n := range l.neighbors {
+		if p := &n.probes; congested {
+			p.calmly = p.answered
+		} else {
+			p.answered, p.rtt, p.firstAt, n.calmAt = p.calmly, min(p.rtt, calmRTT), now, now
 		}
+		t.schedule(now, n)
 	}
 }

@@ -24,7 +24,7 @@ const (
 	// answer, so an incarnation that had ended by then cannot answer it.
 	handshakeRun = 2
 
-	// maxOutstanding probes can still be answered. They span more than half a minute of retries.
+	// maxOutstanding probes can still be answered. They span a nonceLife of retries.
 	maxOutstanding = 64
 )
 
@@ -107,6 +107,7 @@ func (t *Table) sendProbe(now time.Duration, n *Neighbor) {
 func (t *Table) sendWithHello(n *Neighbor, r frame.Record) {
 	if !n.greeted {
 		n.greeted = true
+		t.chargeProbe(n)
 		t.Send(n, t.hello(n.Link), Urgent)
 	}
 	t.Send(n, r, Urgent)
@@ -128,25 +129,25 @@ func (t *Table) receiveProbe(now time.Duration, n *Neighbor, probe frame.Probe) 
 }
 
 // isAnsweredBy reports whether c returns one of our nonces, which no recording can.
-func (n *Neighbor) isAnsweredBy(c frame.Control) bool {
+func (n *Neighbor) isAnsweredBy(now time.Duration, c frame.Control) bool {
 	return slices.ContainsFunc(c.Records, func(record frame.Record) bool {
 		switch r := record.(type) {
 		case frame.Answer:
-			return n.probes.find(r.Nonce) >= 0
+			return n.probes.find(now, r.Nonce) >= 0
 		case frame.Responses:
-			return n.isRespondedBy(r)
+			return n.isRespondedBy(now, r)
 		}
 		return false
 	})
 }
 
-func (p *prober) find(nonce frame.Nonce) int {
-	return slices.IndexFunc(p.outstanding, func(s sentProbe) bool { return s.nonce == nonce })
+func (p *prober) find(now time.Duration, nonce frame.Nonce) int {
+	return slices.IndexFunc(p.outstanding, func(s sentProbe) bool { return s.nonce == nonce && now-s.at <= nonceLife })
 }
 
 func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answer, counter frame.HopCounter) {
 	p := &n.probes
-	i := p.find(answer.Nonce)
+	i := p.find(now, answer.Nonce)
 	if i < 0 {
 		return
 	}

@@ -12,7 +12,9 @@ import (
 )
 
 const (
-	// A report goes with a hello when it has news, at most every reportSpacing, and else every reportInterval.
+	// A report goes with a hello when it has news, and reportRepeats more times in case that is lost, on a
+	// radio at most every reportSpacing. Else it goes every reportInterval.
+	reportRepeats  = 2
 	reportSpacing  = 1700 * time.Millisecond
 	reportInterval = 20 * time.Second
 	// A delivery is news when it has moved by more than reportStep.
@@ -28,10 +30,7 @@ const (
 type Report []frame.Reception
 
 func newReport(receptions []frame.Reception) Report {
-	// A node with two links on one channel is listed twice. Its better one comes first.
-	slices.SortFunc(receptions, func(a, b frame.Reception) int {
-		return cmp.Or(cmp.Compare(a.Boot, b.Boot), cmp.Compare(b.Heard, a.Heard))
-	})
+	slices.SortFunc(receptions, func(a, b frame.Reception) int { return cmp.Compare(a.Boot, b.Boot) })
 	return receptions
 }
 
@@ -76,7 +75,11 @@ func (t *Table) addReport(now time.Duration, l *Link) {
 	news := !slices.EqualFunc(receptions, l.reported, func(a, b frame.Reception) bool {
 		return a.Boot == b.Boot && max(a.Heard, b.Heard)-min(a.Heard, b.Heard) <= reportStep
 	})
-	if news && now >= l.readyAt(Normal, 0) || now >= l.reportAt {
+	if news {
+		l.reportsDue = 1 + reportRepeats
+	}
+	if l.reportsDue > 0 && now >= l.readyAt(Normal, 0) || now >= l.reportAt {
+		l.reportsDue = max(l.reportsDue-1, 0)
 		l.reported, l.reportedAt, l.reportAt = receptions, now, now+pace.Between(t.Rand, reportInterval*2/3, reportInterval)
 		l.outbox.Add(frame.Report{Receptions: receptions})
 	}
@@ -94,11 +97,10 @@ func (t *Table) receiveReport(now time.Duration, n *Neighbor, record frame.Repor
 	if !n.twoWay {
 		return true
 	}
-	_, wasListed := n.report.find(t.Boot)
 	t.setReport(n, record.Receptions)
 	heard, listed := n.report.find(t.Boot)
 	if !listed {
-		return len(n.report) == maxReceptions || !wasListed && now-n.shookAt < max(reportDelay, 4*n.hello.Interval)
+		return len(n.report) == maxReceptions || now-n.shookAt < max(reportDelay, 4*n.hello.Interval)
 	}
 	if heard == 0 {
 		n.unheard = true

@@ -77,7 +77,7 @@ func (t *Table) Flush(now time.Duration, post func(Letter)) time.Duration {
 	return t.deadline()
 }
 
-// meter takes a frame from the budget.
+// meter takes a frame from the budget, unless chargeProbe has.
 func (t *Table) meter(l *Link, to *Neighbor, records []frame.Record) {
 	if !l.Radio {
 		return
@@ -88,9 +88,7 @@ func (t *Table) meter(l *Link, to *Neighbor, records []frame.Record) {
 	}
 	air, b := l.airTime(to, size), &l.budget
 	b.metered += air
-	if last := records[len(records)-1].RecordType(); last == frame.RecordProbe || last == frame.RecordAnswer {
-		b.probes.spend(air)
-	} else {
+	if last := records[len(records)-1].RecordType(); last != frame.RecordProbe && last != frame.RecordAnswer {
 		b.all.spend(air)
 	}
 }

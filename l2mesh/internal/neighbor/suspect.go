@@ -28,8 +28,8 @@ const (
 	minSilence    = 8 * time.Second
 	answerTimeout = 10 * time.Second
 	maxSilence    = 40 * time.Second
-	// On a congested link only congestedSilence counts. Routing relies on this bound: see dsdv's deletePeriod.
-	congestedSilence = 100 * time.Second
+	// LongestSilence is the only bound on a congested link.
+	LongestSilence = 100 * time.Second
 	// recheckInterval separates the looks whether a suspect has become the only way.
 	recheckInterval = time.Second
 )
@@ -110,7 +110,7 @@ func (t *Table) considerTrusting(now time.Duration, n *Neighbor) {
 
 // goneAt returns when the neighbor is given up, unless it is heard before. Congestion puts that off, but not for ever.
 func (t *Table) goneAt(n *Neighbor) time.Duration {
-	latest := min(n.heardAt, n.unprovedSince()) + congestedSilence
+	latest := min(n.heardAt, n.unprovedSince()) + LongestSilence
 	if n.twoWay && n.Link.load.congested {
 		return latest
 	}
@@ -130,7 +130,7 @@ func (t *Table) calmGoneAt(n *Neighbor) time.Duration {
 		at = min(at, since+2*proofTimeout)
 	}
 	switch {
-	case !t.Watchful && p.unanswered >= minCablePatience:
+	case !t.Watchful && p.unanswered >= n.patience()+lastProbes:
 		at = min(at, p.firstAt+answerTimeout+p.rtt)
 	case n.suspect && p.unanswered >= n.patience()+lastProbes:
 		silence := time.Duration(n.in.unlikelyRun(1e-4)+1) * n.hello.Interval

@@ -114,7 +114,7 @@ func (t *Table) sender(now time.Duration, a Arrival) *Neighbor {
 	case n != nil && n.fresh != nil && !n.fresh.admit(now, a.Counter):
 		t.Drops.Add(drop.Replayed)
 		return nil
-	case n == nil && !a.Link.strangers.Allow(now), n != nil && !n.controls.Allow(now) && !n.isAnsweredBy(a.Control):
+	case n == nil && !a.Link.strangers.Allow(now), n != nil && !n.controls.Allow(now) && !n.isAnsweredBy(now, a.Control):
 		t.Drops.Add(drop.ControlRate)
 		return nil
 	}
@@ -277,6 +277,9 @@ func (t *Table) Advance(now time.Duration) {
 	for _, l := range t.links {
 		l.budget.refill(now)
 		t.measureLoad(now, l, false)
+		if readyAt := l.readyAt(Normal, 0); now >= l.earlyAt && now < readyAt {
+			l.earlyAt = readyAt + pace.Between(t.Rand, 0, l.maxJitter()) // something else has taken the room
+		}
 		l.helloDue = now >= min(l.helloAt, l.earlyAt)
 	}
 	if now < t.wakeAt {

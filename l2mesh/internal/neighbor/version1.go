@@ -24,6 +24,9 @@ const (
 
 func (n *Neighbor) isVersion1() bool { return n.hello.Abilities&frame.AbleToReport == 0 }
 
+// Reports says whether the neighbor's Report is its own word, and not a guess.
+func (n *Neighbor) Reports() bool { return !n.isVersion1() }
+
 func (l *Link) hasVersion1() bool { return slices.ContainsFunc(l.neighbors, (*Neighbor).isVersion1) }
 
 // longestInterval bounds the interval between hellos. Version 1 would take a longer wait for a break.

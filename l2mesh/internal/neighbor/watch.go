@@ -65,13 +65,13 @@ func (t *Table) NoticeTraffic(now time.Duration) {
 
 // probeAt returns the time of the next probe.
 func (t *Table) probeAt(now time.Duration, n *Neighbor) time.Duration {
-	p, l := &n.probes, n.Link
-	at := max(p.hurryAt, l.probeReadyAt(true))
+	p := &n.probes
+	at := max(p.hurryAt, n.probeReadyAt(true))
 	switch {
 	case p.unanswered == 0:
 		at = min(at, t.watchAt(now, n))
 	case t.worthRetrying(now, n):
-		at = min(at, max(p.lastAt+t.answerWait(n), l.probeReadyAt(true)))
+		at = min(at, max(p.lastAt+t.answerWait(n), n.probeReadyAt(true)))
 	}
 	if !n.InUse(now) {
 		at = max(at, p.idle.ReadyAt())
@@ -90,7 +90,7 @@ func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 		at = min(at, since+proofTimeout)
 	}
 	if p.noticed >= l.framesPerProbe() || p.trail > 0 {
-		at = min(at, max(t.earnedAt(n), l.probeReadyAt(false)))
+		at = min(at, max(t.earnedAt(n), n.probeReadyAt(false)))
 	}
 	if !t.Watchful {
 		return at
@@ -100,7 +100,7 @@ func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 	}
 	switch {
 	case n.suspect && t.worthRetrying(now, n):
-		at = min(at, max(p.lastAt+activeInterval, l.probeReadyAt(false)))
+		at = min(at, max(p.lastAt+activeInterval, n.probeReadyAt(false)))
 	case p.answered.rate() < cleanRate && (!l.Radio || !n.suspect && !l.load.congested && t.promising(n)):
 		// Only probes can show that unicast has become better.
 		at = min(at, max(p.lastAt+slowRetryInterval, l.readyAt(Lazy, frameReserve)))

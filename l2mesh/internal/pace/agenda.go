@@ -23,7 +23,7 @@ func (a *Agenda[T]) Add(item T, at time.Duration) {
 }
 
 // Run visits every item if any is due, and returns the next deadline. Visit acts if its item is due
-// and returns the item's deadline, or Never to take it off. It must not add to this agenda.
+// and returns the item's deadline, or Never to take it off. It must not add a new item to this agenda.
 func (a *Agenda[T]) Run(now time.Duration, visit func(time.Duration, T) time.Duration) time.Duration {
 	if len(a.items) == 0 {
 		return Never
