@@ -178,3 +178,16 @@ func TestLinksFollowMovementUnlessTheScriptHoldsThem(t *testing.T) {
 		t.Errorf("the pair never came or never went: %v", seen)
 	}
 }
+
+// On the ideal medium a link in motion breaks without warning, so only probes can limit the loss.
+func TestMostDatagramsArriveWhereLinksBreakAbruptly(t *testing.T) {
+	o := options("random:50", 150*time.Second)
+	o.Area, o.Movement.MaxSpeed, o.Flows, o.Seed = "1500x300", 20, 20, 4
+	r, err := load(t, o).Run(t.Context(), frame.DSDV, Watchers{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if *r.Delivery < 0.96 {
+		t.Errorf("the delivery is %.3f", *r.Delivery)
+	}
+}

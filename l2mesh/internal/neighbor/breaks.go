@@ -26,7 +26,7 @@ func (b *breaks) noteBreak(now time.Duration) {
 	b.score, b.lastAt = min(b.score+1, 2*abruptBreaks), now
 }
 
-// noteGap counts a hello that came after a lost one.
+// noteGap counts a hello that came after a lost one, before its sender became suspect.
 func (b *breaks) noteGap() { b.score = max(b.score-2, 0) }
 
 func (b *breaks) expire(now time.Duration) {

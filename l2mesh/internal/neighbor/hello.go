@@ -117,7 +117,7 @@ func (n *Neighbor) countHello(number frame.HelloNumber, arrived bool) {
 	if arrived {
 		lost--
 	}
-	if lost > 0 {
+	if lost > 0 && !n.suspect {
 		n.Link.breaks.noteGap()
 	}
 	switch {
