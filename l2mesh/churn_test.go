@@ -68,10 +68,10 @@ func newChurn(t *testing.T, seed uint64) *churn {
 // changeLink draws a link's kind and MTU. The MTU of a running node only grows, as frames may be under way.
 func (c *churn) changeLink(p port) {
 	mtu := []int{1500, 1500, 576, 120, 68}[c.random.IntN(5)]
-	if p.station.Node != nil {
+	if p.Node != nil {
 		mtu = max(mtu, p.station.links[p.link].MTU)
 	}
-	p.station.setLink(p.link, l2mesh.Link{MTU: mtu, Radio: c.random.IntN(2) == 0})
+	p.setLink(p.link, l2mesh.Link{MTU: mtu, Radio: c.random.IntN(2) == 0})
 }
 
 func (c *churn) connect(pair [2]port) {
