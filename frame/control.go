@@ -43,6 +43,8 @@ const (
 	RecordChallenges      RecordType = 20
 	RecordResponses       RecordType = 21
 	RecordAddressee       RecordType = 22
+	RecordTrain           RecordType = 24
+	RecordTiming          RecordType = 25
 )
 
 // A Record is one typed part of a Control. Parsing ignores bytes after the last field of a record of
@@ -80,6 +82,8 @@ var recordFormats = [...]struct {
 	RecordChallenges:      {0, parseChallenges},
 	RecordResponses:       {0, parseResponses},
 	RecordAddressee:       {addresseeLen, parseAddressee},
+	RecordTrain:           {1, parseTrain},
+	RecordTiming:          {timingLen, parseTiming},
 }
 
 // An UnknownRecord is a record from a later release. Nodes skip it.

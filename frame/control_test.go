@@ -46,6 +46,8 @@ func TestRecordBodiesOfEveryLength(t *testing.T) {
 				want = frame.Echo{Padding: make([]byte, max(extra, 0))}
 			case frame.EchoReply:
 				want = frame.EchoReply{Padding: make([]byte, max(extra, 0))}
+			case frame.Train:
+				want = frame.Train{Padding: make([]byte, max(extra, 0))}
 			case frame.Load:
 				want = frame.Load{Padding: make([]byte, max(extra, 0))}
 			case frame.ProfileChunk:

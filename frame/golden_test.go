@@ -89,6 +89,8 @@ var addedRecords = map[string]frame.Record{
 	"14 000e 02a1a2a3a4a5 1112131415161718":     frame.Challenges{Entries: []frame.Challenge{{To: macA, Nonce: 0x1112131415161718}}},
 	"15 0010 1112131415161718 0000000000000001": frame.Responses{Nonces: []frame.Nonce{0x1112131415161718, 1}},
 	"16 0007 02a1a2a3a4a5 01":                   frame.Addressee{To: macA, Flags: frame.RequestsLazy},
+	"18 0003 07 0000":                           frame.Train{Index: 7, Padding: []byte{0, 0}},
+	"19 0004 11121314":                          frame.Timing{Kilobits: 0x11121314},
 }
 
 var goldenProfile = frame.Profile{Name: "mh4", Roles: frame.RoleListener, Protocols: []frame.Protocol{

@@ -20,7 +20,7 @@ type AudienceVersion uint8
 type Abilities uint8
 
 // AbleToReport says that a node sends and takes Report, Challenges, Responses and Addressee, and so
-// needs no unicast while it is idle.
+// needs no unicast while it is idle. It also answers a Train.
 const AbleToReport Abilities = 1 << 0
 
 // An AirShare is a share of a radio channel's time, from 0 for none to 255 for all or more.

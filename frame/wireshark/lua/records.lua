@@ -108,6 +108,8 @@ local function padded(name, prefix, ...)
 	return { name = name, columns = { hex64(prefix .. ".id", "Request ID"), ... }, more = function(r) r:rest(padding) end }
 end
 
+local train_padding = bytes("train.padding", "Padding")
+
 local record_types = {
 	[1] = {
 		name = "Hello",
@@ -209,6 +211,19 @@ local record_types = {
 		name = "Addressee",
 		columns = { mac("addressee.to", "To"), hex(1, "addressee.flags", "Flags") },
 		more = function(_, v) return v.to end,
+	},
+	[24] = {
+		name = "Train",
+		columns = { uint(1, "train.index", "Index") },
+		more = function(r, v)
+			r:rest(train_padding)
+			return "#" .. v.index
+		end,
+	},
+	[25] = {
+		name = "Timing",
+		columns = { uint(4, "timing.kilobits", "Bit rate, in kbit/s") },
+		more = function(_, v) return v.kilobits .. " kbit/s" end,
 	},
 }
 

@@ -15,7 +15,8 @@ const (
 	// MaxRoutes is the number of routes in a full Update.
 	MaxRoutes = (MaxRecordBody - frame.UpdateHeaderLen) / frame.RouteLen
 
-	maxFrame = 1500
+	// MaxFrame bounds a control frame, whatever the MTU.
+	MaxFrame = 1500
 )
 
 // An Outbox holds the records for one receiver, in order. It is emptied at each step of the node.
@@ -34,7 +35,7 @@ func (o *Outbox) Empty() bool { return len(o.records) == 0 }
 func (o *Outbox) Take(mtu int) iter.Seq[[]frame.Record] {
 	records := o.records
 	o.records = nil
-	room := min(mtu, maxFrame) - frame.ControlHeaderLen
+	room := min(mtu, MaxFrame) - frame.ControlHeaderLen
 	return func(yield func([]frame.Record) bool) {
 		for len(records) > 0 {
 			n := 1
