@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/rawfd"
 	"github.com/l2mesh/l2mesh/tap/internal/offload"
 )
 
@@ -56,13 +57,13 @@ func (r *Reader) Read(handle func(buf []byte)) error {
 func (r *Reader) readPacket(fd int) (int, error) {
 	b := r.splitter.Buffer()
 	if r.device.offloads {
-		n, err := unix.Read(fd, b)
+		n, err := rawfd.Read(fd, b)
 		if errors.Is(err, unix.EINVAL) { // the kernel dropped a packet that no header can describe
 			return 0, nil
 		}
 		return n, err
 	}
 	clear(b[:offload.HeaderLen])
-	n, err := unix.Read(fd, b[offload.HeaderLen:])
+	n, err := rawfd.Read(fd, b[offload.HeaderLen:])
 	return offload.HeaderLen + n, err
 }

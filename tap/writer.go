@@ -1,8 +1,7 @@
 package tap
 
 import (
-	"golang.org/x/sys/unix"
-
+	"github.com/l2mesh/l2mesh/internal/rawfd"
 	"github.com/l2mesh/l2mesh/tap/internal/offload"
 )
 
@@ -41,7 +40,7 @@ func (w *Writer) Flush() {
 
 func (w *Writer) write(b []byte, frames int) {
 	err := w.device.fd.Use(func(fd int) error {
-		_, err := unix.Write(fd, b)
+		_, err := rawfd.Write(fd, b)
 		return err
 	})
 	if err != nil {

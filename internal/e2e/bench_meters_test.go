@@ -92,14 +92,20 @@ var pingTimePattern = regexp.MustCompile(`time=([0-9.]+) ms`)
 // pingTime returns the median of the replies' times, in microseconds.
 func (m *machine) pingTime(address netip.Addr, options string) float64 {
 	m.t.Helper()
-	var times []float64
+	times := m.pingTimes(address, options)
+	return times[len(times)/2] // Without any reply, ping has failed.
+}
+
+// pingTimes returns them all, the shortest first.
+func (m *machine) pingTimes(address netip.Addr, options string) (times []float64) {
+	m.t.Helper()
 	for _, match := range pingTimePattern.FindAllStringSubmatch(m.run("ping -n %s %v", options, address), -1) {
 		milliseconds, err := strconv.ParseFloat(match[1], 64)
 		must(m.t, err)
 		times = append(times, 1000*milliseconds)
 	}
 	slices.Sort(times)
-	return times[len(times)/2] // Without any reply, ping has failed.
+	return times
 }
 
 // floodRate sends small datagrams as fast as it can, and returns how many arrive in a second. They

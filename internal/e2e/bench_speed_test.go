@@ -73,13 +73,15 @@ type speedTable struct {
 	tcp, small, ping, loadedPing, cost, relay *figure
 }
 
-// run sets all chains up, lets them take turns, and only then takes any down.
-func (t *speedTable) run(hops int) {
+func (t *speedTable) run(hops int) { t.takeTurns(t.carriers, hops, t.measure) }
+
+// takeTurns sets a chain up for each carrier, lets them take turns, and only then takes any down.
+func (t *table) takeTurns(carriers []carrier, hops int, measure func(carrier, []*machine, netip.Addr)) {
 	var ready, measured sync.WaitGroup
-	ready.Add(len(t.carriers))
-	measured.Add(len(t.carriers))
+	ready.Add(len(carriers))
+	measured.Add(len(carriers))
 	turn := make(chan struct{}, 1) // those who wait for it are served in order
-	for _, c := range t.carriers {
+	for _, c := range carriers {
 		t.start(c.String(), func(w *world) {
 			defer measured.Wait()
 			defer measured.Done()
@@ -96,7 +98,7 @@ func (t *speedTable) run(hops int) {
 				func() {
 					turn <- struct{}{}
 					defer func() { <-turn }()
-					t.measure(c, chain, address)
+					measure(c, chain, address)
 				}()
 			}
 		})
