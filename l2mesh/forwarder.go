@@ -24,6 +24,10 @@ type Sink interface {
 	Wake()
 }
 
+// A Backlogger is a Sink that can tell how many bytes of a socket's memory its floods take while they
+// wait in a link's queue. The Forwarder then keeps them from filling that.
+type Backlogger = forward.Backlogger
+
 // A Forwarder is a node's data path. It works by what the node last published, so it never waits
 // for routing. It is safe for concurrent use. It may rewrite the buffers, and keeps none.
 type Forwarder struct {

@@ -4,13 +4,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
-)
-
-// The default cost of a hop without loss. Two cables are cheaper than one radio.
-const (
-	cableCost frame.Metric = 40
-	radioCost frame.Metric = 100
 )
 
 // MaxLinkCost is the most that a link can cost.
@@ -27,8 +22,11 @@ type Link struct {
 	MTU  int
 	// Radio says that all in range share one channel, so that control frames must keep to a budget.
 	Radio bool
-	// Cost is the metric of a hop without loss. Zero means 40 for a cable and 100 for a radio.
+	// Cost is the metric of a hop without loss. Zero means that it follows each hop's bit rate, and is
+	// 40 for a cable and 100 for a radio while that is unknown.
 	Cost frame.Metric
+	// BitRate is the speed of a cable, or of a radio's broadcasts, if it is known.
+	BitRate frame.BitRate
 }
 
 func (l Link) cost() frame.Metric {
@@ -36,18 +34,35 @@ func (l Link) cost() frame.Metric {
 	case l.Cost != 0:
 		return min(l.Cost, MaxLinkCost)
 	case l.Radio:
-		return radioCost
+		return neighbor.CostAt(0, true)
 	}
-	return cableCost
+	return neighbor.CostAt(l.BitRate, false)
 }
 
 // SetLink says that a link is usable, or has changed.
 func (n *Node) SetLink(now time.Duration, id LinkID, link Link) {
-	n.neighbors.SetLink(now, id, neighbor.LinkConfig{Name: link.Name, Addr: link.Addr, MTU: link.MTU, Cost: link.cost(), Radio: link.Radio})
+	if n.floodShares[id] == nil {
+		n.floodShares[id] = forward.NewShare(now)
+	}
+	n.neighbors.SetLink(now, id, neighbor.LinkConfig{
+		Name: link.Name, Addr: link.Addr, MTU: link.MTU, Cost: link.cost(), FixedCost: link.Cost != 0, Radio: link.Radio, BitRate: link.BitRate,
+	})
+}
+
+// SetStation says what a radio's driver knows of the neighbor with a link address: the bit rate of
+// unicast to it, and its signal in dBm. Zero means unknown. Call it about every 2 s. Without a bit
+// rate, the node measures one when there is bulk traffic.
+func (n *Node) SetStation(now time.Duration, id LinkID, addr frame.MAC, rate frame.BitRate, signal int8) {
+	if l := n.neighbors.Link(id); l != nil {
+		n.neighbors.SetStation(now, l, addr, neighbor.Station{BitRate: rate, Signal: signal})
+	}
 }
 
 // RemoveLink says that a link is gone, is down or has lost its carrier.
-func (n *Node) RemoveLink(now time.Duration, id LinkID) { n.neighbors.RemoveLink(now, id) }
+func (n *Node) RemoveLink(now time.Duration, id LinkID) {
+	n.neighbors.RemoveLink(now, id)
+	delete(n.floodShares, id)
+}
 
 // AirShare returns the share of a radio link's time that the node's control frames have taken over
 // about the last ten seconds. It is an estimate, since the node does not know the radio's rates.

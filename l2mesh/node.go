@@ -73,6 +73,8 @@ type Node struct {
 	troubles  troubles
 	messages  messages
 
+	floodShares map[LinkID]*forward.Share
+
 	state           *forward.State // nil when out of date
 	directory       directory
 	changed, handed []frame.MAC // destinations with a new next hop, and those last reported
@@ -91,7 +93,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
 		guard: identity.NewGuard(now, config.MAC), host: newHostState(now), directory: directory{validUntil: pace.LongAgo},
-		messages: newMessages(),
+		messages: newMessages(), floodShares: map[LinkID]*forward.Share{},
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))

@@ -41,8 +41,11 @@ func (n *Node) forwardingState() *forward.State {
 	s := &forward.State{Routes: map[frame.MAC]forward.Route{}, Base: n.exits.base, Directory: n.directory.Directory, Side: n.side.view}
 	hops := map[*neighbor.Neighbor]*forward.Hop{}
 	for _, l := range n.neighbors.Links() {
-		s.Links = append(s.Links, forwardingLink(l, hops))
+		link := forwardingLink(l, hops)
+		link.Floods = n.floodShares[l.ID]
+		s.Links = append(s.Links, link)
 	}
+	alternates := n.neighbors.Alternates()
 	var reports []atomic.Int64
 	if n.neighbors.Rationed() {
 		reports = make([]atomic.Int64, n.router.Size())
@@ -51,7 +54,7 @@ func (n *Node) forwardingState() *forward.State {
 		if route.Destination == n.config.MAC {
 			continue
 		}
-		r := forward.Route{Hop: hops[route.Via], Metric: route.Metric, Healthy: route.Healthy(), HoldUntil: holdUntil(route)}
+		r := forward.Route{Hop: hops[route.Via], Alternate: hops[alternates[route.Via]], Metric: route.Metric, Healthy: route.Healthy(), HoldUntil: holdUntil(route)}
 		if len(reports) > 0 {
 			r.ReportAt, reports = &reports[0], reports[1:]
 		}
@@ -68,13 +71,13 @@ func (n *Node) forwardingState() *forward.State {
 
 // forwardingLink returns the data path's view of a link, and adds its two-way neighbors to hops.
 func forwardingLink(l *neighbor.Link, hops map[*neighbor.Neighbor]*forward.Hop) *forward.Link {
-	link := &forward.Link{ID: l.ID, Addr: l.Addr, Radio: l.Radio, DataTime: &l.DataTime, ByAddr: map[frame.MAC]*forward.Hop{}}
+	link := &forward.Link{ID: l.ID, Addr: l.Addr, Radio: l.Radio, BitRate: l.FloodBitRate(), DataTime: &l.DataTime, ByAddr: map[frame.MAC]*forward.Hop{}}
 	link.Everyone = forward.Hop{Link: link, Addr: frame.Broadcast(), MTU: l.BroadcastMTU()}
 	for _, nb := range l.Neighbors() {
 		if nb.TwoWay() {
 			_, out := nb.Delivery()
 			hop := &forward.Hop{
-				Link: link, Node: nb.Node, Boot: nb.Boot, Addr: nb.Addr, MTU: nb.MTU(),
+				Link: link, Node: nb.Node, Boot: nb.Boot, Addr: nb.Addr, MTU: nb.MTU(), BitRate: nb.BitRate(),
 				Out: out, Report: nb.Report(), Traffic: &nb.Traffic, Floods: nb.FloodWindow(),
 			}
 			link.Hops = append(link.Hops, hop)

@@ -10,13 +10,17 @@ import (
 
 // Receive handles an Ethernet frame from a link whose type is one of control. It neither keeps nor
 // changes b.
-func (n *Node) Receive(now time.Duration, id LinkID, b []byte) {
+func (n *Node) Receive(now time.Duration, id LinkID, b []byte) { n.ReceiveStamped(now, now, id, b) }
+
+// ReceiveStamped is Receive for a frame that has waited since it arrived. The node measures bit rates
+// by the times of arrival.
+func (n *Node) ReceiveStamped(now, arrived time.Duration, id LinkID, b []byte) {
 	link := n.neighbors.Link(id)
 	if link == nil || !n.forwarder.Addressed(b, link.Addr) {
 		return
 	}
 	a, ok := n.authenticate(now, link, b)
-	switch {
+	switch a.At = arrived; {
 	case !ok:
 	case !a.From.IsIndividual():
 		n.drops.Add(drop.Malformed)
@@ -52,6 +56,9 @@ func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (n
 		a.Control, err = frame.ParseControl(unpadded)
 	}
 	if !n.fromOurMesh(a.Control, err) {
+		if err == nil && a.Boot == n.boot && a.From != link.Addr {
+			n.troubles.crosstalk = stranger{node: a.From, link: link.Name, heardAt: now}
+		}
 		return a, false
 	}
 	var refusal drop.Reason

@@ -57,15 +57,27 @@ func (s Snapshot) Routes(now time.Duration) iter.Seq2[frame.MAC, Way] {
 	}
 }
 
+// Alternates yields, in no order, the other way that some of the Routes have. A relay uses it for the
+// frames that came in on the link of the first.
+func (s Snapshot) Alternates() iter.Seq2[frame.MAC, Way] {
+	return func(yield func(frame.MAC, Way) bool) {
+		for final, route := range s.state.Routes {
+			if route.Alternate != nil && !yield(final, wayOf(route.Alternate)) {
+				return
+			}
+		}
+	}
+}
+
 // Use says that unicast has gone this way. While it does, call Use every 100 ms, so that the node
 // notices a break quickly.
 func (f *Forwarder) Use(way Way, sink Sink) { f.path.Use(way.Link, way.To, sink) }
 
-// Carried says that frames, with so many bytes in all, have taken the route to a final node. On a
+// Carried says that frames, with so many bytes in all, have gone to a final node by a link. On a
 // radio call it in place of Use, which has to assume a fast flow to every node behind the neighbor:
 // at once for the first frame after a pause, and then every 100 ms.
-func (f *Forwarder) Carried(now time.Duration, final frame.MAC, frames, bytes int, sink Sink) {
-	f.path.Carried(now, final, frames, bytes, sink)
+func (f *Forwarder) Carried(now time.Duration, final frame.MAC, link LinkID, frames, bytes int, sink Sink) {
+	f.path.Carried(now, final, link, frames, bytes, sink)
 }
 
 // Outbound returns the final node for plain frames from the TAP with the given addresses, if they

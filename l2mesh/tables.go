@@ -22,6 +22,8 @@ type Neighbor struct {
 	In, Out   float64 // the share of broadcasts that arrive from it, and at it
 	RTT       time.Duration
 	Heard     time.Duration // when it was last heard
+	BitRate   frame.BitRate // zero if it is unknown
+	Signal    int8          // in dBm, or zero if it is unknown
 }
 
 // Neighbors returns the nodes in range, in order of MAC and link.
@@ -32,6 +34,7 @@ func (n *Node) Neighbors() []Neighbor {
 			row := Neighbor{
 				MAC: nb.Node, Name: n.profiles.Items(nb.Node).Brief().Name, Link: l.ID, Interface: l.Name, Addr: nb.Addr,
 				TwoWay: nb.TwoWay(), Suspect: nb.Suspect(), Cost: frame.Infinity, RTT: nb.RTT(), Heard: nb.HeardAt(),
+				BitRate: nb.BitRate(), Signal: nb.Signal(),
 			}
 			if row.In, row.Out = nb.Delivery(); row.TwoWay {
 				row.Cost = nb.Cost()

@@ -69,6 +69,7 @@ func (s stranger) warning(ours frame.Routing) string {
 // troubles remembers the causes for warnings that leave no trace in the tables.
 type troubles struct {
 	strangers []stranger
+	crosstalk stranger // the latest of our own frames that another of our links heard, by its link address
 	limits    [len(dropWarnings)]struct {
 		drops uint64
 		at    time.Duration
@@ -123,6 +124,15 @@ func (n *Node) linkWarnings(now time.Duration) []string {
 			warnings = append(warnings, fmt.Sprintf(
 				"duplicate MAC: another node nearby also has %s's hardware address %s, as a cloned machine would; "+
 					"change one (ip link set %[1]s address ...)", l.Name, l.Addr))
+		}
+		if c := n.troubles.crosstalk; c.node == l.Addr && now-c.heardAt <= warningLife {
+			warnings = append(warnings, fmt.Sprintf(
+				"shared medium: %s hears %s, and a neighbor that hears both loses frames; use only one, or give them different channels", c.link, l.Name))
+		}
+		if at, origin := n.floodShares[l.ID].Overload(); now-at <= warningLife {
+			warnings = append(warnings, fmt.Sprintf(
+				"too many broadcasts: they exceed their share of %s, and the rest are dropped; most come from %q (%s); find the program there with Wireshark",
+				l.Name, n.profiles.Items(origin).Brief().Name, origin))
 		}
 		if mtu := l.BroadcastMTU(); mtu < smallMTU {
 			warnings = append(warnings, fmt.Sprintf(

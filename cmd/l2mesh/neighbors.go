@@ -18,23 +18,31 @@ func newNeighborsCommand() *cobra.Command {
 		Long: `List the nodes heard directly, once for each link on which they are heard.
 
 Only a two-way neighbor carries traffic. IN and OUT are the shares of frames that
-arrive from it and at it. HEARD is the time since its last frame.`,
+arrive from it and at it. HEARD is the time since its last frame.
+RATE is in Mbit/s. It comes from the driver, or is measured under bulk traffic.
+SIGNAL is in dBm, where the driver tells it.`,
 	}, control.Client.Neighbors, asTable(neighborsTable))
 }
 
 func neighborsTable(neighbors []control.Neighbor) *text.Table {
 	t := &text.Table{}
-	t.Row("NAME", "MAC", "INTERFACE", "STATE", "COST", "IN", "OUT", "RTT", "HEARD")
+	t.Row("NAME", "MAC", "INTERFACE", "STATE", "COST", "IN", "OUT", "RTT", "HEARD", "RATE", "SIGNAL")
 	for _, n := range neighbors {
-		var cost, rtt string
+		var cost, rtt, rate, signal string
 		if n.Cost != frame.Infinity {
 			cost = fmt.Sprint(n.Cost)
 		}
 		if n.RTTSeconds > 0 {
 			rtt = fmt.Sprintf("%.1fms", n.RTTSeconds*1000)
 		}
+		if n.BitsPerSecond != nil {
+			rate = fmt.Sprintf("%.1f", float64(*n.BitsPerSecond)/float64(frame.Megabit))
+		}
+		if n.SignalDBm != nil {
+			signal = fmt.Sprint(*n.SignalDBm)
+		}
 		t.Row(orDash(n.Name), n.MAC.String(), n.Interface, n.State(), orDash(cost),
-			percent(n.DeliveryIn), percent(n.DeliveryOut), orDash(rtt), fmt.Sprintf("%.1fs", n.SilentSeconds))
+			percent(n.DeliveryIn), percent(n.DeliveryOut), orDash(rtt), fmt.Sprintf("%.1fs", n.SilentSeconds), orDash(rate), orDash(signal))
 	}
 	return t
 }

@@ -20,7 +20,7 @@ func TestTables(t *testing.T) {
 			Drops: map[string]uint64{"z": 1, "a": 2},
 		}),
 		neighborsTable([]control.Neighbor{
-			{MAC: a, Name: "\x1b[2J", Interface: "eth0", TwoWay: true, Cost: 40, DeliveryIn: 1, DeliveryOut: 0.9, RTTSeconds: 0.0012, SilentSeconds: 2},
+			{MAC: a, Name: "\x1b[2J", Interface: "eth0", TwoWay: true, Cost: 40, DeliveryIn: 1, DeliveryOut: 0.9, BitsPerSecond: new(5500 * frame.Kilobit), SignalDBm: new(int8(-71)), RTTSeconds: 0.0012, SilentSeconds: 2},
 			{MAC: b, Interface: "eth0", Cost: frame.Infinity},
 		}),
 		routesTable([]control.Route{
@@ -49,9 +49,9 @@ uptime     1m1s
 drops      a: 2
            z: 1
 warnings   none
-NAME     MAC                INTERFACE  STATE    COST  IN    OUT  RTT    HEARD
-\x1b[2J  02:00:00:00:00:0a  eth0       two-way  40    100%  90%  1.2ms  2.0s
--        02:00:00:00:00:0b  eth0       one-way  -     0%    0%   -      0.0s
+NAME     MAC                INTERFACE  STATE    COST  IN    OUT  RTT    HEARD  RATE  SIGNAL
+\x1b[2J  02:00:00:00:00:0a  eth0       two-way  40    100%  90%  1.2ms  2.0s   5.5   -71
+-        02:00:00:00:00:0b  eth0       one-way  -     0%    0%   -      0.0s   -     -
 NAME  DESTINATION        NEXT-HOP           INTERFACE  HOPS  METRIC  SEQUENCE  PROTOCOLS     ROLE
 A     02:00:00:00:00:0a  A                  -          0     0       0         ipv4,ipv4@10  -
 -     02:00:00:00:00:0b  02:00:00:00:00:0b  eth0       1     40      6         -             -

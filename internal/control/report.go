@@ -113,6 +113,9 @@ type Neighbor struct {
 	// RTTSeconds is zero until it has been measured.
 	RTTSeconds    float64 `json:"rtt_seconds"`
 	SilentSeconds float64 `json:"silent_seconds"`
+	// BitsPerSecond and SignalDBm are nil if they are unknown.
+	BitsPerSecond *frame.BitRate `json:"bits_per_second"`
+	SignalDBm     *int8          `json:"signal_dbm"`
 }
 
 // State says in a word whether the neighbor carries traffic.

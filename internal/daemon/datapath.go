@@ -25,6 +25,9 @@ type datapath struct {
 	conns []atomic.Pointer[link.Conn] // by position
 	tap   atomic.Pointer[tap.Device]
 
+	// markFlows says that the kernel path takes the marks of link.FlowMark off again.
+	markFlows atomic.Bool
+
 	// shared is the outlet for the few frames that do not come from a source's goroutine.
 	shared   outlet
 	sharedMu sync.Mutex
@@ -75,6 +78,9 @@ func (p *datapath) serveTAP(device *tap.Device) {
 	out, reader := &outlet{path: p}, device.NewReader(l2mesh.Headroom, l2mesh.Tailroom, &p.tapDrops)
 	handle := func(buf []byte) {
 		if now := out.now(); p.lease.admits(now) {
+			if out.links.Mark = 0; p.markFlows.Load() {
+				out.links.Mark = link.FlowMark(buf[l2mesh.Headroom:])
+			}
 			p.forwarder.FromTAP(now, buf, out)
 		}
 	}
@@ -97,6 +103,13 @@ func (p *datapath) Send(id l2mesh.LinkID, b []byte) {
 	defer p.sharedMu.Unlock()
 	p.shared.Send(id, b)
 	p.shared.flush()
+}
+
+func (p *datapath) FloodBacklog(id l2mesh.LinkID) int {
+	if conn := p.conns[positionOf(id)].Load(); conn != nil {
+		return conn.FloodBacklog()
+	}
+	return 0
 }
 
 func (p *datapath) Deliver(b []byte) {

@@ -71,7 +71,7 @@ func (d *daemon) openKernelPath(node l2mesh.Config) error {
 	config := fastpath.Config{
 		MAC: node.MAC, EtherType: node.EtherType, Sealed: len(node.Keys) > 0,
 		TAP: d.config.TAP, Links: map[l2mesh.LinkID]string{},
-		Forwarder: d.node.Forwarder(), Sink: d.path, Now: d.clock.now,
+		Forwarder: d.node.Forwarder(), Sink: d.path, Now: d.clock.now, Unmarking: &d.path.markFlows,
 	}
 	for position, name := range d.config.Interfaces {
 		config.Links[linkID(position)] = name

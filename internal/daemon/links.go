@@ -107,5 +107,9 @@ func (d *daemon) setLinks(seen []link.Interface) {
 
 func (d *daemon) describe(i link.Interface) l2mesh.Link {
 	radio := i.Radio || slices.Contains(d.config.Radios, i.Name)
-	return l2mesh.Link{Name: i.Name, Addr: i.Addr, MTU: i.MTU, Radio: radio, Cost: d.config.LinkCosts[i.Name]}
+	l := l2mesh.Link{Name: i.Name, Addr: i.Addr, MTU: i.MTU, Radio: radio, Cost: d.config.LinkCosts[i.Name]}
+	if !radio {
+		l.BitRate = i.BitRate
+	}
+	return l
 }

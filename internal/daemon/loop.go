@@ -83,11 +83,11 @@ func (d *daemon) receiveControl(now time.Duration) {
 				d.path.Wake()
 				break
 			}
-			b, ok := i.Conn.ReadControl(d.buffer)
+			b, arrived, ok := i.Conn.ReadControl(d.buffer)
 			if !ok {
 				break
 			}
-			d.node.Receive(now, linkID(position), b)
+			d.node.ReceiveStamped(now, d.clock.now()-time.Since(arrived), linkID(position), b)
 		}
 	}
 }

@@ -17,6 +17,7 @@ type outlet struct {
 	host   *tap.Writer // of device; made on first use, which a relay may never see
 
 	batchTime time.Duration // zero between batches
+	wake      bool
 }
 
 // now returns the time of the batch, so that a frame costs no look at the clock.
@@ -46,12 +47,18 @@ func (o *outlet) Deliver(b []byte) {
 	o.host.Add(b)
 }
 
-func (o *outlet) Wake() { o.path.Wake() }
+func (o *outlet) FloodBacklog(id l2mesh.LinkID) int { return o.path.FloodBacklog(id) }
+
+// Wake waits for flush, since waking a thread takes longer than sending a frame.
+func (o *outlet) Wake() { o.wake = true }
 
 func (o *outlet) flush() {
 	o.links.Flush()
 	if o.host != nil {
 		o.host.Flush()
 	}
-	o.batchTime = 0
+	if o.wake {
+		o.path.Wake()
+	}
+	o.batchTime, o.wake = 0, false
 }

@@ -92,11 +92,20 @@ func (d *daemon) neighbors() []control.Neighbor {
 	now := d.clock.now()
 	for _, n := range d.node.Neighbors() {
 		list = append(list, control.Neighbor{
+			BitsPerSecond: ifKnown(n.BitRate), SignalDBm: ifKnown(n.Signal),
 			MAC: n.MAC, Name: n.Name, Interface: n.Interface, LinkAddress: n.Addr, TwoWay: n.TwoWay, Suspect: n.Suspect, Cost: n.Cost,
 			DeliveryIn: n.In, DeliveryOut: n.Out, RTTSeconds: n.RTT.Seconds(), SilentSeconds: (now - n.Heard).Seconds(),
 		})
 	}
 	return list
+}
+
+// ifKnown returns nil for zero.
+func ifKnown[T comparable](value T) *T {
+	if value == *new(T) {
+		return nil
+	}
+	return &value
 }
 
 func (d *daemon) routes() []control.Route {

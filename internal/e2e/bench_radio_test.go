@@ -35,7 +35,7 @@ type radioSite struct {
 	capacity      float64 // in Mbit/s, of four flows together
 }
 
-var radioSites = []radioSite{{"Room", 25, 25, 18}, {"Field", 500, 200, 3}}
+var radioSites = []radioSite{{"Room", 25, 25, 18}, {"Field", 500, 200, 5}}
 
 // places returns the points of one trial.
 func (s radioSite) places(trial int) []place {

@@ -34,7 +34,8 @@ func device(index int) netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}
 }
 
-func addFilter(at hook, tap string) (*filter, error) {
+// addFilter takes over from earlier, if that is not nil, whose the queueing discipline is.
+func addFilter(at hook, tap string, earlier *filter) (*filter, error) {
 	f := &filter{BpfFilter: &netlink.BpfFilter{
 		FilterAttrs: netlink.FilterAttrs{
 			LinkIndex: at.index, Parent: netlink.HANDLE_MIN_INGRESS, Priority: filterPriority,
@@ -45,6 +46,8 @@ func addFilter(at hook, tap string) (*filter, error) {
 	switch err := netlink.QdiscAdd(clsact(at.index)); {
 	case err == nil:
 		f.ownQdisc = true
+	case errors.Is(err, unix.EEXIST) && earlier != nil:
+		f.ownQdisc = earlier.ownQdisc
 	case errors.Is(err, unix.EEXIST):
 		others, _ := filtersOf(at.index) // in doubt the queueing discipline stays
 		f.ownQdisc = slices.ContainsFunc(others, func(other netlink.Filter) bool { return strings.HasPrefix(nameOf(other), filterPrefix) })

@@ -8,6 +8,7 @@ package fastpath
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -28,8 +29,11 @@ type Config struct {
 	Sink      l2mesh.Sink
 	// Now reads the node's clock.
 	Now func() time.Duration
+	// Unmarking, unless it is nil, is kept true while every link turns the marks of link.FlowMark into flow hashes.
+	Unmarking *atomic.Bool
 
-	clsact bool // makes a kernel that has tcx do as the older ones
+	unordered bool // lets frames overtake those that the daemon cuts or joins
+	clsact    bool // makes a kernel that has tcx do as the older ones
 }
 
 // A Path is the kernel's share of one node's forwarding. Call Look and Close from one goroutine;

@@ -39,13 +39,19 @@ func newHooks(config Config, o *objects) *hooks {
 func (h *hooks) look() (indexes map[l2mesh.LinkID]uint32, err error) {
 	indexes = map[l2mesh.LinkID]uint32{}
 	wanted := map[hook]bool{}
+	unmarking := true
 	for id, name := range h.config.Links {
 		found, problem := find(name)
 		if found != nil {
 			indexes[id] = uint32(found.Attrs().Index)
 			problem = h.attach(found, ebpf.AttachTCXIngress, h.objects.FromLink, wanted)
+			// Without this one, frames only lose their flows.
+			unmarking = h.attach(found, ebpf.AttachTCXEgress, h.objects.ToLink, wanted) == nil && unmarking
 		}
 		err = errors.Join(err, problem)
+	}
+	if h.config.Unmarking != nil {
+		h.config.Unmarking.Store(unmarking)
 	}
 	if !h.config.Sealed {
 		err = errors.Join(err, h.lookAtEnds(wanted))
@@ -79,7 +85,7 @@ func (h *hooks) attach(to netlink.Link, direction ebpf.AttachType, program *ebpf
 	if h.tcx {
 		attached, err = link.AttachTCX(link.TCXOptions{Interface: at.index, Attach: direction, Program: program})
 	} else {
-		attached, err = addFilter(at, h.config.TAP)
+		attached, err = addFilter(at, h.config.TAP, h.filterOn(at.index))
 	}
 	if isGone(err) { // just now, so another look will follow
 		return nil
@@ -88,6 +94,16 @@ func (h *hooks) attach(to netlink.Link, direction ebpf.AttachType, program *ebpf
 		return fmt.Errorf("cannot attach an eBPF program to %s: %w", to.Attrs().Name, err)
 	}
 	h.attached[at] = attached
+	return nil
+}
+
+// filterOn returns one of our filters on an interface, or nil.
+func (h *hooks) filterOn(index int) *filter {
+	for at, attached := range h.attached {
+		if f, ok := attached.(*filter); ok && at.index == index {
+			return f
+		}
+	}
 	return nil
 }
 

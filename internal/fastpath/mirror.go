@@ -2,6 +2,7 @@ package fastpath
 
 import (
 	"errors"
+	"iter"
 	"maps"
 	"math"
 	"time"
@@ -23,6 +24,7 @@ const (
 type mirror struct {
 	neighbors  table[hop, neighbor]
 	routes     table[frame.MAC, route]
+	alternates table[frame.MAC, route]
 	generation *ebpf.Variable
 
 	// indexes has the interfaces of the links that exist.
@@ -36,7 +38,10 @@ type mirror struct {
 }
 
 func newMirror(o *objects) mirror {
-	return mirror{neighbors: newTable[hop, neighbor](o.Neighbors), routes: newTable[frame.MAC, route](o.Routes), generation: o.Generation}
+	return mirror{
+		neighbors: newTable[hop, neighbor](o.Neighbors), generation: o.Generation,
+		routes: newTable[frame.MAC, route](o.Routes), alternates: newTable[frame.MAC, route](o.Alternates),
+	}
 }
 
 // setLinks reports whether the interfaces differ from the last ones.
@@ -67,8 +72,13 @@ func (m *mirror) update(now time.Duration, snapshot l2mesh.Snapshot) error {
 			neighbors[inward], m.ways[inward] = neighbor{}, way
 		}
 	}
-	routes := make(map[frame.MAC]route, len(m.routes.held))
-	for final, way := range snapshot.Routes(now) {
+	// A new neighbor's frames must not meet the routes from before it came.
+	return errors.Join(m.alternates.replace(m.routesOf(snapshot.Alternates())), m.routes.replace(m.routesOf(snapshot.Routes(now))), m.neighbors.replace(neighbors))
+}
+
+func (m *mirror) routesOf(ways iter.Seq2[frame.MAC, l2mesh.Way]) map[frame.MAC]route {
+	routes := map[frame.MAC]route{}
+	for final, way := range ways {
 		if index, ok := m.indexes[way.Link]; ok {
 			r := route{Hop: hop{index, addresses{To: way.To, From: way.From}}, MTU: uint32(way.MTU)}
 			if way.Radio {
@@ -77,6 +87,5 @@ func (m *mirror) update(now time.Duration, snapshot l2mesh.Snapshot) error {
 			routes[final] = r
 		}
 	}
-	// A new neighbor's frames must not meet the routes from before it came.
-	return errors.Join(m.routes.replace(routes), m.neighbors.replace(neighbors))
+	return routes
 }

@@ -38,12 +38,12 @@ type (
 		Index     uint32
 		Addresses addresses
 	}
-	neighbor struct{ _ uint32 }
+	neighbor struct{ _, _ uint32 }
 	route    struct {
 		Hop   hop
 		MTU   uint32
 		Radio uint32
-		_     [3]uint32
+		_     [5]uint32
 	}
 	flow struct {
 		Node    frame.MAC
@@ -61,16 +61,18 @@ type (
 // objects are the programs, tables and variables of bpf/, loaded into the kernel.
 type objects struct {
 	FromLink  *ebpf.Program `ebpf:"from_link"`
+	ToLink    *ebpf.Program `ebpf:"to_link"`
 	FromTAP   *ebpf.Program `ebpf:"from_tap"`
 	Segmented *ebpf.Program `ebpf:"segmented"`
 	Coalesced *ebpf.Program `ebpf:"coalesced"`
 	ReadClock *ebpf.Program `ebpf:"read_clock"`
 
-	Neighbors *ebpf.Map `ebpf:"neighbors"`
-	Routes    *ebpf.Map `ebpf:"routes"`
-	Flows     *ebpf.Map `ebpf:"flows"`
-	Reports   *ebpf.Map `ebpf:"reports"`
-	Counters  *ebpf.Map `ebpf:"counters"`
+	Neighbors  *ebpf.Map `ebpf:"neighbors"`
+	Routes     *ebpf.Map `ebpf:"routes"`
+	Alternates *ebpf.Map `ebpf:"alternates"`
+	Flows      *ebpf.Map `ebpf:"flows"`
+	Reports    *ebpf.Map `ebpf:"reports"`
+	Counters   *ebpf.Map `ebpf:"counters"`
 
 	LeaseEnd      *ebpf.Variable `ebpf:"lease_end"`
 	Generation    *ebpf.Variable `ebpf:"generation"`
@@ -91,12 +93,14 @@ func load(config Config) (*objects, error) {
 	}
 	spec.Maps["neighbors"].MaxEntries = neighborLimit
 	spec.Maps["routes"].MaxEntries = routeLimit
+	spec.Maps["alternates"].MaxEntries = routeLimit
 	spec.Maps["flows"].MaxEntries = flowLimit
 	spec.Maps["reports"].MaxEntries = uint32(max(reportBytes, os.Getpagesize()))
 	err = errors.Join(
 		spec.Variables["self_words"].Set(config.MAC),
 		spec.Variables["ether_type"].Set(config.EtherType),
 		spec.Variables["sealed"].Set(config.Sealed),
+		spec.Variables["ordered"].Set(!config.unordered),
 	)
 	if err != nil {
 		return nil, err
@@ -144,10 +148,10 @@ func hasPerfmon() bool {
 func set(variable *ebpf.Variable, value uint32) { _ = variable.Set(value) }
 
 func (o *objects) close() {
-	for _, program := range []*ebpf.Program{o.FromLink, o.FromTAP, o.Segmented, o.Coalesced, o.ReadClock} {
+	for _, program := range []*ebpf.Program{o.FromLink, o.ToLink, o.FromTAP, o.Segmented, o.Coalesced, o.ReadClock} {
 		program.Close()
 	}
-	for _, table := range []*ebpf.Map{o.Neighbors, o.Routes, o.Flows, o.Reports, o.Counters} {
+	for _, table := range []*ebpf.Map{o.Neighbors, o.Routes, o.Alternates, o.Flows, o.Reports, o.Counters} {
 		table.Close()
 	}
 }

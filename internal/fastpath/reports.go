@@ -97,7 +97,7 @@ func (p *Path) catchUp(now time.Duration) {
 		case r.Hop.Index == 0:
 			p.fail(p.flows.note(now, r.Hop.Addresses, r.Node))
 		case r.Frames > 0:
-			p.config.Forwarder.Carried(now, r.Node, int(r.Frames), int(r.Bytes), p.config.Sink)
+			p.config.Forwarder.Carried(now, r.Node, p.mirror.ways[r.Hop].Link, int(r.Frames), int(r.Bytes), p.config.Sink)
 		default:
 			if way, known := p.mirror.ways[r.Hop]; known {
 				p.config.Forwarder.Use(way, p.config.Sink)

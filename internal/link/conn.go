@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -13,7 +14,7 @@ import (
 // MaxFrameLen is the size of a buffer that holds any mesh frame with its Ethernet header.
 const MaxFrameLen = frame.EthernetHeaderLen + frame.MaxLen
 
-// A Conn is the pair of sockets of a link: one for control frames and one for the rest, so that
+// A Conn is the sockets of a link: one for control frames and others for the rest, so that
 // data never fills a queue that control needs. It is safe from any number of goroutines, and its
 // frames are whole Ethernet frames. Data is sent through a Batch.
 type Conn struct {
@@ -46,6 +47,11 @@ func (c *Conn) SendControl(b []byte) {
 	}
 }
 
+// FloodBacklog returns how much of their socket's memory the floods take that the link has yet to send.
+func (c *Conn) FloodBacklog() (bytes int) { return c.data.backlog(floodLane) }
+
+func isFull(err error) bool { return errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.ENOBUFS) }
+
 func (c *Conn) countUnsent(frames int, err error) {
 	switch {
 	case errors.Is(err, unix.EAGAIN):
@@ -64,16 +70,16 @@ func (c *Conn) countUnsent(frames int, err error) {
 	}
 }
 
-// ReadControl takes a control frame into b, if one is waiting.
-func (c *Conn) ReadControl(b []byte) (frame []byte, ok bool) {
-	n, err := c.control.try(unix.Read, b)
-	if err != nil {
-		if !errors.Is(err, unix.EAGAIN) {
-			c.fail()
-		}
-		return nil, false
+// ReadControl takes a control frame into b, if one is waiting. Its time of arrival is by the wall clock.
+func (c *Conn) ReadControl(b []byte) (frame []byte, arrived time.Time, ok bool) {
+	n, err := c.control.try(func(fd int, b []byte) (n int, err error) {
+		n, arrived, err = readStamped(fd, b)
+		return n, err
+	}, b)
+	if err != nil && !errors.Is(err, unix.EAGAIN) {
+		c.fail()
 	}
-	return b[:n], true
+	return b[:n], arrived, err == nil
 }
 
 // WatchControl calls arrived at once and after each arrival of control frames, until the Conn is

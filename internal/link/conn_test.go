@@ -41,7 +41,7 @@ func (c *Conn) sendData(frames ...[]byte) {
 // awaitControl is like ReadData, for one control frame.
 func (c *Conn) awaitControl(handle func([]byte)) bool {
 	return c.control.raw.Read(func(uintptr) bool {
-		b, ok := c.ReadControl(make([]byte, MaxFrameLen))
+		b, _, ok := c.ReadControl(make([]byte, MaxFrameLen))
 		if ok {
 			handle(b)
 		}
@@ -108,13 +108,13 @@ func TestControlIsAnnouncedAndReadWithoutWaiting(t *testing.T) {
 	go conn.WatchControl(func() { arrived <- struct{}{} })
 	<-arrived
 	b := make([]byte, MaxFrameLen)
-	if got, ok := conn.ReadControl(b); ok {
+	if got, _, ok := conn.ReadControl(b); ok {
 		t.Fatalf("read %x from an empty socket", got)
 	}
 	sent := ethernet(near, nil, control)
 	far.SendControl(sent)
 	<-arrived
-	if got, _ := conn.ReadControl(b); !bytes.Equal(got, sent) {
+	if got, _, _ := conn.ReadControl(b); !bytes.Equal(got, sent) {
 		t.Errorf("got %x, want %x", got, sent)
 	}
 }
@@ -191,5 +191,47 @@ func TestFramesCostNoAllocation(t *testing.T) {
 	})
 	if allocations != 0 {
 		t.Errorf("%v allocations for each frame", allocations)
+	}
+}
+
+// A queue with room for one frame would take the first piece of each, and never the second.
+func TestAFrameInPiecesIsSentWholeOrNotAtAll(t *testing.T) {
+	f, conn, far := cable(t)
+	limit := func(bytes string) {
+		_, err := f.Output(exec.Command(testenv.Tool(t, "tc"), strings.Fields("qdisc replace dev far root bfifo limit "+bytes)...))
+		labtest.Must(t, err)
+	}
+	var batch Batch
+	send := func(id frame.FragmentID) (pieces [][]byte) {
+		for offset, size := 0, 100; offset < 1500; offset, size = offset+size, 1400 {
+			piece := frame.Fragment{HopLimit: frame.MaxHops, Final: near, ID: id, Offset: uint16(offset), Total: 1500, Piece: make([]byte, size)}
+			pieces = append(pieces, ethernet(near, nil, piece.Append(nil)))
+			batch.Add(far, pieces[len(pieces)-1])
+		}
+		batch.Flush()
+		return pieces
+	}
+	limit("10")
+	send(1)
+	limit("1000")
+	begun := send(2)
+	send(3)
+	limit("100000")
+	expect(t, conn.ReadData, far, unicast, append(begun, send(4)...)...)
+	if drops := f.set.Drops(); drops["link_send_queue_full"] != 4 {
+		t.Errorf("want two frames' pieces dropped, got %v", drops)
+	}
+}
+
+func TestASlowLinkHoldsAllThatARepairReleasesAndFloodsApartFromThat(t *testing.T) {
+	f, _, far := cable(t)
+	_, err := f.Output(exec.Command(testenv.Tool(t, "tc"), strings.Fields("qdisc add dev far root tbf rate 8bit burst 2kb limit 10mb")...))
+	labtest.Must(t, err)
+	far.sendData(slices.Repeat([][]byte{ethernet(near, nil, unicast)}, 128)...)
+	if drops := f.set.Drops(); drops["link_send_queue_full"] > 0 || far.FloodBacklog() != 0 {
+		t.Errorf("got %v, and floods of %d bytes", drops, far.FloodBacklog())
+	}
+	if far.sendData(ethernet(near, nil, frame.Flood{Carried: make([]byte, 1400)}.Append(nil))); far.FloodBacklog() < 1400 {
+		t.Errorf("a flood takes %d bytes", far.FloodBacklog())
 	}
 }

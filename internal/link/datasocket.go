@@ -3,17 +3,19 @@ package link
 import (
 	"encoding/binary"
 	"errors"
+	"os"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/internal/rawfd"
 )
 
-// A dataSocket is the packet socket for all but control frames. Package packet would put it into
-// the runtime's poller.
+// A dataSocket is the packet socket that receives all but control frames, with those that send them.
+// Package packet would put it into the runtime's poller.
 type dataSocket struct {
-	fd    *rawfd.FD
-	inbox *inbox
+	fd      *rawfd.FD
+	inbox   *inbox
+	senders senders // open while fd is
 }
 
 func openDataSocket(index int, etherType uint16) (*dataSocket, error) {
@@ -32,6 +34,9 @@ func openDataSocket(index int, etherType uint16) (*dataSocket, error) {
 	if err == nil {
 		protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, etherType))
 		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: index})
+	}
+	if err == nil {
+		s.senders, err = openSenders(index)
 	}
 	if err != nil {
 		s.close()
@@ -66,12 +71,21 @@ func (s *dataSocket) read(handle func(b []byte)) error {
 	})
 }
 
-func (s *dataSocket) send(messages []unix.Mmsghdr) (sent int, err error) {
-	err = s.fd.Use(func(fd int) error {
-		sent, err = exchange(unix.SYS_SENDMMSG, fd, messages)
+func (s *dataSocket) send(l lane, messages []unix.Mmsghdr) (sent int, err error) {
+	err = s.fd.Use(func(int) error {
+		sent, err = exchange(unix.SYS_SENDMMSG, s.senders[l], messages)
 		return err
 	})
 	return sent, err
+}
+
+func (s *dataSocket) backlog(l lane) (bytes int) {
+	_ = s.fd.Use(func(int) error { // a closed socket has none
+		queued, err := unix.IoctlGetUint32(s.senders[l], unix.SIOCOUTQ)
+		bytes = int(queued)
+		return err
+	})
+	return bytes
 }
 
 // overflows returns how many frames have found the queue full since the last call.
@@ -86,4 +100,8 @@ func (s *dataSocket) overflows() (frames uint64) {
 	return frames
 }
 
-func (s *dataSocket) close() { s.fd.Close() }
+func (s *dataSocket) close() {
+	if !errors.Is(s.fd.Close(), os.ErrClosed) {
+		s.senders.close()
+	}
+}

@@ -41,6 +41,8 @@ type Interface struct {
 	Addr, Hardware frame.MAC
 	MTU            int
 	Radio          bool
+	// BitRate is what the driver of a physical port says, or zero.
+	BitRate frame.BitRate
 	// Conn is nil unless the State is Up.
 	Conn *Conn
 }
@@ -81,7 +83,10 @@ func inspect(name string, tap *netlink.LinkAttrs) Interface {
 	if i.Hardware = i.Addr; len(attrs.PermHWAddr) == len(i.Hardware) {
 		i.Hardware = frame.MAC(attrs.PermHWAddr)
 	}
-	i.State, i.Problem = condition(name, attrs)
+	// A virtual interface claims any speed.
+	if i.State, i.Problem = condition(name, attrs); i.State == Up && link.Type() == "device" {
+		i.BitRate = frame.BitRate(kernel.Megabits(name)) * frame.Megabit
+	}
 	return i
 }
 

@@ -13,6 +13,23 @@ const batchFrames = 64
 type messages struct {
 	vectors [batchFrames]unix.Iovec
 	headers [batchFrames]unix.Mmsghdr
+	marks   [batchFrames]markOption
+}
+
+type markOption struct {
+	header unix.Cmsghdr
+	mark   uint32
+}
+
+// mark gives message i a firewall mark, or with zero none.
+func (m *messages) mark(i int, mark uint32) {
+	header, option := &m.headers[i].Hdr, &m.marks[i]
+	if header.SetControllen(0); mark != 0 {
+		*option = markOption{unix.Cmsghdr{Level: unix.SOL_SOCKET, Type: unix.SO_MARK}, mark}
+		option.header.SetLen(unix.CmsgLen(int(unsafe.Sizeof(mark))))
+		header.Control = (*byte)(unsafe.Pointer(option))
+		header.SetControllen(int(unsafe.Sizeof(*option)))
+	}
 }
 
 // point makes b, which is not empty, the buffer of message i.
@@ -23,9 +40,9 @@ func (m *messages) point(i int, b []byte) {
 }
 
 // exchange calls recvmmsg or sendmmsg, which go on until a message fails. It returns an error only
-// if that is the first.
+// if that is the first. Like rawfd.Read, it does not tell the runtime.
 func exchange(call uintptr, fd int, headers []unix.Mmsghdr) (done int, err error) {
-	n, _, errno := unix.Syscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}

@@ -4,19 +4,16 @@ import (
 	"net"
 	"sync"
 	"syscall"
+	"time"
+	"unsafe"
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// receiveBuffer bounds a socket's queue. The kernel doubles it for its own overhead,
-	// which leaves room for about 900 full frames.
-	receiveBuffer = 1 << 20
-	// controlPriority is the first band of a queueing discipline, which reads its low four bits,
-	// and the voice class of Wi-Fi, which takes 256 and more as an 802.1d priority.
-	controlPriority = 256 + 7
-)
+// socketBuffer bounds a socket's queue. The kernel doubles it for its own overhead, which leaves room
+// for about 900 full frames.
+const socketBuffer = 1 << 20
 
 // A controlSocket is the packet socket for control frames. Its reads and writes allocate nothing.
 type controlSocket struct {
@@ -48,6 +45,9 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 	if err == nil {
 		err = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority)
 	}
+	if err == nil {
+		err = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
+	}
 	if err != nil {
 		conn.Close()
 		return nil, err
@@ -55,12 +55,14 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 	return s, nil
 }
 
-func boundQueue(fd int) error {
-	// Only the machine's own root may exceed net.core.rmem_max.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) == nil {
+func boundQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF) }
+
+func setBuffer(fd, forced, plain int) error {
+	// Only the machine's own root may exceed net.core.rmem_max and wmem_max.
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) == nil {
 		return nil
 	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
 }
 
 // try makes one read or write, and fails with EAGAIN rather than wait.
@@ -68,6 +70,23 @@ func (s *controlSocket) try(syscall func(fd int, b []byte) (int, error), b []byt
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return syscall(s.fd, b)
+}
+
+// readStamped is a read that also returns the kernel's time of the frame's arrival.
+func readStamped(fd int, b []byte) (n int, arrived time.Time, err error) {
+	var stamp struct {
+		header unix.Cmsghdr
+		time   unix.Timespec
+	}
+	vector := unix.Iovec{Base: &b[0]}
+	vector.SetLen(len(b))
+	message := unix.Msghdr{Iov: &vector, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&stamp))}
+	message.SetControllen(int(unsafe.Sizeof(stamp)))
+	size, _, errno := unix.Syscall(unix.SYS_RECVMSG, uintptr(fd), uintptr(unsafe.Pointer(&message)), 0)
+	if errno != 0 {
+		return 0, arrived, errno
+	}
+	return int(size), time.Unix(stamp.time.Unix()), nil
 }
 
 // close makes every later try fail with EBADF.

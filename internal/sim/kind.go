@@ -30,7 +30,7 @@ func kindOf(record frame.RecordType) Kind {
 	switch record {
 	case frame.RecordHello, frame.RecordAudience, frame.RecordReport, frame.RecordChallenges, frame.RecordResponses, frame.RecordGoodbye:
 		return Hello
-	case frame.RecordProbe, frame.RecordAnswer:
+	case frame.RecordProbe, frame.RecordAnswer, frame.RecordTrain, frame.RecordTiming:
 		return Probe
 	case frame.RecordUpdate:
 		return Update

@@ -93,7 +93,11 @@ func (n *Network) SetCarrier(id NodeID, carrier bool) {
 		return
 	case carrier:
 		cable := n.config.Cable != nil && n.config.Cable(id)
-		s.node.SetLink(n.now, radio, l2mesh.Link{Name: "radio0", Addr: address(radioPrefix, id), MTU: radioMTU, Radio: !cable, Cost: radioCost})
+		link := l2mesh.Link{Name: "radio0", Addr: address(radioPrefix, id), MTU: radioMTU, Radio: !cable}
+		if n.wifi == nil || cable { // an ideal link has no bit rate to measure
+			link.Cost = radioCost
+		}
+		s.node.SetLink(n.now, radio, link)
 	default:
 		s.node.RemoveLink(n.now, radio)
 	}

@@ -14,6 +14,7 @@ struct carried {
 	struct ethernet ethernet;
 	// The size of all headers up to the TCP payload, or zero if the frame is not a TCP segment.
 	__u32 tcp_headers_len;
+	__u8 dscp;
 };
 
 // A span is an Ethernet frame inside a buffer.
@@ -68,6 +69,7 @@ static __always_inline bool is_plain(struct span f, struct carried *c)
 		return false;
 	c->ethernet = head.ethernet;
 	c->tcp_headers_len = 0;
+	c->dscp = head.ethernet.type == bpf_htons(ETH_P_IPV6) ? (head.ip[0] & 0x0f) << 2 | head.ip[1] >> 6 : head.ip[1] >> 2;
 
 	if (head.ethernet.type == bpf_htons(ETH_P_IPV6))
 		return f.len >= ETH_HLEN + IPV6_HEADER_LEN && is_plain_transport(f, ETH_HLEN + IPV6_HEADER_LEN, head.ip[6], c);

@@ -6,6 +6,7 @@
 #include <linux/pkt_cls.h>
 
 #include "plain.h"
+#include "queue.h"
 #include "tables.h"
 
 // LEAVE passes a frame on to the next program, and in the end to the daemon.
@@ -47,6 +48,10 @@ static __always_inline int transmit(struct __sk_buff *skb, struct envelope *e, s
 	e->link.addresses = route->hop.addresses;
 	if (bpf_skb_store_bytes(skb, 0, e, offsetof(struct envelope, final), 0))
 		return drop();
+	if (e->type == FRAGMENT)
+		route->piece_at = now;
+	set_flow(skb, e->type == UNICAST && now - route->piece_at > PIECE_PERIOD ? flow_of_carried(skb, e) : flow_of_nodes(e));
+	skb->priority = priority_of(e->hop_limit);
 	if (route->radio)
 		note_load(skb, route, e->final, now);
 	else
@@ -59,7 +64,9 @@ static __always_inline int relay(struct __sk_buff *skb, struct envelope *e, __u3
 {
 	struct route *route = bpf_map_lookup_elem(&routes, &e->final);
 
-	if (!route || length > route->mtu || e->hop_limit <= 1 || !trim(skb, length))
+	if (route && route->radio && route->hop.ifindex == skb->ifindex)
+		route = bpf_map_lookup_elem(&alternates, &e->final) ?: route;
+	if (!route || !fits(route, length, now) || e->hop_limit <= 1 || !trim(skb, length))
 		return LEAVE;
 	e->hop_limit--;
 	// A card may have summed the frame, and a virtual link would pass that sum on.
@@ -116,9 +123,27 @@ int from_link(struct __sk_buff *skb)
 
 	__u32 length = bpf_ntohs(e.length);
 	struct hop hop = {skb->ifindex, e.link.addresses};
-	if (ETH_HLEN + length > skb->len || !is_routable(skb, e.type, length) || !leased(&now) || !bpf_map_lookup_elem(&neighbors, &hop))
+	if (ETH_HLEN + length > skb->len || !is_routable(skb, e.type, length) || !leased(&now))
 		return LEAVE;
-	return same_mac(e.final, self()) ? deliver(skb, &e, length, now) : relay(skb, &e, length, now);
+	struct neighbor *from = bpf_map_lookup_elem(&neighbors, &hop);
+	if (!from)
+		return LEAVE;
+	if (!same_mac(e.final, self()))
+		return relay(skb, &e, length, now);
+	if (e.type == FRAGMENT)
+		from->piece_at = now;
+	return follows_cut(from->piece_at, now) ? LEAVE : deliver(skb, &e, length, now);
+}
+
+// On the egress of each link. A socket cannot set a frame's hash, so the daemon gives its flow as a mark.
+SEC("tc")
+int to_link(struct __sk_buff *skb)
+{
+	if (skb->mark >> 16 == MAGIC && skb->protocol == bpf_htons(ether_type)) {
+		set_flow(skb, skb->mark);
+		skb->mark = 0;
+	}
+	return LEAVE;
 }
 
 // Puts a host's frame in an envelope that lacks only link addresses and length, and sends it through
@@ -140,7 +165,7 @@ static __always_inline int originate(struct __sk_buff *skb, bool cut)
 	}
 	note_flow(flow, &r, now);
 	struct envelope e = {
-		.link.type = bpf_htons(ether_type), .magic = bpf_htons(MAGIC), .type = UNICAST, .hop_limit = MAX_HOPS,
+		.link.type = bpf_htons(ether_type), .magic = bpf_htons(MAGIC), .type = UNICAST, .hop_limit = first_hop_limit(c.dscp),
 		.final = flow->node, .origin = self(),
 	};
 	struct route *route = flow->allowed ? bpf_map_lookup_elem(&routes, &e.final) : NULL;
@@ -148,7 +173,7 @@ static __always_inline int originate(struct __sk_buff *skb, bool cut)
 		return LEAVE;
 
 	__u32 len = skb->gso_size ? c.tcp_headers_len + skb->gso_size : skb->len;
-	if (len > MAX_CARRIED_LEN || UNICAST_HEADER_LEN + len > route->mtu)
+	if (!fits(route, len > MAX_CARRIED_LEN ? ~0U : UNICAST_HEADER_LEN + len, now))
 		return LEAVE;
 	// The kernel copies an envelope to every segment, as part of the link's header. But only of this
 	// host's own TCP do we know the size of the segments, and that they will have room for it. The

@@ -11,11 +11,16 @@
 #define HOP_ACTIVE_PERIOD 475
 #define FLOW_REPORT_INTERVAL 475
 #define MISSES_PER_TICK 16
+// Frames follow one that the daemon cuts or joins through the daemon for this long, or they would overtake it.
+#define CUT_PERIOD 100
+// Pieces show no flow. For this long after one, nor does any frame of its route, or a queue for each flow would reorder them.
+#define PIECE_PERIOD 10000
 
 // Set before loading.
 volatile const __u16 self_words[3];
 volatile const __u16 ether_type;
 volatile const bool sealed;
+volatile const bool ordered;
 
 // Set by the daemon at any time.
 volatile __u32 lease_end;
@@ -36,6 +41,12 @@ struct route {
 	__u32 radio;
 	__u32 used_at;
 	__u32 frames, bytes; // on a radio, since the last report; two cores at once may miss a few
+	__u32 cut_at, piece_at;
+};
+
+struct neighbor {
+	__u32 reported_at; // our use of it
+	__u32 piece_at;    // when it last sent a piece for this node
 };
 
 // A flow from the TAP is keyed by its addresses, and its node is the final one. A flow to the TAP
@@ -46,7 +57,7 @@ struct flow {
 	__u32 reported_at, reported_generation;
 };
 
-// A report tells of a frame that went to a neighbor or, if the hop has no link, of one in a flow.
+// A report tells of a frame that went to a neighbor, by the hop from there, or, if the hop has no link, of one in a flow.
 struct report {
 	struct hop hop;
 	struct mac node; // a flow's origin, or on a radio the final node
@@ -65,8 +76,9 @@ enum counter { RELAYED, SENT, DELIVERED, DROPPED, COUNTERS };
 		__type(value, value_type);            \
 	} name SEC(".maps")
 
-TABLE(neighbors, struct hop, __u32); // by the hop from each, when our use of it was last reported
+TABLE(neighbors, struct hop, struct neighbor); // by the hop from each
 TABLE(routes, struct mac, struct route);
+TABLE(alternates, struct mac, struct route); // for frames that came in on the link of the route
 TABLE(flows, struct addresses, struct flow);
 
 struct {
@@ -100,6 +112,25 @@ static __always_inline bool leased(__u32 *now)
 	return ns >> LEASE_SHIFT < lease_end;
 }
 
+static __always_inline struct hop reversed(struct hop hop)
+{
+	return (struct hop){hop.ifindex, {hop.addresses.from, hop.addresses.to}};
+}
+
+static __always_inline bool follows_cut(__u32 cut_at, __u32 now)
+{
+	return ordered && now - cut_at < CUT_PERIOD;
+}
+
+// Reports whether a mesh frame of this length can take a route without the daemon.
+static __always_inline bool fits(struct route *route, __u32 length, __u32 now)
+{
+	if (length <= route->mtu)
+		return !follows_cut(route->cut_at, now);
+	route->cut_at = now;
+	return false;
+}
+
 // Tells the daemon that a route's neighbor carries traffic. Most frames only compare two times.
 // Only the start of traffic wakes it: from then on it wakes for its probes, and finds the reports.
 static __always_inline void note_use(struct route *route, __u32 now)
@@ -107,12 +138,12 @@ static __always_inline void note_use(struct route *route, __u32 now)
 	if (route->used_at == now)
 		return;
 	route->used_at = now;
-	struct report r = {.hop = {route->hop.ifindex, {route->hop.addresses.from, route->hop.addresses.to}}};
-	__u32 *reported_at = bpf_map_lookup_elem(&neighbors, &r.hop);
-	if (!reported_at || now - *reported_at < HOP_REPORT_INTERVAL)
+	struct report r = {.hop = reversed(route->hop)};
+	struct neighbor *n = bpf_map_lookup_elem(&neighbors, &r.hop);
+	if (!n || now - n->reported_at < HOP_REPORT_INTERVAL)
 		return;
-	if (!bpf_ringbuf_output(&reports, &r, sizeof(r), now - *reported_at < HOP_ACTIVE_PERIOD ? BPF_RB_NO_WAKEUP : BPF_RB_FORCE_WAKEUP))
-		*reported_at = now;
+	if (!bpf_ringbuf_output(&reports, &r, sizeof(r), now - n->reported_at < HOP_ACTIVE_PERIOD ? BPF_RB_NO_WAKEUP : BPF_RB_FORCE_WAKEUP))
+		n->reported_at = now;
 }
 
 // On a radio, probes and updates follow the amount of traffic on each route.
@@ -124,7 +155,7 @@ static __always_inline void note_load(struct __sk_buff *skb, struct route *route
 	route->bytes += skb->len;
 	if (now - route->used_at < HOP_REPORT_INTERVAL)
 		return;
-	struct report r = {.hop = route->hop, .node = final, .frames = route->frames, .bytes = route->bytes};
+	struct report r = {.hop = reversed(route->hop), .node = final, .frames = route->frames, .bytes = route->bytes};
 	if (!bpf_ringbuf_output(&reports, &r, sizeof(r), BPF_RB_FORCE_WAKEUP)) {
 		route->used_at = now;
 		route->frames = route->bytes = 0;

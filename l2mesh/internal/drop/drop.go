@@ -45,6 +45,7 @@ const (
 	ControlRate
 	FloodRate
 	InquiryLimit
+	FloodShare
 	reasons
 )
 
@@ -81,6 +82,7 @@ var names = [reasons]string{
 	ControlRate:    "control_rate",
 	FloodRate:      "flood_rate",
 	InquiryLimit:   "inquiry_limit",
+	FloodShare:     "flood_share",
 }
 
 // Counters holds one count for each reason. It is safe for concurrent use.

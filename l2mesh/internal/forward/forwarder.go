@@ -154,7 +154,8 @@ func (h *Hop) load(frames, bytes int) {
 	}
 	each := neighbor.BroadcastTime(bytes / frames)
 	if h != &h.Link.Everyone {
-		each = max(neighbor.UnicastTime(bytes/frames, h.Out*h.Out), time.Duration(h.Traffic.Delay.Load()))
+		each = h.Traffic.FrameTime(bytes/frames, h.Out*h.Out, h.BitRate)
+		h.Traffic.Bytes.Add(int64(bytes))
 	}
 	h.Link.DataTime.Add(int64(each) * int64(frames))
 }
@@ -164,6 +165,7 @@ type routed struct {
 	packet   []byte
 	final    frame.MAC
 	hopLimit uint8
+	in       *Link // nil at the origin
 }
 
 // route sends a packet along the route to its final node, unless that is being repaired.
@@ -181,15 +183,18 @@ func (p pass) sendBy(route Route, r routed) {
 		p.Drops.Add(drop.NoRoute)
 		return
 	}
-	p.Transmit(r.packet, route.Hop, r.final, r.hopLimit, p.sink)
-	p.use(route.Hop, 1)
+	hop := route.hopFrom(r.in)
+	p.Transmit(r.packet, hop, r.final, r.hopLimit, p.sink)
+	p.use(hop, 1)
 }
 
 // use counts frames towards the next probe of the neighbor that carries them.
 func (p pass) use(hop *Hop, frames uint32) {
 	if count := hop.Traffic.Unwatched.Load(); count == 0 || hop.Link.Radio && count < neighbor.MaxFramesPerProbe {
 		hop.Traffic.Unwatched.Add(frames)
-		p.wake()
+		if p.news.waiting.Store(true); !hop.Traffic.Watched.Load() {
+			p.sink.Wake()
+		}
 	}
 }
 

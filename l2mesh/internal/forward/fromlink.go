@@ -81,7 +81,7 @@ func (p pass) receiveUnicast(from *Hop, packet []byte) error {
 	case u.Final == p.Config.Self:
 		p.deliverUnicast(from, u.Carried, u.Origin)
 	default:
-		p.relay(routed{packet, u.Final, u.HopLimit})
+		p.relay(routed{packet, u.Final, u.HopLimit, from.Link})
 	}
 	return err
 }
@@ -99,7 +99,7 @@ func (p pass) receiveFragment(link *Link, from *Hop, packet []byte) error {
 	case from == nil && f.Final != frame.Broadcast(): // a stranger's control frame may be in pieces
 		p.Drops.Add(drop.NotNeighbor)
 	case f.Final != p.Config.Self && f.Final != frame.Broadcast():
-		p.relay(routed{packet, f.Final, f.HopLimit})
+		p.relay(routed{packet, f.Final, f.HopLimit, link})
 	default:
 		reassembler := p.reassembler
 		if from == nil {

@@ -91,10 +91,10 @@ func (p pass) originate(buf []byte, final frame.MAC) {
 		p.originateSealed(buf, final)
 		return
 	}
-	u := frame.Unicast{HopLimit: frame.MaxHops, Final: final, Origin: p.Config.Self, Carried: buf[Headroom:]}
+	u := frame.Unicast{HopLimit: carried.View(buf[Headroom:]).Class().HopLimit(), Final: final, Origin: p.Config.Self, Carried: buf[Headroom:]}
 	packet := buf[Headroom-frame.UnicastHeaderLen-linkHeader:]
 	u.AppendHeader(packet[:linkHeader])
-	p.route(routed{packet, final, u.HopLimit})
+	p.route(routed{packet, final, u.HopLimit, nil})
 }
 
 // sendChatter sends what only routers and snooping bridges need to the nodes that can have one. It

@@ -25,8 +25,9 @@ func (p pass) originateSealed(buf []byte, final frame.MAC) {
 		p.originateFlood(buf)
 		return
 	}
-	buf = p.Sealer.SealUnicast(buf, Headroom, final, salt)
-	p.route(routed{buf[Headroom-frame.SealedUnicastHeaderLen-linkHeader:], final, frame.MaxHops})
+	hopLimit := carried.View(buf[Headroom:]).Class().HopLimit()
+	buf = p.Sealer.SealUnicast(buf, Headroom, final, salt, hopLimit)
+	p.route(routed{buf[Headroom-frame.SealedUnicastHeaderLen-linkHeader:], final, hopLimit, nil})
 }
 
 func (p pass) receiveSealed(t frame.Type, from *Hop, packet []byte) error {
@@ -50,7 +51,7 @@ func (p pass) receiveSealedUnicast(from *Hop, packet []byte) error {
 		return err
 	}
 	if u.Final != p.Config.Self {
-		p.relay(routed{packet, u.Final, u.HopLimit})
+		p.relay(routed{packet, u.Final, u.HopLimit, from.Link})
 		return nil
 	}
 	switch plain, verdict := p.Sealer.OpenUnicast(b, u); verdict {

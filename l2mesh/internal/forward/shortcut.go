@@ -63,12 +63,16 @@ func (f *Forwarder) Use(id neighbor.LinkID, addr frame.MAC, sink Sink) {
 	}
 }
 
-// Carried notes that frames, with so many bytes in all, have taken the route to a node.
-func (f *Forwarder) Carried(now time.Duration, final frame.MAC, frames, bytes int, sink Sink) {
+// Carried notes that frames, with so many bytes in all, have taken the route to a node, on a link.
+func (f *Forwarder) Carried(now time.Duration, final frame.MAC, link neighbor.LinkID, frames, bytes int, sink Sink) {
 	p := f.begin(now, sink)
 	if route := p.Routes[final]; route.Hop != nil && frames > 0 {
+		hop := route.Hop
+		if route.Alternate != nil && route.Alternate.Link.ID == link {
+			hop = route.Alternate
+		}
 		p.useRoute(final, route)
-		p.use(route.Hop, uint32(min(frames, neighbor.MaxFramesPerProbe)))
-		route.Hop.load(frames, bytes)
+		p.use(hop, uint32(min(frames, neighbor.MaxFramesPerProbe)))
+		hop.load(frames, bytes)
 	}
 }

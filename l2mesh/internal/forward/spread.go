@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
@@ -117,13 +118,13 @@ func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
 			c.heard(from, broadcast)
 		}
 		if from == nil || from.Link != link || !link.Radio || !p.await(packet, id, c) {
-			p.repeat(packet, c, from == nil || from.Link != link)
+			p.repeat(packet, id.origin, c, from == nil || from.Link != link)
 		}
 	}
 }
 
 // repeat serves those who are owed a flood. First says that nobody has yet sent it on this link.
-func (p pass) repeat(packet []byte, c coverage, first bool) {
+func (p pass) repeat(packet []byte, origin frame.MAC, c coverage, first bool) {
 	size := len(packet) - linkHeader
 	owed, copies := 0, time.Duration(0)
 	for i, hop := range c.link.Hops {
@@ -135,23 +136,41 @@ func (p pass) repeat(packet []byte, c coverage, first bool) {
 	if owed == 0 {
 		return
 	}
+	var room [8]*Hop
+	hops := room[:0]
 	if first || !c.link.Radio || copyWeight*copies > neighbor.BroadcastTime(size) {
-		p.TransmitHere(packet, &c.link.Everyone, p.sink)
+		hops = append(hops, &c.link.Everyone)
 		for i, hop := range c.link.Hops {
 			c.missed[i] = min(c.missed[i], c.missed[i]*(1-hop.Out))
 		}
 	}
-	var room [8]*Hop
-	left := room[:0]
+	broadcasts := len(hops)
 	for i, hop := range c.link.Hops {
 		if c.owed(i) && (!c.link.Radio || !c.leaves(hop)) {
-			left = append(left, hop)
+			hops = append(hops, hop)
 		}
 	}
-	if len(left) > maxCopies {
-		left = append(left[:0], &c.link.Everyone)
+	if len(hops)-broadcasts > maxCopies {
+		hops = append(hops[:broadcasts], &c.link.Everyone)
 	}
-	for _, hop := range left {
+	p.sendFlood(packet, origin, hops)
+}
+
+// sendFlood sends on all of one link's given hops, if the link has room.
+func (p pass) sendFlood(packet []byte, origin frame.MAC, hops []*Hop) {
+	size, needed := len(packet)-linkHeader, time.Duration(0)
+	for _, hop := range hops {
+		if hop.Link.Radio && hop != &hop.Link.Everyone {
+			needed += neighbor.UnicastTime(size, hop.Out*hop.Out)
+		} else {
+			needed += hop.Link.floodTime(size)
+		}
+	}
+	if len(hops) > 0 && !p.admit(hops[0].Link, origin, size, needed) {
+		p.Drops.Add(drop.FloodShare)
+		return
+	}
+	for _, hop := range hops {
 		p.TransmitHere(packet, hop, p.sink)
 	}
 }
@@ -230,7 +249,7 @@ func (p pass) releaseRepeats() {
 	defer q.mu.Unlock()
 	q.floods = slices.DeleteFunc(q.floods, func(f waitingFlood) bool {
 		if p.now >= f.until && p.link(f.link.ID) != nil {
-			p.repeat(f.packet, f.coverage, false)
+			p.repeat(f.packet, f.id.origin, f.coverage, false)
 		}
 		return p.now >= f.until
 	})

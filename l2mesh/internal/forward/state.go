@@ -28,6 +28,9 @@ type Link struct {
 	Radio bool
 	// DataTime adds up the air time of what is sent on a radio.
 	DataTime *atomic.Int64
+	// BitRate is that of a flood to all, or zero if it is unknown.
+	BitRate frame.BitRate
+	Floods  *Share
 	// Everyone is the hop that broadcasts.
 	Everyone Hop
 	Hops     []*Hop
@@ -41,6 +44,8 @@ type Hop struct {
 	Boot frame.BootID
 	Addr frame.MAC
 	MTU  int
+	// BitRate is that of unicast on a radio, or zero if it is unknown.
+	BitRate frame.BitRate
 	// Out is the share of our broadcasts that the neighbor hears, and Report that of others'.
 	Out    float64
 	Report neighbor.Report
@@ -53,14 +58,25 @@ type Hop struct {
 
 // A Route leads to one node.
 type Route struct {
-	Hop    *Hop // nil if it is broken
-	Metric frame.Metric
+	Hop *Hop // nil if it is broken
+	// Alternate, unless it is nil, leads to the same neighbor on another link. It takes the frames that
+	// came in on Hop's radio, which would otherwise have to carry them twice.
+	Alternate *Hop
+	Metric    frame.Metric
 	// Healthy says that the route works, and has no suspect link.
 	Healthy bool
 	// HoldUntil is how long frames wait for a repair, rather than go to Hop or be dropped.
 	HoldUntil time.Duration
 	// ReportAt is when the node next wants to hear that the route is in use. It is nil if it never does.
 	ReportAt *atomic.Int64
+}
+
+// hopFrom returns the hop for a frame that came in on a link, which is nil at the origin.
+func (r Route) hopFrom(in *Link) *Hop {
+	if r.Alternate != nil && in != nil && in.ID == r.Hop.Link.ID {
+		return r.Alternate
+	}
+	return r.Hop
 }
 
 // A Directory is what the data path needs of the nodes' profiles.

@@ -32,13 +32,14 @@ func NewBuffer() *Buffer { return buffers.Get().(*Buffer) }
 func (b *Buffer) Release() { buffers.Put(b) }
 
 // Split cuts f into fragments of at most mtu bytes. It lends each to send, with room for an
-// Ethernet header in front.
+// Ethernet header in front. The short piece comes first: a full queue that takes the long ones after
+// it has then taken it too, and one that does not has wasted little.
 func Split(f frame.Fragment, mtu int, send func([]byte)) {
 	buf := NewBuffer()
 	defer buf.Release()
 	room := min(mtu, MaxTotal) - frame.FragmentHeaderLen
 	for rest := f.Piece; len(rest) > 0; {
-		n := min(room, len(rest))
+		n := (len(rest)-1)%room + 1
 		f.Piece, rest = rest[:n], rest[n:]
 		send(f.Append(buf[:frame.EthernetHeaderLen]))
 		f.Offset += uint16(n)

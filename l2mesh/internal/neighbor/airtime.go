@@ -1,6 +1,10 @@
 package neighbor
 
-import "time"
+import (
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+)
 
 // The node is not told its radio's rates, so it assumes those of 802.11g as Linux sets it up.
 const (
@@ -23,6 +27,14 @@ func BroadcastTime(size int) time.Duration {
 	return slowPreamble + slowByte*time.Duration(macOverhead+size)
 }
 
+// BroadcastTimeAt is BroadcastTime for a radio whose broadcasts may have a known bit rate.
+func BroadcastTimeAt(size int, rate frame.BitRate) time.Duration {
+	if rate == 0 {
+		return BroadcastTime(size)
+	}
+	return slowPreamble + rate.Time(macOverhead+size)
+}
+
 // UnicastTime does the same for a neighbor with the given product of the deliveries in and out.
 func UnicastTime(size int, delivery float64) time.Duration {
 	if delivery >= edgeRate {
@@ -33,6 +45,16 @@ func UnicastTime(size int, delivery float64) time.Duration {
 
 func slowUnicastTime(size int, delivery float64) time.Duration {
 	return scale(BroadcastTime(size), min(1/delivery, maxTries)) + slowAck
+}
+
+// FrameTime estimates the air time of a data frame to a neighbor, whose bit rate may be unknown. Delay
+// shows slow rates and retries too, but also queues, so it counts only up to two tries at the lowest rate.
+func (t *Traffic) FrameTime(size int, delivery float64, rate frame.BitRate) time.Duration {
+	air := UnicastTime(size, delivery)
+	if rate != 0 {
+		air = scale(fastPreamble+rate.Time(macOverhead+size), min(1/delivery, maxTries))
+	}
+	return max(air, min(time.Duration(t.delay.Load()), slowUnicastTime(size, 0.5)))
 }
 
 // airTime is BroadcastTime, or for a neighbor UnicastTime. A radio learns faster rates from traffic,

@@ -18,11 +18,15 @@ type LinkID uint32
 
 // LinkConfig is what the node's owner says of a link.
 type LinkConfig struct {
-	Name  string
-	Addr  frame.MAC
-	MTU   int
-	Cost  frame.Metric // of a hop without loss
-	Radio bool
+	Name string
+	Addr frame.MAC
+	MTU  int
+	// Cost is that of a hop without loss, while nothing is known of its own bit rate, or always if it is fixed.
+	Cost      frame.Metric
+	FixedCost bool
+	Radio     bool
+	// BitRate is a cable's, or that of a radio's broadcasts. It may be unknown.
+	BitRate frame.BitRate
 }
 
 // A Link is an interface that carries mesh frames.
@@ -142,4 +146,32 @@ func (t *Table) RemoveLink(now time.Duration, id LinkID) {
 	t.removeIf(now, l, func(*Neighbor) bool { return true })
 	t.links = slices.DeleteFunc(t.links, func(other *Link) bool { return other == l })
 	t.stale = true
+}
+
+// Alternates gives, for each neighbor on a radio, the cheapest working hop to it on another link that
+// costs at most half as much again and takes frames as large.
+func (t *Table) Alternates() map[*Neighbor]*Neighbor {
+	if len(t.links) < 2 {
+		return nil
+	}
+	working := map[frame.BootID][]*Neighbor{}
+	for _, l := range t.links {
+		for _, n := range l.neighbors {
+			if n.twoWay && !n.suspect && !n.probes.doubt {
+				working[n.Boot] = append(working[n.Boot], n)
+			}
+		}
+	}
+	alternates := map[*Neighbor]*Neighbor{}
+	for _, hops := range working {
+		for _, n := range hops {
+			for _, other := range hops {
+				fit := n.Link.Radio && other.Link != n.Link && other.Node == n.Node && other.cost <= n.cost+n.cost/2 && other.MTU() >= n.MTU()
+				if best := alternates[n]; fit && (best == nil || other.cost < best.cost) {
+					alternates[n] = other
+				}
+			}
+		}
+	}
+	return alternates
 }

@@ -60,6 +60,9 @@ type Neighbor struct {
 	told     frame.Delivery // what our last probe or answer said
 	probes   prober
 	probedAt time.Duration // when it last probed us
+	station  Station
+	bitRate  bitRate
+	trains   trains
 
 	controls pace.Budget
 	fresh    *freshness // nil in an open mesh, and until it has answered
@@ -76,8 +79,12 @@ type Traffic struct {
 	// Unwatched counts the frames sent this way since the last probe: up to MaxFramesPerProbe on a
 	// radio, and 1 on a cable.
 	Unwatched atomic.Uint32
-	// Delay is how long a small frame has lately taken to get there.
-	Delay atomic.Int64
+	// Watched says that the next probe on a cable is due whatever Unwatched counts, so that the node need not wake for that.
+	Watched atomic.Bool
+	// delay is how much longer than at best a small frame has lately taken to get there.
+	delay atomic.Int64
+	// Bytes adds up what has been sent this way on a radio since the last probe.
+	Bytes atomic.Int64
 }
 
 // TwoWay reports whether the neighbor has returned a nonce. By that, it also vouched that it
@@ -115,7 +122,7 @@ func (n *Neighbor) supersedes(old *Neighbor) bool {
 	return old != n && (old.Addr == n.Addr || old.Node == n.Node && old.Boot == n.Boot)
 }
 
-// estimate returns the link's cost times the expected number of transmissions (ETX). Lost probes
+// estimate returns the cost at the hop's bit rate times the expected number of transmissions (ETX). Lost probes
 // count on top of lost hellos, because they are what is lost even after a radio's own retries.
 func (n *Neighbor) estimate() frame.Metric {
 	in, out := n.Delivery()
@@ -123,20 +130,31 @@ func (n *Neighbor) estimate() frame.Metric {
 	if n.Link.Radio {
 		etx += edgeWeight * (min(etx, 2) - 1)
 	}
-	cost := float64(n.Link.Cost) * etx
+	cost := float64(n.losslessCost()) * etx
 	return frame.Metric(math.Round(min(cost, float64(MaxCost))))
 }
 
-// reconsiderCost follows the estimate if it has moved far enough, or the link has become lossless.
-func (n *Neighbor) reconsiderCost() (changed bool) {
+// reconsider brings the cost of a two-way neighbor up to date.
+func (t *Table) reconsider(now time.Duration, n *Neighbor) {
+	cost, rate := n.cost, n.bitRate.settled
+	n.followBitRate(now)
+	n.followLoss()
+	if t.stale = t.stale || n.bitRate.settled != rate; n.cost != cost {
+		t.stale = t.stale || len(t.links) > 1 // a relay chooses among its links by their costs
+		t.Observer.NeighborChanged(now, n)
+	}
+}
+
+// followLoss takes the estimate if it has moved far enough, or the link has become lossless.
+func (n *Neighbor) followLoss() {
 	if a := &n.probes.answered; n.Link.load.congested && (a.samples < strainedSamples || a.rate() > strainedRate) {
-		return false
+		return
 	}
-	estimate := n.estimate()
-	moved := math.Abs(float64(estimate)-float64(n.cost)) > costHysteresis*float64(n.cost)
-	if estimate == n.cost || !moved && estimate != n.Link.Cost {
-		return false
+	if estimate := n.estimate(); moved(n.cost, estimate) || estimate == n.losslessCost() {
+		n.cost = estimate
 	}
-	n.cost = estimate
-	return true
+}
+
+func moved(from, to frame.Metric) bool {
+	return math.Abs(float64(to)-float64(from)) > costHysteresis*float64(from)
 }

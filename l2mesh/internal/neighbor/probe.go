@@ -49,13 +49,14 @@ type prober struct {
 	answered delivery
 	calmly   delivery // as it was before the link became congested
 	rtt      time.Duration
+	leastRTT time.Duration
 	failed   bool // unanswered probes made the neighbor suspect, or had it given up
 	doubt    bool
 	doubtAt  time.Duration
 }
 
 func newProber() prober {
-	return prober{lastAt: pace.LongAgo, hurryAt: pace.Never, usedAt: pace.LongAgo, idle: pace.NewBudget(idleSpacing, idleBurst)}
+	return prober{leastRTT: nonceLife, lastAt: pace.LongAgo, hurryAt: pace.Never, usedAt: pace.LongAgo, idle: pace.NewBudget(idleSpacing, idleBurst)}
 }
 
 // hurry asks for a probe as soon as is polite.
@@ -79,6 +80,9 @@ func (t *Table) answerWait(n *Neighbor) time.Duration {
 
 func (t *Table) sendProbe(now time.Duration, n *Neighbor) {
 	p := &n.probes
+	if t.Watchful {
+		defer t.sendTrain(n, n.considerTrain(now))
+	}
 	if p.unanswered == 0 {
 		p.firstAt = now
 	} else if !n.InUse(now) {
@@ -98,6 +102,7 @@ func (t *Table) sendProbe(now time.Duration, n *Neighbor) {
 		p.trail = 1
 	}
 	p.lastAt, p.hurryAt, p.noticed = now, pace.Never, 0
+	n.Traffic.Watched.Store(!n.Link.Radio && p.trail > 0)
 	n.Traffic.Unwatched.Store(0)
 	t.sendWithHello(n, frame.Probe{Nonce: n.nonce, Heard: t.heard(n)})
 }
@@ -125,6 +130,7 @@ func (t *Table) receiveProbe(now time.Duration, n *Neighbor, probe frame.Probe) 
 	}
 	if n.mayAnswer() {
 		t.sendWithHello(n, frame.Answer{Nonce: probe.Nonce, Heard: t.heard(n)})
+		t.answerTrain(now, n)
 	}
 }
 
@@ -152,7 +158,8 @@ func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answe
 		return
 	}
 	t.prove(now, n, counter)
-	n.Traffic.Delay.Store(int64(min(now-p.outstanding[i].at, p.rtt) / 2)) // one slow answer is not enough
+	p.leastRTT = min(p.leastRTT, now-p.outstanding[i].at)
+	n.Traffic.delay.Store(int64((min(now-p.outstanding[i].at, p.rtt) - p.leastRTT) / 2)) // one slow answer is not enough
 	if rtt := min(now-p.outstanding[i].at, max(2*p.rtt, plausibleRTT)); n.twoWay && (p.answered.samples > 0 || rtt >= plausibleRTT) {
 		p.rtt += (rtt - p.rtt) / 4
 	} else {

@@ -19,6 +19,9 @@ const (
 	reportInterval = 20 * time.Second
 	// A delivery is news when it has moved by more than reportStep.
 	reportStep frame.Delivery = 32
+	// overdue is reported of a silent neighbor on a congested link. Others then repeat its floods for us,
+	// but it takes that for no sign of the link's quality.
+	overdue frame.Delivery = 1
 	// maxReceptions fill one record. A report that long may be incomplete.
 	maxReceptions = outbox.MaxRecordBody / frame.ReceptionLen
 	// reportDelay, or four hellos, is how long after a handshake a neighbor's reports may still lack us.
@@ -86,8 +89,11 @@ func (t *Table) addReport(now time.Duration, l *Link) {
 }
 
 func (n *Neighbor) reception(now time.Duration) frame.Delivery {
-	if now >= n.silentAt() {
+	switch {
+	case now >= n.silentAt():
 		return 0
+	case now >= n.missedAt(n.lostHellosOfSilence()+1):
+		return overdue
 	}
 	return n.in.wire()
 }
@@ -105,7 +111,7 @@ func (t *Table) receiveReport(now time.Duration, n *Neighbor, record frame.Repor
 	if heard == 0 {
 		n.unheard = true
 		t.setSuspect(now, n, true)
-	} else {
+	} else if heard != overdue {
 		t.setOut(n, heard)
 	}
 	return true

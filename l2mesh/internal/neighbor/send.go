@@ -77,7 +77,7 @@ func (t *Table) Flush(now time.Duration, post func(Letter)) time.Duration {
 	return t.deadline()
 }
 
-// meter takes a frame from the budget, unless chargeProbe has.
+// meter takes a frame from the budget, unless chargeProbe has, or it is part of a train.
 func (t *Table) meter(l *Link, to *Neighbor, records []frame.Record) {
 	if !l.Radio {
 		return
@@ -88,7 +88,9 @@ func (t *Table) meter(l *Link, to *Neighbor, records []frame.Record) {
 	}
 	air, b := l.airTime(to, size), &l.budget
 	b.metered += air
-	if last := records[len(records)-1].RecordType(); last != frame.RecordProbe && last != frame.RecordAnswer {
+	switch records[len(records)-1].(type) {
+	case frame.Probe, frame.Answer, frame.Train, frame.Timing:
+	default:
 		b.all.spend(air)
 	}
 }

@@ -53,7 +53,11 @@ func (n *Neighbor) silentAt() time.Duration {
 	if n.Link.load.congested {
 		return n.heardAt + maxSilence
 	}
-	return n.missedAt(min(max(n.in.unlikelyRun(silentChance), minLostHellos), maxLostHellos))
+	return n.missedAt(n.lostHellosOfSilence())
+}
+
+func (n *Neighbor) lostHellosOfSilence() int {
+	return min(max(n.in.unlikelyRun(silentChance), minLostHellos), maxLostHellos)
 }
 
 // suspectAt returns when the neighbor becomes suspect, unless it is heard before.

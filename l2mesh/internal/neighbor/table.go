@@ -100,6 +100,7 @@ type Arrival struct {
 	Link      *Link
 	From      frame.MAC
 	Broadcast bool
+	At        time.Duration    // when it came off the link
 	Counter   frame.HopCounter // of its signature, which has been verified
 }
 
@@ -166,6 +167,10 @@ func (t *Table) Receive(now time.Duration, a Arrival) *Neighbor {
 			t.receiveProbe(now, n, r)
 		case frame.Answer:
 			t.receiveAnswer(now, n, r, a.Counter)
+		case frame.Train:
+			n.receiveTrain(a.At, r)
+		case frame.Timing:
+			n.receiveTiming(now, r)
 		case frame.Audience:
 			t.receiveAudience(n, r)
 		case frame.Goodbye:
@@ -181,9 +186,7 @@ func (t *Table) Receive(now time.Duration, a Arrival) *Neighbor {
 	if !n.twoWay {
 		return nil
 	}
-	if n.reconsiderCost() {
-		t.Observer.NeighborChanged(now, n)
-	}
+	t.reconsider(now, n)
 	return n
 }
 

@@ -14,7 +14,7 @@ func pair() (a, b *Sealer) {
 }
 
 func seal(t *testing.T, from, to *Sealer) ([]byte, frame.SealedUnicast) {
-	b := from.SealUnicast(make([]byte, frame.SealedUnicastHeaderLen+60), frame.SealedUnicastHeaderLen, to.self, to.Salt())
+	b := from.SealUnicast(make([]byte, frame.SealedUnicastHeaderLen+60), frame.SealedUnicastHeaderLen, to.self, to.Salt(), frame.MaxHops)
 	u, err := frame.ParseSealedUnicast(b)
 	if err != nil {
 		t.Fatal(err)
@@ -76,7 +76,7 @@ func TestAKnownSessionDoesNotAllocate(t *testing.T) {
 	a, b := pair()
 	buf := make([]byte, 200, 300)
 	allocs := testing.AllocsPerRun(100, func() {
-		sealed := a.SealUnicast(buf, frame.SealedUnicastHeaderLen, macB, b.Salt())
+		sealed := a.SealUnicast(buf, frame.SealedUnicastHeaderLen, macB, b.Salt(), frame.MaxHops)
 		u, _ := frame.ParseSealedUnicast(sealed)
 		if _, verdict := b.OpenUnicast(sealed, u); verdict != Opened {
 			t.Fatal(verdict)

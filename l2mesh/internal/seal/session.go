@@ -68,11 +68,11 @@ func (s *Sealer) sessionAEAD(secret Key, origin, final frame.MAC, id frame.Sessi
 
 // SealUnicast encrypts the carried frame at buf[at:], in place if it has room for the tag, and writes
 // the header in front of it. It returns the longer buffer.
-func (s *Sealer) SealUnicast(buf []byte, at int, final frame.MAC, salt frame.Salt) []byte {
+func (s *Sealer) SealUnicast(buf []byte, at int, final frame.MAC, salt frame.Salt, hopLimit uint8) []byte {
 	session, counter := s.nextCounter(final, salt)
 	buf = slices.Grow(buf, frame.TagLen)
 	u := frame.SealedUnicast{
-		HopLimit: frame.MaxHops, Final: final, Origin: s.self, Session: session.id, Counter: counter,
+		HopLimit: hopLimit, Final: final, Origin: s.self, Session: session.id, Counter: counter,
 		Ciphertext: buf[at : len(buf)+frame.TagLen],
 	}
 	u.AppendHeader(buf[:at-frame.SealedUnicastHeaderLen])

@@ -1,0 +1,137 @@
+package neighbor
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+)
+
+// A hop costs the time that a full frame takes on it. A radio finds its best bit rate only by
+// sending, so that of an idle neighbor cannot be known. It counts as a good hop until traffic has
+// tried it; if it then turns out slow, the traffic tries the next best path.
+
+const (
+	// A hop costs leastCost at any bit rate, and goodCost at goodBitRate. Two cables are cheaper than
+	// a good radio.
+	leastCost   frame.Metric = 40
+	goodCost    frame.Metric = 100
+	goodBitRate              = 36 * frame.Megabit
+
+	// An estimate rests on leastSamples or more of the latest keptSamples.
+	leastSamples = 3
+	keptSamples  = 5
+	// It is forgotten when it has had no sample for this long, so that a hop that was left for being
+	// slow gets another try.
+	radioBitRateLife = 5 * time.Minute
+	cableBitRateLife = time.Hour
+)
+
+// CostAt returns the cost of a hop without loss at a bit rate, which may be unknown.
+func CostAt(rate frame.BitRate, radio bool) frame.Metric {
+	switch {
+	case rate != 0:
+		return frame.Metric(min(frame.BitRate(leastCost)+frame.BitRate(goodCost-leastCost)*goodBitRate/rate, frame.BitRate(MaxCost)))
+	case radio:
+		return goodCost
+	}
+	return leastCost
+}
+
+// A Station is what a radio's driver knows of a neighbor. Zero means unknown.
+type Station struct {
+	BitRate frame.BitRate // at which it sends unicast there
+	Signal  int8          // in dBm
+}
+
+// A bitRate is the estimate for one neighbor, from its driver or from trains.
+type bitRate struct {
+	samples   []frame.BitRate // oldest first
+	sampledAt time.Duration
+	settled   frame.BitRate // what the cost goes by, or zero
+}
+
+func (b *bitRate) add(now time.Duration, sample frame.BitRate) {
+	b.samples, b.sampledAt = append(b.samples[max(len(b.samples)+1-keptSamples, 0):], max(sample, frame.Kilobit)), now
+}
+
+// estimate returns the second highest sample. Other traffic makes many too low, and luck a few too high.
+func (b *bitRate) estimate() frame.BitRate {
+	if len(b.samples) < leastSamples {
+		return 0
+	}
+	return slices.Sorted(slices.Values(b.samples))[len(b.samples)-2]
+}
+
+// SetStation takes what the driver says of the neighbor at a link address.
+func (t *Table) SetStation(now time.Duration, l *Link, addr frame.MAC, s Station) {
+	for _, n := range l.neighbors {
+		if n.Addr != addr {
+			continue
+		}
+		if n.station = s; n.twoWay && s.BitRate != 0 && n.InUse(now) {
+			n.bitRate.add(now, s.BitRate)
+			t.reconsider(now, n)
+		}
+	}
+}
+
+// Signal returns the strength at which the driver hears the neighbor, in dBm, or zero.
+func (n *Neighbor) Signal() int8 { return n.station.Signal }
+
+// BitRate returns the best knowledge of the speed towards the neighbor, or zero.
+func (n *Neighbor) BitRate() frame.BitRate {
+	switch timed := n.bitRate.settled; {
+	case n.station.BitRate != 0:
+		return n.station.BitRate
+	case n.Link.Radio, timed != 0 && (n.Link.BitRate == 0 || timed < n.Link.BitRate):
+		return timed
+	}
+	return n.Link.BitRate
+}
+
+// losslessCost returns what the hop would cost if it lost nothing.
+func (n *Neighbor) losslessCost() frame.Metric {
+	l := n.Link
+	switch cost := CostAt(n.bitRate.settled, l.Radio); {
+	case l.FixedCost:
+		return l.Cost
+	case l.Radio:
+		return cost
+	default:
+		return max(cost, l.Cost)
+	}
+}
+
+// followBitRate settles on the estimate if that changes the cost enough, and scales the cost with it.
+func (n *Neighbor) followBitRate(now time.Duration) {
+	b, life := &n.bitRate, cableBitRateLife
+	if n.Link.Radio {
+		life = radioBitRateLife
+	}
+	if now-b.sampledAt > life {
+		b.samples = nil
+	}
+	estimate := b.estimate()
+	if !n.Link.Radio && estimate >= fastestTimed {
+		estimate = 0
+	}
+	if estimate == b.settled || estimate != 0 && b.settled != 0 && !moved(CostAt(b.settled, true), CostAt(estimate, true)) {
+		return
+	}
+	loss := float64(n.cost) / float64(n.losslessCost())
+	b.settled = estimate
+	n.cost = frame.Metric(math.Round(min(loss*float64(n.losslessCost()), float64(MaxCost))))
+}
+
+// FloodBitRate returns the bit rate of a radio's broadcasts, or of the way to a cable's slowest neighbor. It may be unknown.
+func (l *Link) FloodBitRate() frame.BitRate {
+	lowest := l.BitRate
+	for _, n := range l.neighbors {
+		if rate := n.BitRate(); !l.Radio && rate != 0 && (lowest == 0 || rate < lowest) {
+			lowest = rate
+		}
+	}
+	return lowest
+}
