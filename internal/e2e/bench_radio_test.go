@@ -75,35 +75,41 @@ func (sealedMesh) prepare(nodes []*machine) {
 func BenchmarkRadio(b *testing.B) {
 	contenders := []router{mesh{}, sealedMesh{}, babeld{}}
 	t := newTable(b, "Real daemons on Wi-Fi", fmt.Sprintf(radioMethod, window.Seconds(), radioPings), contenders...)
-	var judge []func()
+	type row struct{ joined, air, answered *figure }
+	var rows []row
 	for _, site := range radioSites {
-		joined := t.figure(site.name+": all joined", inSeconds, within(10*time.Second))
-		air := t.figure(site.name+": air time at rest", unit{format: "%.2f%%"}, atMostShareOf(2, babeld{}))
-		answered := t.figure(site.name+": pings answered", inPercentGood, target{text: "at least 99%", limit: 99})
-		for trial := range min(*trials, radioTrials) {
+		rows = append(rows, row{
+			t.figure(site.name+": all joined", inSeconds, within(10*time.Second)),
+			t.figure(site.name+": air time at rest", unit{format: "%.2f%%"}, atMostShareOf(2, babeld{})),
+			t.figure(site.name+": pings answered", inPercentGood, target{text: "at least 99%", limit: 99}),
+		})
+	}
+	var starting sync.Mutex // A channel at rest leaves the processor to the others.
+	for trial := range min(*trials, radioTrials) {
+		for i, site := range radioSites {
 			for _, r := range contenders {
-				t.inTurn(r.String()+" "+site.name, func(w *world) func() {
-					return func() {
+				starting.Lock()
+				t.start(r.String()+" "+site.name, func(w *world) {
+					c, nodes := func() (*channel, []*machine) {
+						defer starting.Unlock()
 						c, nodes := w.channel(site.places(trial))
 						if took := timeJoining(r, nodes); r != (babeld{}) {
-							joined.add(r, took.Seconds())
+							rows[i].joined.add(r, took.Seconds())
 						}
-						time.Sleep(30 * time.Second)
-						air.add(r, c.airTime(*window))
-						answered.add(r, pingRandomPairs(r, nodes))
-					}
+						return c, nodes
+					}()
+					time.Sleep(30 * time.Second)
+					rows[i].air.add(r, c.airTime(*window))
+					rows[i].answered.add(r, pingRandomPairs(r, nodes))
 				})
 			}
 		}
-		judge = append(judge, func() {
-			for _, f := range []*figure{joined, air, answered} {
-				t.judge(f, f.target.on(sealedMesh{}))
-			}
-		})
+		awaitTrials(t.trials)
 	}
-	awaitTrials(t.trials)
-	for _, addRows := range judge {
-		addRows()
+	for _, r := range rows {
+		for _, f := range []*figure{r.joined, r.air, r.answered} {
+			t.judge(f, f.target.on(sealedMesh{}))
+		}
 	}
 	t.finish()
 }
