@@ -39,18 +39,22 @@ func request(command uint8, flags netlink.HeaderFlags, index int, more attribute
 		return err
 	}
 	for _, answer := range answers {
-		decoder, err := netlink.NewAttributeDecoder(answer.Data)
-		if err != nil {
-			return err
-		}
-		for decoder.Next() {
-			read(decoder)
-		}
-		if err := decoder.Err(); err != nil {
+		if err := decode(answer.Data, read); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func decode(b []byte, read func(*netlink.AttributeDecoder)) error {
+	decoder, err := netlink.NewAttributeDecoder(b)
+	if err != nil {
+		return err
+	}
+	for decoder.Next() {
+		read(decoder)
+	}
+	return decoder.Err()
 }
 
 // command sends a request that changes something. Its error is the kernel's number, if there is one.
@@ -68,6 +72,14 @@ func each(outer *netlink.AttributeDecoder, read func(*netlink.AttributeDecoder))
 		for inner.Next() {
 			read(inner)
 		}
+		return nil
+	})
+}
+
+// nest adds an attribute that holds others.
+func nest(outer *netlink.AttributeEncoder, kind uint16, inner attributes) {
+	outer.Nested(kind, func(e *netlink.AttributeEncoder) error {
+		inner(e)
 		return nil
 	})
 }
