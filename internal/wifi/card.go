@@ -156,8 +156,8 @@ func (c Card) Unfit(channel Channel) error {
 
 // Held says what else uses the card, if anything does.
 func (c Card) Held() error {
-	if managers := manager.Of(manager.Interface{Name: c.Name, Index: c.Index, Radio: true}); len(managers) > 0 {
-		return fmt.Errorf("%s is held by %s; run: %s", c.Name, managers[0].Name, managers[0].Remedy)
+	if managers := manager.Of(manager.Interface{Name: c.Name, Index: c.Index, Phy: c.phy}); len(managers) > 0 {
+		return fmt.Errorf("%s is held by %s; %s", c.Name, managers[0].Name, managers[0].Advice())
 	}
 	switch {
 	case c.Network == "":
