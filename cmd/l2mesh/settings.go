@@ -49,6 +49,8 @@ func newSettings() *settings {
 	flags.TextVar(&c.Protocol, "protocol", c.Protocol, "`NAME` of the routing protocol: dsdv, dsdv-classic or dsdv-adaptive")
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")
 	flags.TextVar(&c.AdHoc, "adhoc", c.AdHoc, "first join the Wi-Fi interfaces to the mesh's ad hoc cell on this `CHANNEL`")
+	flags.TextVar(&c.MeshPoint, "80211s", c.MeshPoint, "like --adhoc, but as 802.11s mesh points with 802.11n rates, on this `CHANNEL`")
+	flags.TextVar(&c.MulticastRate, "multicast-rate", c.MulticastRate, "with --adhoc or --80211s, broadcast at `MBITS` Mbit/s; 1 reaches furthest, 12 or 24 take less air (default: 6)")
 	flags.TextVar(&c.HTTP, "http", c.HTTP, "serve a status page and metrics on `ADDR`: a port on loopback, or IP:PORT")
 	flags.Var(listFlag{&c.Radios}, "radio", "treat the link `IFACE` as a radio, as for one at the end of a cable; repeatable (default: Wi-Fi interfaces)")
 	flags.Var(costFlag(c.LinkCosts), "link-cost", "cost of a link without loss; repeatable (default: 40 for a cable, 100 for a radio)")
@@ -72,11 +74,13 @@ func addSettings(cmd *cobra.Command) *settings {
 	cmd.Flags().StringVar(&s.path, "config", "", "read the TOML file at `PATH`, whose keys are these flags' names and \"interfaces\"; flags win")
 	cmd.ValidArgsFunction = completeInterfaces
 	for name, choices := range map[string][]string{
-		"ip":        {"auto", "dhcp", "none"},
-		"protocol":  {"dsdv", "dsdv-classic", "dsdv-adaptive"},
-		"adhoc":     {"1", "6", "11", "36", "40", "44", "48"},
-		"datapath":  {"auto", "kernel", "user"},
-		"log-level": {"debug", "info", "warn", "error"},
+		"ip":             {"auto", "dhcp", "none"},
+		"protocol":       {"dsdv", "dsdv-classic", "dsdv-adaptive"},
+		"adhoc":          {"1", "6", "11", "36", "40", "44", "48"},
+		"80211s":         {"1", "6", "11", "36", "40", "44", "48"},
+		"multicast-rate": {"1", "2", "6", "12", "24"},
+		"datapath":       {"auto", "kernel", "user"},
+		"log-level":      {"debug", "info", "warn", "error"},
 	} {
 		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 	}
@@ -110,10 +114,16 @@ func (s *settings) load(cmd *cobra.Command, interfaces []string) error {
 	return nil
 }
 
-// adaptFile mends what depends on where the file is, or on interfaces that the arguments replace.
+// adaptFile mends what depends on where the file is, or on what the command line replaces.
 func (s *settings) adaptFile() {
 	if _, ok := s.source("key-file"); ok && !filepath.IsAbs(s.KeyFile) {
 		s.KeyFile = filepath.Join(filepath.Dir(s.path), s.KeyFile)
+	}
+	if _, ok := s.source("adhoc"); ok && s.keys.Changed("80211s") && s.MeshPoint != 0 {
+		s.AdHoc = 0
+	}
+	if _, ok := s.source("80211s"); ok && s.keys.Changed("adhoc") && s.AdHoc != 0 {
+		s.MeshPoint = 0
 	}
 	if _, ok := s.source("radio"); ok && s.keys.Changed(interfacesKey) {
 		s.Radios = slices.DeleteFunc(s.Radios, func(name string) bool { return !slices.Contains(s.Interfaces, name) })

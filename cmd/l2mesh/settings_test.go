@@ -80,6 +80,15 @@ func TestFlagsAndArgumentsWinOverTheFile(t *testing.T) {
 	}
 }
 
+func TestAFlagForOneWiFiModeReplacesTheFilesOther(t *testing.T) {
+	for inFile, given := range map[string]string{"adhoc": "80211s", "80211s": "adhoc"} {
+		_, got, errs := check(t, t.TempDir(), inFile+" = 6\nmulticast-rate = '5.5'", "--"+given, "11", "wlan0")
+		if !strings.Contains(got, given+` = "11"`+"\n"+`multicast-rate = "5.5"`) || strings.Contains(got, inFile) {
+			t.Errorf("--%s: got %s\n%s", given, errs, got)
+		}
+	}
+}
+
 func TestAFaultInAFileNamesItsLineAndTheFix(t *testing.T) {
 	for line, want := range map[string]string{
 		`base_station = "br0"`:    `did you mean "base-station"`,
@@ -137,6 +146,9 @@ func TestTheReferenceFileHasEveryKeyWithItsDefaultOrAnExample(t *testing.T) {
 				t.Errorf("it lacks %s", flag.Name)
 			}
 			return
+		}
+		if flag.Name == "multicast-rate" {
+			entry[2] += "\nadhoc = 6"
 		}
 		status, got, errs := check(t, dir, entry[2], "wlan0")
 		if isExample := entry[1] != ""; status != 0 || !isExample && got != defaults {

@@ -24,6 +24,7 @@ An interface that does not exist yet is waited for. On SIGINT or SIGTERM the nod
 says goodbye and undoes what it changed on this host.`,
 		Example: `  sudo l2mesh up eth0
   sudo l2mesh up --adhoc 6 --http 8080 wlan0
+  sudo l2mesh up --80211s 6 --multicast-rate 12 wlan0
   sudo l2mesh up --mesh camp --ip 192.168.7.2/24 wlan0
   sudo l2mesh up --base-station br0 wlan0
   sudo l2mesh up --gateway usb0 wlan0

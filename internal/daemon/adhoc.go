@@ -2,10 +2,14 @@ package daemon
 
 import (
 	"errors"
+	"slices"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/hostconf"
 	"github.com/l2mesh/l2mesh/internal/netwatch"
 	"github.com/l2mesh/l2mesh/internal/wifi"
 )
@@ -13,7 +17,10 @@ import (
 // radioLooksPerSecond is low, since each look that fails reads the list of processes.
 const radioLooksPerSecond = 2
 
-// radioState holds what keeps radios out of the ad hoc cell.
+// unsettledRadioLook is the pause between looks at a card whose BSSID is not yet ours.
+const unsettledRadioLook = 4 * time.Second
+
+// radioState holds what keeps radios out of the mesh's Wi-Fi network.
 type radioState struct{ problems atomic.Pointer[[]error] }
 
 func (r *radioState) warnings() (warnings []string) {
@@ -25,33 +32,51 @@ func (r *radioState) warnings() (warnings []string) {
 	return warnings
 }
 
-// keepRadios joins the radios to the mesh's cell, if asked to, and starts the helper that keeps them
+// radioMTU is that at which no frame is fragmented: not even a full-size flood with two VLAN tags.
+func radioMTU(sealed bool) int {
+	const carried = frame.EthernetHeaderLen + 2*4 + hostconf.MTU
+	if sealed {
+		return frame.SealedFloodHeaderLen + carried + frame.TagLen + frame.SignatureLen
+	}
+	return frame.FloodHeaderLen + carried
+}
+
+// keepRadios joins the radios to the mesh's Wi-Fi network, if asked to, and starts the helper that keeps them
 // there and restores them at the end. A card that is unfit now is an error; one that becomes so later
 // is a warning.
 func (d *daemon) keepRadios() error {
-	if d.config.AdHoc == 0 {
+	network := d.config.WiFi()
+	if network.Mode == 0 {
 		return nil
 	}
 	watcher, err := netwatch.Open(netwatch.Interfaces)
 	if err != nil {
 		return err
 	}
-	cell := wifi.CellOf(d.config.Mesh, d.config.AdHoc)
-	keeper := wifi.NewKeeper(cell, d.config.Interfaces)
-	if problems := keeper.Apply(); len(problems) > 0 {
+	keeper := wifi.NewKeeper(network, radioMTU(d.config.KeyFile != ""), d.config.Interfaces, d.log)
+	if problems := keeper.Apply().Problems; len(problems) > 0 {
 		return errors.Join(problems[0], keeper.Close(), watcher.Close())
 	}
-	d.log.Info("using an ad hoc cell", "ssid", cell.SSID, "bssid", cell.BSSID, "channel", int(cell.Channel))
+	if cell := network.Cell(); network.Mode == wifi.AdHoc {
+		d.log.Info("using an ad hoc cell", "ssid", cell.SSID, "bssid", cell.BSSID, "channel", int(cell.Channel))
+	} else {
+		d.log.Info("using 802.11s", "mesh_id", network.MeshID(), "channel", int(network.Channel))
+	}
 	d.helpers.Go(func() error {
 		defer watcher.Close()
+		again := time.AfterFunc(unsettledRadioLook, watcher.Poke)
+		defer again.Stop()
 		limiter := rate.NewLimiter(radioLooksPerSecond, radioLooksPerSecond)
 		err := watcher.Follow(d.working, func() bool {
 			if limiter.Wait(d.working) != nil {
 				return false
 			}
-			problems := keeper.Apply()
-			d.radios.problems.Store(&problems)
-			return len(problems) == 0
+			outcome := keeper.Apply()
+			d.radios.problems.Store(new(slices.Concat(outcome.Problems, outcome.Warnings)))
+			if outcome.Unsettled {
+				again.Reset(unsettledRadioLook)
+			}
+			return len(outcome.Problems) == 0
 		})
 		return errors.Join(err, keeper.Close())
 	})

@@ -38,7 +38,11 @@ type Config struct {
 	NoDefaultRoute bool
 	// AdHoc, unless it is zero, is the channel on which the radios join the mesh's cell.
 	AdHoc wifi.Channel
-	HTTP  web.Address
+	// MeshPoint is the same for 802.11s. At most one of the two is set.
+	MeshPoint wifi.Channel
+	// MulticastRate is that of broadcasts under either. Zero means the default.
+	MulticastRate wifi.Rate
+	HTTP          web.Address
 }
 
 // DefaultConfig returns a Config that lacks only interfaces.
@@ -63,6 +67,18 @@ func (c Config) OwnSubnet() netip.Prefix {
 		return c.Subnet
 	}
 	return c.IP.Fixed.Masked()
+}
+
+// WiFi returns the network that the radios join. Its Mode is zero if there is none.
+func (c Config) WiFi() wifi.Network {
+	n := wifi.Network{Mesh: c.Mesh, Channel: cmp.Or(c.AdHoc, c.MeshPoint), MulticastRate: c.MulticastRate}
+	switch {
+	case c.AdHoc != 0:
+		n.Mode = wifi.AdHoc
+	case c.MeshPoint != 0:
+		n.Mode = wifi.MeshPoint
+	}
+	return n
 }
 
 // lan returns the interface that the TAP is bridged to, if any.

@@ -12,7 +12,6 @@ import (
 	"github.com/l2mesh/l2mesh/internal/kernel"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/manager"
-	"github.com/l2mesh/l2mesh/internal/wifi"
 )
 
 // smallMTU is that below which even a clamped TCP segment is fragmented, and a running node warns.
@@ -39,8 +38,8 @@ func (e *exam) checkLinks() {
 	}
 	for _, l := range e.links {
 		switch {
-		case l.Radio && e.AdHoc != 0 && e.running == nil && (l.State == link.Down || l.State == link.NoCarrier):
-			e.note(OK, "%s will be set up by --adhoc", l.Name)
+		case e.willJoin(l) && (l.State == link.Down || l.State == link.NoCarrier):
+			e.note(OK, "%s will be set up by %s", l.Name, e.WiFi().Mode.Flag())
 		case l.Problem != nil:
 			e.fault(l.Problem)
 		default:
@@ -58,6 +57,8 @@ func (e *exam) checkMTUs() {
 		raise := fmt.Sprintf("sudo ip link set %s mtu %d", l.Name, whole)
 		switch {
 		case l.MTU == 0:
+		case l.MTU < whole && e.willJoin(l):
+			e.note(OK, "%s has MTU %d, which %s raises if the card allows it", l.Name, l.MTU, e.WiFi().Mode.Flag())
 		case l.MTU < smallMTU:
 			e.fault(fmt.Errorf("%s has MTU %d, so most frames are fragmented; on every node run: %s", l.Name, l.MTU, raise))
 		case l.MTU < hostconf.MTU:
@@ -70,58 +71,8 @@ func (e *exam) checkMTUs() {
 	}
 }
 
-// cards leaves out one that cannot be looked at, which checkRadios notes.
-func (e *exam) cards(failed func(error)) (cards []wifi.Card) {
-	for _, l := range e.links {
-		if !l.Radio {
-			continue
-		}
-		if card, err := wifi.Inspect(l.Name, l.Index); err == nil {
-			cards = append(cards, card)
-		} else {
-			failed(err)
-		}
-	}
-	return cards
-}
-
-func (e *exam) checkRadios() {
-	cards := e.cards(e.fault)
-	if e.AdHoc != 0 && len(cards) == 0 {
-		e.note(Problem, `--adhoc needs a Wi-Fi interface; "iw dev" lists them`)
-	}
-	for _, card := range cards {
-		switch unfit := card.Unfit(e.AdHoc); {
-		case unfit != nil && e.AdHoc != 0:
-			e.fault(unfit)
-		case card.Mode == wifi.MeshPoint && card.Forwards():
-			e.note(Warning, "802.11s relays frames on %s too, which hides the real hops; run: sudo iw dev %[1]s set mesh_param mesh_fwding=0", card.Name)
-		case card.Mode == wifi.MeshPoint:
-			e.note(OK, "%s is an 802.11s mesh point that relays nothing itself", card.Name)
-		case card.Network != "":
-			e.note(OK, "%s is in the network %q", card.Name, card.Network)
-		case unfit != nil:
-			e.note(Warning, "%v", unfit)
-		default:
-			e.note(OK, "%s can be used with --adhoc", card.Name)
-		}
-	}
-}
-
-func (e *exam) checkSwitches() {
-	for _, card := range e.cards(func(error) {}) {
-		e.fault(card.Blocked())
-	}
-}
-
 func (e *exam) checkManagers() {
-	for _, card := range e.cards(func(error) {}) {
-		if err := card.Held(); err != nil && (e.AdHoc != 0 || card.Mode == wifi.AdHoc) {
-			e.fault(err)
-		} else if err != nil {
-			e.note(Warning, "--adhoc would fail, since %v", err)
-		}
-	}
+	e.checkRadioManagers()
 	for _, l := range e.links {
 		// A cable on which a manager gets its address is left alone by it.
 		if !l.Radio && l.Index != 0 && !hasIPv4(l.Index) {
@@ -135,7 +86,7 @@ func (e *exam) checkManagers() {
 
 func (e *exam) warnOfManagers(name string, index int, harm string) {
 	for _, m := range manager.Of(manager.Interface{Name: name, Index: index}) {
-		e.note(Warning, "%s manages %s, and %s; run: %s", m.Name, name, harm, m.Remedy)
+		e.note(Warning, "%s manages %s, and %s; %s", m.Name, name, harm, m.Advice())
 	}
 }
 

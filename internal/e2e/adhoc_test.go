@@ -3,7 +3,9 @@ package e2e
 import (
 	"fmt"
 	"os/exec"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/l2mesh/l2mesh/internal/doctor"
@@ -11,12 +13,13 @@ import (
 )
 
 // laptops adds machines that each have a Wi-Fi card as it comes: a client, and down. All are in range.
-func (w *world) laptops(n int) (laptops []*machine) {
+// If modes are given, the cards have only those.
+func (w *world) laptops(n int, modes ...wifi.Mode) (laptops []*machine) {
 	w.t.Helper()
 	shop := w.machine("shop")
 	for i := range n {
 		m := w.machine(fmt.Sprintf("%c", 'A'+i))
-		shop.addWiFi("wlan0")
+		shop.addWiFi("wlan0", modes...)
 		shop.moveWiFi("wlan0", m)
 		m.links, laptops = []string{"wlan0"}, append(laptops, m)
 	}
@@ -82,30 +85,88 @@ func TestACardThatCannotJoinGetsItsRemedyAndIsLeftAlone(t *testing.T) {
 	a.checkCard("managed", false)
 }
 
-func TestCardsWithoutAdHocModeMeshOver80211s(t *testing.T) {
-	w := newWorld(t)
-	shop := w.machine("shop")
-	nodes := []*machine{w.machine("A"), w.machine("B")}
-	for _, m := range nodes {
-		shop.addWiFi("wlan0", wifi.Client, wifi.MeshPoint)
-		shop.moveWiFi("wlan0", m)
-		m.links = []string{"wlan0"}
-		_, err := m.ns.Output(l2mesh("up", "--adhoc", "6", "wlan0"))
-		if err == nil || !strings.Contains(err.Error(), "has no ad hoc mode") {
-			t.Fatalf("got %v", err)
-		}
-		m.follow(err.Error())
-	}
-	a, b := nodes[0], nodes[1]
-	w.form(nodes)
-	a.exchangeTCP(b, b.ipv4(), megabyte/10)
-	a.doctor().expect(doctor.OK, "wifi", "relays nothing")
-	a.run("iw dev wlan0 set mesh_param mesh_fwding=1")
-	a.doctor().expect(doctor.Warning, "wifi", "mesh_fwding=0")
-}
-
 func TestAdHocNeedsARadio(t *testing.T) {
 	w := newWorld(t)
 	a := w.machine("A")
-	a.fails(l2mesh("up", "--adhoc", "6", w.cable(a, w.machine("B")).A.Name), "needs a Wi-Fi interface")
+	cable := w.cable(a, w.machine("B")).A.Name
+	for _, flag := range []string{"--adhoc", "--80211s"} {
+		a.fails(l2mesh("up", flag, "6", cable), flag+" needs a Wi-Fi interface")
+	}
+}
+
+func TestBroadcastsInACellGoAtTheMulticastRate(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		flags []string
+		rate  wifi.Rate
+		basic []byte
+	}{
+		"default": {nil, 12, []byte{12, 24, 48}},
+		"range":   {[]string{"--multicast-rate", "1"}, 2, []byte{2, 4, 11, 22}},
+		"speed":   {[]string{"--multicast-rate", "18"}, 36, []byte{12, 24, 36, 48}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			laptops := newWorld(t).laptops(2)
+			a, air := laptops[0], laptops[1].monitor()
+			a.up(append(c.flags, "--adhoc", "6")...)
+			if got := air.await(a, airFrame.isBroadcastData).rate; got != c.rate {
+				t.Errorf("a broadcast went at %v Mbit/s, want %v", got, c.rate)
+			}
+			if got := air.await(a, airFrame.isBeacon).basicRates(); !slices.Equal(got, c.basic) {
+				t.Errorf("got the basic rates %v, want %v", got, c.basic)
+			}
+		})
+	}
+}
+
+// stray stands in for a card that ignores the BSSID: behind the daemon's back, it joins the mesh's SSID with another.
+func (m *machine) stray() {
+	m.t.Helper()
+	must(m.t, m.daemon.Signal(syscall.SIGSTOP))
+	defer func() { must(m.t, m.daemon.Signal(syscall.SIGCONT)) }()
+	m.run("iw dev wlan0 ibss leave")
+	m.run("iw dev wlan0 ibss join %s 2437 fixed-freq 02:00:00:00:be:ef", wifi.CellOf("l2mesh", 6).SSID)
+	m.awaitOutput("iw dev wlan0 link", "02:00:00:00:be:ef")
+}
+
+func TestACardInACellWithAnotherBSSIDWarnsAndLeavesItOnceAlone(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.laptops(2)
+	a, b := nodes[0], nodes[1]
+	w.form(nodes, "--adhoc", "6")
+	a.stray()
+	b.stray()
+	for _, m := range nodes {
+		m.awaitWarning("BSSID 02:00:00:00:be:ef", wifi.CellOf("l2mesh", 6).BSSID.String())
+	}
+	a.reach(b.ipv4())
+
+	a.follow(a.doctor().expect(doctor.Warning, "wifi", "BSSID 02:00:00:00:be:ef"))
+	for _, m := range nodes {
+		m.awaitOutput("iw dev wlan0 link", wifi.CellOf("l2mesh", 6).BSSID.String())
+		m.awaitNoWarning()
+	}
+	a.reach(b.ipv4())
+}
+
+// The old node keeps its MTU, rates and basic rates, whichever of the two starts the cell.
+func mixedCell(t *testing.T) {
+	w := newOpenWorld(t)
+	w.old = []string{"A"}
+	nodes := w.laptops(2)
+	w.form(nodes[:1], "--adhoc", "6")
+	w.formWith(nodes, nodes[1:], "--adhoc", "6")
+	checkFullSizeBetween(nodes[0], nodes[1])
+	nodes[0].stop()
+	w.formWith(nodes, nodes[:1], "--adhoc", "6")
+	checkFullSizeBetween(nodes[0], nodes[1])
+}
+
+func checkFullSizeBetween(a, b *machine) {
+	a.t.Helper()
+	a.checkVersion()
+	b.checkVersion()
+	a.reach(b.ipv4())
+	a.pingFullSize(b.ipv4())
+	b.pingFullSize(a.ipv4())
 }

@@ -43,6 +43,8 @@ var mixedScenarios = []struct {
 func TestOldAndNewNodesMesh(t *testing.T) {
 	needVersion1(t)
 	t.Parallel()
+	t.Run("ad hoc", mixedCell)
+	t.Run("802.11s", mixedMeshPoints)
 	for _, mode := range mixedModes {
 		for _, scenario := range mixedScenarios {
 			for _, old := range scenario.casts {

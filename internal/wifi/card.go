@@ -3,15 +3,11 @@ package wifi
 import (
 	"fmt"
 	"math"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/manager"
+	"github.com/l2mesh/l2mesh/frame"
 )
 
 // A Mode is an interface's role.
@@ -32,9 +28,16 @@ type Card struct {
 	Mode  Mode
 	// Network is the SSID that it has joined or offers, if any.
 	Network string
+	// BSSID is that of the cell which it is in. It is zero until the card has found or started one.
+	BSSID frame.MAC
 
-	phy   string
-	modes []Mode
+	frequency Frequency
+	phy       string
+	modes     []Mode
+	// htBands has a bit for each band in which it has 802.11n.
+	htBands uint
+	// ownCountry is whether its firmware, and not the kernel, sets its regulatory domain.
+	ownCountry bool
 	// channels are those on which the card's regulatory domain lets it start a network.
 	channels []Channel
 }
@@ -53,6 +56,10 @@ func Inspect(name string, index int) (Card, error) {
 		split := func(e *netlink.AttributeEncoder) { e.Flag(unix.NL80211_ATTR_SPLIT_WIPHY_DUMP, true) }
 		err = request(unix.NL80211_CMD_GET_WIPHY, netlink.Dump, index, split, c.readHardware)
 	}
+	if err == nil && c.Mode == AdHoc {
+		// This lists what the card has heard, and starts no scan.
+		err = request(unix.NL80211_CMD_GET_SCAN, netlink.Dump, index, nil, c.readBSS)
+	}
 	if err != nil {
 		return c, fmt.Errorf("cannot look at the Wi-Fi card %s: %w; check it with: iw dev %[1]s info", name, err)
 	}
@@ -65,20 +72,42 @@ func (c *Card) readInterface(a *netlink.AttributeDecoder) {
 		c.Mode = Mode(a.Uint32())
 	case unix.NL80211_ATTR_SSID:
 		c.Network = a.String()
+	case unix.NL80211_ATTR_WIPHY_FREQ:
+		c.frequency = Frequency(a.Uint32())
 	}
+}
+
+func (c *Card) readBSS(bss *netlink.AttributeDecoder) {
+	if bss.Type() != unix.NL80211_ATTR_BSS {
+		return
+	}
+	var bssid frame.MAC
+	each(bss, func(a *netlink.AttributeDecoder) {
+		switch {
+		case a.Type() == unix.NL80211_BSS_BSSID:
+			copy(bssid[:], a.Bytes())
+		case a.Type() == unix.NL80211_BSS_STATUS && a.Uint32() == unix.NL80211_BSS_STATUS_IBSS_JOINED:
+			c.BSSID = bssid
+		}
+	})
 }
 
 func (c *Card) readHardware(a *netlink.AttributeDecoder) {
 	switch a.Type() {
 	case unix.NL80211_ATTR_WIPHY_NAME:
 		c.phy = a.String()
+	case unix.NL80211_ATTR_WIPHY_SELF_MANAGED_REG:
+		c.ownCountry = true
 	case unix.NL80211_ATTR_SUPPORTED_IFTYPES:
 		each(a, func(mode *netlink.AttributeDecoder) { c.modes = append(c.modes, Mode(mode.Type())) })
 	case unix.NL80211_ATTR_WIPHY_BANDS:
 		each(a, func(band *netlink.AttributeDecoder) {
 			each(band, func(part *netlink.AttributeDecoder) {
-				if part.Type() == unix.NL80211_BAND_ATTR_FREQS {
+				switch part.Type() {
+				case unix.NL80211_BAND_ATTR_FREQS:
 					each(part, c.readChannel)
+				case unix.NL80211_BAND_ATTR_HT_CAPA:
+					c.htBands |= 1 << band.Type()
 				}
 			})
 		})
@@ -116,55 +145,10 @@ func (c Card) Forwards() (forwards bool) {
 	return forwards
 }
 
-// Blocked says how the card is switched off, if it is.
-func (c Card) Blocked() error {
-	read := func(dir, name string) string {
-		b, _ := os.ReadFile(filepath.Join(dir, name)) // a kernel without rfkill blocks nothing
-		return strings.TrimSpace(string(b))
-	}
-	switches, _ := filepath.Glob("/sys/class/rfkill/*")
-	for _, dir := range switches {
-		switch {
-		case read(dir, "name") != c.phy:
-		case read(dir, "hard") == "1":
-			return fmt.Errorf("%s is switched off in hardware; use the machine's Wi-Fi switch or key, or its firmware's settings", c.Name)
-		case read(dir, "soft") == "1":
-			return switchedOff(c.Name)
-		}
-	}
-	return nil
-}
-
-func switchedOff(name string) error {
-	return fmt.Errorf("%s is switched off by rfkill; run: sudo rfkill unblock wifi", name)
-}
-
-// Unfit says why the card can never be in a cell on the channel, if there is a reason. Zero is any channel.
-func (c Card) Unfit(channel Channel) error {
-	switch {
-	case !slices.Contains(c.modes, AdHoc) && slices.Contains(c.modes, MeshPoint):
-		return fmt.Errorf("the card of %s has no ad hoc mode, but it has 802.11s; on every node leave --adhoc out, and first run: "+
-			"sudo ip link set %[1]s down; sudo iw dev %[1]s set type mp; sudo ip link set %[1]s up; sudo iw dev %[1]s mesh join l2mesh freq %d mesh_fwding=0",
-			c.Name, max(channel, 1).Frequency())
-	case !slices.Contains(c.modes, AdHoc):
-		return fmt.Errorf(`the card of %s has no ad hoc mode; use one for which "iw list" shows IBSS, or leave --adhoc out and join all nodes to one access point`, c.Name)
-	case channel != 0 && !slices.Contains(c.channels, channel):
-		return fmt.Errorf("%s may not start a network on channel %d; give --adhoc one of %v, or set your country, as in: sudo iw reg set DE", c.Name, channel, c.channels)
-	}
-	return nil
-}
-
-// Held says what else uses the card, if anything does.
-func (c Card) Held() error {
-	if managers := manager.Of(manager.Interface{Name: c.Name, Index: c.Index, Phy: c.phy}); len(managers) > 0 {
-		return fmt.Errorf("%s is held by %s; %s", c.Name, managers[0].Name, managers[0].Advice())
-	}
-	switch {
-	case c.Network == "":
-	case c.Mode == Client:
-		return fmt.Errorf("%s is connected to the network %q; run: sudo iw dev %[1]s disconnect", c.Name, c.Network)
-	case c.Mode == AccessPoint:
-		return fmt.Errorf("%s is the access point %q; stop it, as with: sudo systemctl stop hostapd", c.Name, c.Network)
-	}
-	return nil
+// SavesPower reports whether power saving is on.
+func (c Card) SavesPower() (on bool) {
+	_ = request(unix.NL80211_CMD_GET_POWER_SAVE, 0, c.Index, nil, func(a *netlink.AttributeDecoder) { // a card without it fails
+		on = on || a.Type() == unix.NL80211_ATTR_PS_STATE && a.Uint32() == unix.NL80211_PS_ENABLED
+	})
+	return on
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"strconv"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/l2mesh/l2mesh/frame"
 )
 
@@ -26,6 +28,14 @@ func (c Channel) Frequency() Frequency {
 		return 5000 + 5*f
 	}
 	return 0
+}
+
+// band returns nl80211's number for it.
+func (c Channel) band() int {
+	if c <= 14 {
+		return unix.NL80211_BAND_2GHZ
+	}
+	return unix.NL80211_BAND_5GHZ
 }
 
 // MarshalText implements encoding.TextMarshaler.

@@ -1,4 +1,4 @@
-// Package wifi looks at Wi-Fi cards and puts them into an ad hoc cell, through nl80211.
+// Package wifi looks at Wi-Fi cards and puts them into an ad hoc cell or 802.11s, through nl80211.
 //
 // Everything acts on the network namespace of the calling thread, which /sys would not.
 package wifi

@@ -4,8 +4,12 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/internal/lab/labtest"
 	"github.com/l2mesh/l2mesh/internal/testenv"
@@ -44,16 +48,42 @@ func TestChannels(t *testing.T) {
 	}
 }
 
+func TestTheMeshIDIsTheSameInEveryRelease(t *testing.T) {
+	fits, long := strings.Repeat("a", 32), strings.Repeat("a", 33)
+	for mesh, want := range map[string]string{"l2mesh": "l2mesh", fits: fits, long: CellOf(long, 6).SSID} {
+		if got := (Network{Mesh: mesh}).MeshID(); got != want {
+			t.Errorf("%s: got %s, want %s", mesh, got, want)
+		}
+	}
+}
+
+func TestAMulticastRateIsAmongItsBasicRates(t *testing.T) {
+	for text, want := range map[string][]byte{"1": {2, 4, 11, 22}, "5.5": {2, 4, 11, 22}, "6": {12, 24, 48}, "18": {12, 24, 36, 48}, "0": nil, "5": nil, "6M": nil} {
+		var r Rate
+		if err := r.UnmarshalText([]byte(text)); (err == nil) != (want != nil) || err == nil && (r.String() != text || !slices.Equal(r.basicRates(), want)) {
+			t.Errorf("%s: got %v with %v, and %v", text, r, r.basicRates(), err)
+		}
+	}
+}
+
 func TestAnUnfitCardGetsItsRemedy(t *testing.T) {
-	for want, card := range map[string]Card{
-		"<nil>": {modes: []Mode{AdHoc}, channels: []Channel{36}},
-		"sudo iw dev wlan0 mesh join l2mesh freq 5180 mesh_fwding=0": {modes: []Mode{Client, MeshPoint}},
-		"shows IBSS":                   {modes: []Mode{Client}},
-		"give --adhoc one of [1 6 11]": {modes: []Mode{AdHoc}, channels: []Channel{1, 6, 11}},
+	intel := Card{modes: []Mode{AdHoc}, channels: []Channel{1}}
+	answer(t, func(e *netlink.AttributeEncoder) { e.Flag(unix.NL80211_ATTR_WIPHY_SELF_MANAGED_REG, true) }, intel.readHardware)
+	for _, c := range []struct {
+		card Card
+		mode Mode
+		want string
+	}{
+		{Card{modes: []Mode{AdHoc}, channels: []Channel{36}}, AdHoc, "<nil>"},
+		{Card{modes: []Mode{Client, MeshPoint}}, AdHoc, "give --80211s 36 in place of --adhoc"},
+		{Card{modes: []Mode{Client, AdHoc}}, MeshPoint, "give --adhoc 36 in place of --80211s"},
+		{Card{modes: []Mode{Client, AccessPoint}}, MeshPoint, "leave --80211s out and join all nodes to one access point, which this card can be"},
+		{Card{modes: []Mode{Client}}, AdHoc, "one access point, as with: sudo nmcli --ask device wifi connect"},
+		{Card{modes: []Mode{AdHoc}, channels: []Channel{1, 6, 11}}, AdHoc, "give --adhoc one of [1 6 11], or set your country"},
+		{intel, AdHoc, "one of [1]; this card chooses its country"},
 	} {
-		card.Name = "wlan0"
-		if got := fmt.Sprint(card.Unfit(36)); !strings.Contains(got, want) {
-			t.Errorf("got %q, want %q", got, want)
+		if got := fmt.Sprint(c.card.Unfit(c.mode, 36)); !strings.Contains(got, c.want) {
+			t.Errorf("got %q, want %q", got, c.want)
 		}
 	}
 }
