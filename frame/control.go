@@ -43,6 +43,7 @@ const (
 	RecordChallenges      RecordType = 20
 	RecordResponses       RecordType = 21
 	RecordAddressee       RecordType = 22
+	RecordMulticast       RecordType = 23
 )
 
 // A Record is one typed part of a Control. Parsing ignores bytes after the last field of a record of
@@ -80,6 +81,7 @@ var recordFormats = [...]struct {
 	RecordChallenges:      {0, parseChallenges},
 	RecordResponses:       {0, parseResponses},
 	RecordAddressee:       {addresseeLen, parseAddressee},
+	RecordMulticast:       {MulticastHeaderLen + EthernetHeaderLen, parseMulticast},
 }
 
 // An UnknownRecord is a record from a later release. Nodes skip it.

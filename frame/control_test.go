@@ -48,6 +48,8 @@ func TestRecordBodiesOfEveryLength(t *testing.T) {
 				want = frame.EchoReply{Padding: make([]byte, max(extra, 0))}
 			case frame.Load:
 				want = frame.Load{Padding: make([]byte, max(extra, 0))}
+			case frame.Multicast:
+				want = frame.Multicast{Carried: make([]byte, max(size-frame.MulticastHeaderLen, 0))}
 			case frame.ProfileChunk:
 				valid = extra == 0 // any data is beyond a Total of zero
 			}
@@ -63,6 +65,7 @@ func TestRecordBodiesOfEveryLength(t *testing.T) {
 func TestOneMalformedRecordSpoilsTheFrame(t *testing.T) {
 	for _, bad := range []frame.Record{
 		frame.UnknownRecord{Type: frame.RecordHello},
+		frame.Multicast{Receivers: make([]frame.Receiver, 2), Carried: make([]byte, frame.EthernetHeaderLen-1)},
 		frame.ProfileChunk{Offset: 1, Total: 2, Data: []byte{1, 0}},
 		frame.ProfileChunk{Offset: math.MaxUint32, Total: 2, Data: []byte{1, 0}},
 		frame.ProfileChunk{Total: 2, Data: []byte{1, 1}},

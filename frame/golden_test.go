@@ -89,6 +89,10 @@ var addedRecords = map[string]frame.Record{
 	"14 000e 02a1a2a3a4a5 1112131415161718":     frame.Challenges{Entries: []frame.Challenge{{To: macA, Nonce: 0x1112131415161718}}},
 	"15 0010 1112131415161718 0000000000000001": frame.Responses{Nonces: []frame.Nonce{0x1112131415161718, 1}},
 	"16 0007 02a1a2a3a4a5 01":                   frame.Addressee{To: macA, Flags: frame.RequestsLazy},
+	"17 0025 c8 02c1c2c3c4c5 02 02a1a2a3a4a5 02 02b1b2b3b4b5 01" + carriedHex: frame.Multicast{
+		HopLimit: 200, Origin: frame.MAC{0x02, 0xc1, 0xc2, 0xc3, 0xc4, 0xc5}, Carried: unhex(carriedHex),
+		Receivers: []frame.Receiver{{Node: macA, Flags: frame.ReceiverHead}, {Node: macB, Flags: frame.ReceiverListens}},
+	},
 }
 
 var goldenProfile = frame.Profile{Name: "mh4", Roles: frame.RoleListener, Protocols: []frame.Protocol{
@@ -97,6 +101,12 @@ var goldenProfile = frame.Profile{Name: "mh4", Roles: frame.RoleListener, Protoc
 	{EtherType: frame.EtherTypeIPv6, Tenure: frame.Settled, Address: netip.MustParseAddr("fd00::4")},
 }, Base: macA, Segment: macA, Hosts: []frame.Host{{MAC: macA, Moves: 0x102, Router: true}},
 	Bindings: []frame.Binding{{Host: macA, VLAN: 10, Address: netip.MustParseAddr("10.0.0.1")}}, Salt: 0x1112131415161718}
+
+// addedProfile has the items that have come since version 1.
+var addedProfile = frame.Profile{
+	Multicast: frame.MulticastAble | frame.MulticastTagged, Snooped: []frame.VLAN{10},
+	Groups: []frame.Group{{Address: netip.MustParseAddr("239.1.2.3")}, {VLAN: 10, Address: netip.MustParseAddr("ff15::4")}},
+}
 
 func unhex(s string) []byte {
 	b, err := hex.DecodeString(strings.ReplaceAll(s, " ", ""))
@@ -164,6 +174,12 @@ func TestGoldenProfile(t *testing.T) {
 	wantEqual(t, []byte(change), unhex("81 01 61  01 01 62"))
 }
 
+func TestAddedItems(t *testing.T) {
+	b := unhex("09 01 05  0a 06 0000 ef010203  0a 12 000a ff150000000000000000000000000004  0b 02 000a")
+	wantEqual(t, []byte(addedProfile.Items()), b)
+	wantEqual(t, frame.Items(b).Profile(), addedProfile)
+}
+
 func TestEveryTypeHasGoldenBytes(t *testing.T) {
 	for kind := range frame.Type(16) {
 		_, err := frame.Parse(unhex(fmt.Sprintf("4c32 1%x 01 0006", uint8(kind))))
@@ -180,8 +196,8 @@ func TestEveryTypeHasGoldenBytes(t *testing.T) {
 		}
 	}
 	for field, value := range reflect.ValueOf(goldenProfile).Fields() {
-		if value.IsZero() {
-			t.Errorf("add %s to goldenProfile", field.Name)
+		if value.IsZero() && reflect.ValueOf(addedProfile).FieldByIndex(field.Index).IsZero() {
+			t.Errorf("add %s to addedProfile", field.Name)
 		}
 	}
 }

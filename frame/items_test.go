@@ -24,6 +24,9 @@ func TestProfileRoundTrip(t *testing.T) {
 		wantEqual(t, setOf(got.Protocols), setOf(want.Protocols))
 		wantEqual(t, setOf(got.Hosts), setOf(want.Hosts))
 		wantEqual(t, setOf(got.Bindings), setOf(want.Bindings))
+		wantEqual(t, setOf(got.Groups), setOf(want.Groups))
+		wantEqual(t, setOf(got.Snooped), setOf(want.Snooped))
+		got.Groups, want.Groups, got.Snooped, want.Snooped = nil, nil, nil, nil
 		got.Protocols, want.Protocols, got.Hosts, want.Hosts, got.Bindings, want.Bindings = nil, nil, nil, nil, nil, nil
 		wantEqual(t, got, want)
 	})

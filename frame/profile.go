@@ -12,14 +12,17 @@ const (
 )
 
 const (
-	itemName     = 1
-	itemRoles    = 2
-	itemProtocol = 3
-	itemBase     = 4
-	itemSegment  = 5
-	itemHost     = 6
-	itemBinding  = 7
-	itemSalt     = 8
+	itemName      = 1
+	itemRoles     = 2
+	itemProtocol  = 3
+	itemBase      = 4
+	itemSegment   = 5
+	itemHost      = 6
+	itemBinding   = 7
+	itemSalt      = 8
+	itemMulticast = 9
+	itemGroup     = 10
+	itemSnooped   = 11
 )
 
 // A Profile is what a node says of itself, beside its route.
@@ -30,10 +33,15 @@ type Profile struct {
 	// Base is the base station that the node uses, or zero.
 	Base MAC
 	// Segment is the leader of the nodes whose TAPs share a LAN with this one's, or zero if none does.
-	Segment  MAC
-	Hosts    []Host
-	Bindings []Binding
-	Salt     Salt
+	Segment   MAC
+	Hosts     []Host
+	Bindings  []Binding
+	Salt      Salt
+	Multicast MulticastFlags
+	// Groups are those with a listener behind the node's TAP.
+	Groups []Group
+	// Snooped are the tagged VLANs whose listeners the node knows, if it has MulticastTagged.
+	Snooped []VLAN
 }
 
 // A Salt is chosen at random by a node of a sealed mesh, and goes into the keys of unicast for it. So
@@ -135,6 +143,15 @@ func (p Profile) Items() Items {
 	if p.Salt != 0 {
 		add(itemSalt, be.AppendUint64(nil, uint64(p.Salt)))
 	}
+	if p.Multicast != 0 {
+		add(itemMulticast, []byte{byte(p.Multicast)})
+	}
+	for _, group := range p.Groups {
+		add(itemGroup, append(be.AppendUint16(nil, uint16(group.VLAN)), group.Address.AsSlice()...))
+	}
+	for _, vlan := range p.Snooped {
+		add(itemSnooped, be.AppendUint16(nil, uint16(vlan)))
+	}
 	return joinItems(items)
 }
 
@@ -174,6 +191,14 @@ func (p *Profile) add(kind byte, b []byte) {
 		p.Hosts = append(p.Hosts, Host{MAC: MAC(b), Moves: Moves(be.Uint16(b[6:])), Router: b[8]&1 != 0})
 	case kind == itemSalt && len(b) >= 8:
 		p.Salt = Salt(be.Uint64(b))
+	case kind == itemMulticast && len(b) >= 1:
+		p.Multicast = MulticastFlags(b[0])
+	case kind == itemSnooped && len(b) >= 2:
+		p.Snooped = append(p.Snooped, VLAN(be.Uint16(b)))
+	case kind == itemGroup && len(b) >= 2:
+		if address, ok := netip.AddrFromSlice(b[2:]); ok {
+			p.Groups = append(p.Groups, Group{VLAN: VLAN(be.Uint16(b)), Address: address})
+		}
 	case kind == itemBinding && len(b) >= 8:
 		if address, ok := netip.AddrFromSlice(b[8:]); ok {
 			p.Bindings = append(p.Bindings, Binding{Host: MAC(b), VLAN: VLAN(be.Uint16(b[6:])), Address: address})

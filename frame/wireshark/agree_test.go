@@ -18,7 +18,7 @@ var (
 	verdicts = []string{"l2mesh", "l2mesh.malformed", "l2mesh.unknown_version", "l2mesh.unknown_type"}
 	// pluginOnly lists what the plugin shows but the Go decoder does not keep.
 	pluginOnly = []string{
-		"l2mesh.record.length", "l2mesh.extra",
+		"l2mesh.record.length", "l2mesh.extra", "l2mesh.multicast.count",
 		"l2mesh.fragment.reassembled_in", "l2mesh.fragment.reassembled_from", "l2mesh.fragment.duplicate",
 	}
 )
@@ -118,7 +118,7 @@ func TestAgreesOnEveryLength(t *testing.T) {
 		for _, r := range frametest.RecordTypes() {
 			frames = append(frames, frametest.RawRecord(r.RecordType(), make([]byte, size)))
 		}
-		for kind := range byte(8) {
+		for kind := range byte(12) {
 			item := append([]byte{kind, byte(size), 0x08}, make([]byte, size)...)[:2+size]
 			frames = append(frames, control(whole(item)), control(whole(item[:len(item)-1])))
 		}

@@ -24,7 +24,7 @@ var renamed = map[string]string{
 	"sealed_flood.hop_limit": "hop_limit", "sealed_flood.mesh": "mesh", "sealed_flood.origin": "origin", "sealed_flood.boot": "boot",
 	"sealed_flood.number": "flood.number", "sealed_unicast.ciphertext": "ciphertext", "sealed_flood.ciphertext": "ciphertext",
 	"unknown_record.type": "record.type", "unknown_record.body": "record.body",
-	"protocol.ether_type": "protocol",
+	"protocol.ether_type": "protocol", "multicast.carried": "carried",
 }
 
 // An expectation holds the values that the plugin must show, in order, by field name.

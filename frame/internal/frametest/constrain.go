@@ -38,6 +38,11 @@ func constrain(t *rapid.T, pointer any) {
 	case *frame.Binding:
 		size := rapid.SampledFrom([]int{4, 16}).Draw(t, "address size")
 		v.Address, _ = netip.AddrFromSlice(bytes(t, size, size))
+	case *frame.Group:
+		size := rapid.SampledFrom([]int{4, 16}).Draw(t, "address size")
+		v.Address, _ = netip.AddrFromSlice(bytes(t, size, size))
+	case *frame.Multicast:
+		v.Carried = carried(t)
 	case *frame.Protocol:
 		v.EtherType = rapid.SampledFrom([]uint16{frame.EtherTypeIPv4, frame.EtherTypeIPv6, v.EtherType}).Draw(t, "ethertype")
 		if size := map[uint16]int{frame.EtherTypeIPv4: 4, frame.EtherTypeIPv6: 16}[v.EtherType]; rapid.Bool().Draw(t, "has address") {

@@ -4,22 +4,12 @@
 local MAGIC = 0x4c32
 local VERSION = 1
 local HEADER_SIZE = 6
-local ETHERNET_HEADER_SIZE = 14
 
 local mesh = hex(4, "mesh", "Mesh ID")
 local boot = hex(4, "boot", "Boot ID")
 local origin = mac("origin", "Origin")
 local final = mac("final", "Final node")
-local carried = bytes("carried", "Carried frame")
 local fragment_piece = bytes("fragment.piece", "Piece")
-
-local function read_carried(r)
-	if r:need(ETHERNET_HEADER_SIZE, "The carried frame") then
-		local range = r:take(r:left())
-		r.tree:add(carried, range):set_text("Carried frame: " .. count(range:len(), "byte"))
-		r.frame.carried = range:tvb()
-	end
-end
 
 local function read_piece(r, v)
 	local size = r:left()

@@ -101,6 +101,18 @@ local function read_binding(r, values)
 	return tostring(range[family.read](range)) .. " at " .. values.host
 end
 
+local group_addresses = {
+	[4] = { read = "ipv4", field = field("group.ipv4", "Address", ftypes.IPv4) },
+	[16] = { read = "ipv6", field = field("group.ipv6", "Address", ftypes.IPv6) },
+}
+
+local function read_group(r)
+	local family = group_addresses[r:left()]
+	local range = r:take(r:left())
+	r.tree:add(family.field, range)
+	return tostring(range[family.read](range))
+end
+
 -- An item's optional "fits" says whether the bytes after its columns are of a size that nodes read.
 local item_types = {
 	[1] = { name = "Name", columns = {}, more = read_name },
@@ -129,6 +141,14 @@ local item_types = {
 		more = read_binding,
 	},
 	[8] = { name = "Salt", columns = { hex64("profile.salt", "Salt") } },
+	[9] = { name = "Multicast", columns = { hex(1, "profile.multicast", "Flags") } },
+	[10] = {
+		name = "Group",
+		columns = { uint(2, "group.vlan", "VLAN") },
+		fits = function(size) return group_addresses[size] end,
+		more = read_group,
+	},
+	[11] = { name = "Snooped VLAN", columns = { uint(2, "profile.snooped", "VLAN") }, more = function(_, v) return v.snooped end },
 }
 
 local item_removed = field("item.removed", "Removed", ftypes.BOOLEAN, nil, 8, REMOVED)

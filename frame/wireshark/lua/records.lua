@@ -1,6 +1,7 @@
 -- The records of a Control frame.
 
 local INFINITY = 0xffff
+local ETHERNET_HEADER_SIZE = 14
 
 local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive" }
 local dumps = { "full", "incremental", "refresh" }
@@ -108,6 +109,30 @@ local function padded(name, prefix, ...)
 	return { name = name, columns = { hex64(prefix .. ".id", "Request ID"), ... }, more = function(r) r:rest(padding) end }
 end
 
+local carried = bytes("carried", "Carried frame")
+
+local function read_carried(r)
+	if r:need(ETHERNET_HEADER_SIZE, "The carried frame") then
+		local range = r:take(r:left())
+		r.tree:add(carried, range):set_text("Carried frame: " .. count(range:len(), "byte"))
+		r.frame.carried = range:tvb()
+	end
+end
+
+local receiver = { mac("receiver.node", "Node"), hex(1, "receiver.flags", "Flags") }
+
+local function read_multicast(r, v)
+	local size = size_of(receiver)
+	if r:need(v.count * size, "The list of receivers") then
+		for _ = 1, v.count do
+			local entry = r:branch(size, "Receiver")
+			entry.tree:append_text(" " .. entry:columns(receiver).node)
+		end
+		read_carried(r)
+	end
+	return "from " .. v.origin .. " (" .. count(v.count, "receiver") .. ")"
+end
+
 local record_types = {
 	[1] = {
 		name = "Hello",
@@ -209,6 +234,11 @@ local record_types = {
 		name = "Addressee",
 		columns = { mac("addressee.to", "To"), hex(1, "addressee.flags", "Flags") },
 		more = function(_, v) return v.to end,
+	},
+	[23] = {
+		name = "Multicast",
+		columns = { uint(1, "multicast.hop_limit", "Hop limit"), mac("multicast.origin", "Origin"), uint(1, "multicast.count", "Receivers") },
+		more = read_multicast,
 	},
 }
 
