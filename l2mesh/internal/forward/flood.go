@@ -70,7 +70,9 @@ func (p pass) acceptFlood(from *Hop, packet []byte, id floodID, c carried.Frame)
 		p.deliver(c, id.origin, true)
 	}
 	if !frame.SpendHop(packet[linkHeader:]) {
-		p.Drops.Add(drop.HopLimit)
+		if !message { // a multicast is meant to end here
+			p.Drops.Add(drop.HopLimit)
+		}
 		return
 	}
 	p.spread(packet, id, from, message)
