@@ -25,6 +25,8 @@ type Actions struct {
 	// ProfilesChanged says that Hosts, BaseStation, Gateway, or what Routes tells of a node beside the
 	// way to it, may have changed.
 	ProfilesChanged bool
+	// GroupsChanged says that the node's own host has joined or left a multicast group, so Host.Groups is stale.
+	GroupsChanged bool
 	// Replies answer what was given to Forwarder.SendMessage.
 	Replies []Reply
 	// Deadline is the latest time for the next Advance. It is never in the past.
@@ -37,7 +39,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	n.neighbors.Advance(now)
 	n.noteChanges()
 	n.chooseExits()
-	deadline := min(n.releaseClaims(now), n.advanceSide(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
+	deadline := min(n.releaseClaims(now), n.advanceSide(now), n.advanceMulticast(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
 	if n.noteChanges(); n.exits.stale {
 		deadline = now
 	}
@@ -55,6 +57,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	// Frames that are due now are released by Publish.
 	releaseAt := max(n.forwarder.HeldUntil(), now+time.Millisecond)
 	actions := Actions{Frames: out.frames, Changed: n.changed, ProfilesChanged: n.profilesChanged, Deadline: max(now, min(deadline, claimAt, releaseAt))}
+	actions.GroupsChanged, n.multicast.ownChanged = n.multicast.ownChanged, false
 	actions.Replies, n.messages.replies = n.messages.replies, nil
 	n.changed, n.handed, n.profilesChanged = n.handed[:0], n.changed, false
 	return actions
@@ -85,6 +88,7 @@ func (n *Node) takeNews(now time.Duration) {
 	}
 	n.host.noteSightings(now, news)
 	n.noteSide(now, news)
+	n.multicast.note(now, news)
 }
 
 func (n *Node) control(records ...frame.Record) frame.Control {

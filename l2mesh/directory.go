@@ -15,7 +15,7 @@ import (
 const contestPeriod = 12 * time.Second
 
 const (
-	// indexLimit is the most addresses, and the most hosts, in the index. Others are found by flooding.
+	// indexLimit is the most addresses, hosts and groups in the index, each. Others are found by flooding.
 	indexLimit = 1 << 16
 	// maxHolders is the most holders of one address among which the proxy chooses.
 	maxHolders = 64
@@ -65,12 +65,13 @@ func (n *Node) refreshDirectory(now time.Duration) {
 func (n *Node) indexProfiles() *forward.Directory {
 	d := &forward.Directory{
 		Self: n.config.MAC, Holders: map[forward.Address][]forward.Holder{},
-		Hosts: map[frame.MAC]forward.Location{}, Nodes: map[frame.MAC]forward.Node{},
+		Hosts: map[frame.MAC]forward.Location{}, Nodes: map[frame.MAC]forward.Node{}, Groups: map[frame.Group][]frame.MAC{},
 	}
 	routes := n.sortedRoutes()
-	profiles := make([]frame.Profile, len(routes))
+	profiles, groupRoom := make([]frame.Profile, len(routes)), indexLimit
 	for i, route := range routes {
 		profiles[i] = n.profiles.Items(route.Destination).Profile()
+		profiles[i].Multicast = indexGroups(d, route.Destination, profiles[i], &groupRoom)
 		indexNode(d, route.Destination, profiles[i])
 	}
 	for i, route := range routes {
@@ -83,8 +84,9 @@ func indexNode(d *forward.Directory, node frame.MAC, p frame.Profile) {
 	if p.Roles&frame.RoleListener != 0 && node != d.Self {
 		d.Listeners = append(d.Listeners, node)
 	}
-	if info := (forward.Node{Roles: p.Roles & (frame.RoleBaseStation | frame.RoleStranded), Base: p.Base, Segment: p.Segment, Salt: p.Salt}); info != (forward.Node{}) {
-		d.Nodes[node] = info
+	d.Nodes[node] = forward.Node{
+		Roles: p.Roles & (frame.RoleBaseStation | frame.RoleStranded), Base: p.Base, Segment: p.Segment, Salt: p.Salt,
+		Multicast: p.Multicast, Snooped: p.Snooped,
 	}
 	holder := forward.Holder{Node: node, Association: arpproxy.Association{MAC: node, Router: p.Roles&frame.RoleRouter != 0}}
 	for _, protocol := range p.Protocols {

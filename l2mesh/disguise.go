@@ -49,7 +49,10 @@ func (n *Node) noteSighting(now time.Duration, s carried.Sighting) {
 		d.hold(claim{s, now + claimDelay})
 		s = carried.Sighting{Host: s.Host}
 	}
-	n.side.hosts.Learn(now, s, n.movesTo(s.Host))
+	hosts := n.side.hosts.Len()
+	if n.side.hosts.Learn(now, s, n.movesTo(s.Host)); n.side.hosts.Len() > hosts {
+		n.multicast.Arrival(now)
+	}
 }
 
 func (d *disguises) hold(c claim) {

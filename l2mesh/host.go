@@ -31,6 +31,10 @@ type Host struct {
 	Attachment Attachment
 	// Gateway says that it routes the mesh's IPv4 to an uplink that works.
 	Gateway bool
+	// Selective says that it and the hosts behind it tell of their multicast groups, by IGMP and MLD or in
+	// Groups. The node then sends them queries, and gets only those groups. Otherwise it gets all.
+	Selective bool
+	Groups    []frame.Group
 }
 
 // An Attachment says what the TAP is bridged to.
@@ -89,7 +93,7 @@ func (n *Node) SetHost(now time.Duration, host Host) {
 	if host.MAC != n.host.MAC {
 		n.changeHostMAC(now, host.MAC)
 	}
-	host.Protocols = slices.Clone(host.Protocols)
+	host.Protocols, host.Groups = slices.Clone(host.Protocols), slices.Clone(host.Groups)
 	n.host.Host, n.host.dirty = host, true
 }
 
@@ -124,17 +128,18 @@ func (n *Node) advanceHost(now time.Duration) time.Duration {
 	if ready := h.changes.ReadyAt(); now < ready {
 		return ready
 	}
-	if h.dirty = false; n.profiles.SetOwn(now, n.ownProfile()) {
+	if h.dirty = false; n.profiles.SetOwn(now, n.ownProfile(now)) {
 		h.changes.Spend(now, 1)
 		n.router.SetProfile(now, n.profiles.OwnTag())
 	}
 	return h.roundAt
 }
 
-func (n *Node) ownProfile() frame.Items {
+func (n *Node) ownProfile(now time.Duration) frame.Items {
 	h := &n.host
 	p := frame.Profile{Name: n.config.Name, Roles: h.beacon().Roles, Protocols: slices.Clone(h.Protocols), Base: n.exits.base, Segment: n.side.leader.Node}
 	n.side.hosts.Describe(&p)
+	n.multicast.Describe(now, &p, h.Groups)
 	if n.sealer != nil {
 		p.Salt = n.sealer.Salt()
 	}

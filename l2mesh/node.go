@@ -26,6 +26,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/dsdv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/groups"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/identity"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
@@ -69,6 +70,7 @@ type Node struct {
 	sealer    *seal.Sealer // nil in an open mesh
 	host      hostState
 	side      side
+	multicast multicast
 	exits     exits
 	troubles  troubles
 	messages  messages
@@ -90,8 +92,8 @@ func New(now time.Duration, config Config) (*Node, error) {
 	random := rand.New(rand.NewChaCha8(config.Seed))
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
-		guard: identity.NewGuard(now, config.MAC), host: newHostState(now), directory: directory{validUntil: pace.LongAgo},
-		messages: newMessages(),
+		guard: identity.NewGuard(now, config.MAC), host: newHostState(now), directory: directory{Directory: &forward.Directory{}, validUntil: pace.LongAgo},
+		messages: newMessages(), multicast: multicast{Table: groups.NewTable()},
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))
@@ -105,7 +107,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 		Self: config.MAC, Sequence: routing.Caught(config.InitialSequence),
 		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
-	n.profiles = profile.NewStore(config.MAC, frame.ProfileTag(random.Uint32()), n.ownProfile(), n.neighbors, &n.drops)
+	n.profiles = profile.NewStore(config.MAC, frame.ProfileTag(random.Uint32()), n.ownProfile(now), n.neighbors, &n.drops)
 	n.router.SetProfile(now, n.profiles.OwnTag())
 	n.forwarder = forward.New(forward.Config{
 		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, Sealer: n.sealer, Drops: &n.drops,

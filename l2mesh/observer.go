@@ -41,6 +41,9 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 	if (before.Via == nil) != (after.Via == nil) {
 		o.profilesChanged = true
 	}
+	if _, indexed := o.directory.Nodes[after.Destination]; !indexed { // until its profile comes, it needs all multicast
+		o.directory.validUntil = min(o.directory.validUntil, o.directory.restUntil)
+	}
 }
 
 func (o observer) RouteForgotten(destination frame.MAC) {

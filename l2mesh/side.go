@@ -139,9 +139,10 @@ func (n *Node) electLeader(now time.Duration) {
 	s.leader = leader
 }
 
-// announce sends the beacon that is due, and one for each node and host that we have begun to serve,
+// announce sends the queries and the beacon that are due, and one for each node and host that we have begun to serve,
 // or that another member has bid for. So switches relearn after a takeover, and the bridge that a host has roamed from.
 func (n *Node) announce(now time.Duration, sink Sink) {
+	n.ask(now, sink)
 	s := &n.side
 	bids := len(s.served)
 	if s.beaconDue {

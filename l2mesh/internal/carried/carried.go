@@ -26,6 +26,7 @@ const (
 	protocolTCP    = 6
 	protocolUDP    = 17
 	protocolICMPv6 = 58
+	protocolPIM    = 103
 )
 
 var be = binary.BigEndian

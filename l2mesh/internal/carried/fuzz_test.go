@@ -3,6 +3,7 @@ package carried
 import (
 	"bytes"
 	"encoding/hex"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,6 +19,7 @@ func FuzzCarried(f *testing.F) {
 		"0800 4500002c 00004000 40060000 0a000001 0a000002" + syn,
 		"0800 4500001c 00000000 01020000 0a000001 e0000016 2200000000000000",
 		"0800 4500001c 00000000 40110000 00000000 ffffffff 0044004300080000",
+		"0800 45000028 00000000 01020000 0a000001 e0000016 2200000000000002 05000001 ef010203 0a000002 04ff",
 		ipv6("06") + syn,
 		ipv6("3a") + "88000000 80000000" + strings.Repeat("fd01", 8) + "0201020000000001",
 		ipv6("00") + "3a00050200000100 8f00000000000000",
@@ -34,6 +36,8 @@ func FuzzCarried(f *testing.F) {
 		}
 		c := View(bytes.Clone(b)[:len(b):len(b)])
 		_, _, _ = c.Chatter(), c.Sighting(), c.Configures()
+		_, _ = c.Group()
+		_, _ = c.Unaddressed(), slices.Collect(c.Memberships())
 		if !bytes.Equal(c.Bytes, b) {
 			t.Fatalf("reading made it %x", c.Bytes)
 		}

@@ -60,11 +60,15 @@ func (f *Forwarder) Announce(now time.Duration, from frame.MAC, sink Sink) {
 
 // SendBeacon sends a beacon that stands for nobody.
 func (f *Forwarder) SendBeacon(now time.Duration, sink Sink) {
-	// A Linux bridge complains of frames from a port's own address.
-	from := f.Self
-	from[0] = from[0] ^ 0x04 | 0x02
-	f.Announce(now, from, sink)
+	f.Announce(now, beaconSource(f.Self), sink)
 	f.aliveAt.Store(int64(now))
+}
+
+// beaconSource returns the address from which a node itself speaks on its LAN. A Linux bridge complains of frames
+// from a port's own address.
+func beaconSource(node frame.MAC) frame.MAC {
+	node[0] = node[0] ^ 0x04 | 0x02
+	return node
 }
 
 func (p pass) sendBeacon(from frame.MAC) {

@@ -1,16 +1,12 @@
 package forward
 
 import (
-	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 )
-
-// maxListeners is the most nodes to which chatter is copied one by one. For more, it is flooded.
-const maxListeners = 8
 
 // FromTAP takes a host's frame, at buf[Headroom:], into the mesh.
 func (f *Forwarder) FromTAP(now time.Duration, buf []byte, sink Sink) {
@@ -31,11 +27,19 @@ func (f *Forwarder) FromTAP(now time.Duration, buf []byte, sink Sink) {
 		}
 		return
 	}
+	to := c.Destination()
+	if to.IsGroup() {
+		if p.fromAsker(c) {
+			return
+		}
+		p.notePassing(c)
+	}
 	from, admitted := p.admitSource(c)
 	if !admitted || p.answer(c) {
 		return
 	}
-	if to := c.Destination(); to.IsGroup() {
+	if to.IsGroup() {
+		p.snoop(c, from)
 		p.sendToAll(buf, c, from)
 	} else {
 		p.sendToOne(buf, c, from)
@@ -80,7 +84,7 @@ func (p pass) sendToAll(buf []byte, c carried.Frame, from source) {
 		p.Drops.Add(drop.Standby)
 		p.noteReflection(c)
 	case p.echoes(c, p.Config.Self):
-	case c.Destination().IsGroup() && p.sendChatter(buf, c):
+	case c.Destination().IsGroup() && (p.sendChatter(buf, c) || p.sendMulticast(buf, c)):
 	default:
 		p.originateFlood(buf)
 	}
@@ -95,22 +99,4 @@ func (p pass) originate(buf []byte, final frame.MAC) {
 	packet := buf[Headroom-frame.UnicastHeaderLen-linkHeader:]
 	u.AppendHeader(packet[:linkHeader])
 	p.route(routed{packet, final, u.HopLimit})
-}
-
-// sendChatter sends what only routers and snooping bridges need to the nodes that can have one. It
-// reports whether that has dealt with the frame.
-func (p pass) sendChatter(buf []byte, c carried.Frame) bool {
-	chatter := c.Chatter()
-	if chatter == carried.FromRouters {
-		p.observeListener()
-	}
-	if chatter != carried.ForRouters || len(p.Listeners) > maxListeners {
-		return false
-	}
-	for _, listener := range p.Listeners {
-		if p.Routes[listener].Hop != nil && !p.onOurSide(listener) {
-			p.originate(slices.Clone(buf), listener) // sealing overwrites it
-		}
-	}
-	return true
 }

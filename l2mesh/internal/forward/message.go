@@ -33,9 +33,7 @@ func (f *Forwarder) MessageRoom(to frame.MAC) int {
 func (p pass) sendMessage(to frame.MAC, record frame.Record) {
 	pooled := fragment.NewBuffer()
 	defer pooled.Release()
-	buf := append(append(pooled[:Headroom], to[:]...), p.Config.Self[:]...)
-	buf = binary.BigEndian.AppendUint16(buf, p.EtherType)
-	buf = frame.Control{Mesh: p.Mesh, Sender: p.Config.Self, Boot: p.Boot, Records: []frame.Record{record}}.Append(buf)
+	buf := p.appendMessage(pooled[:Headroom], to, record)
 	switch {
 	case len(buf)-Headroom > maxCarried:
 		p.Drops.Add(drop.TooLarge)
@@ -46,13 +44,25 @@ func (p pass) sendMessage(to frame.MAC, record frame.Record) {
 	}
 }
 
-// receiveMessage passes a message to the node, unless it is a load, of which there are too many.
+func (p pass) appendMessage(b []byte, to frame.MAC, record frame.Record) []byte {
+	b = binary.BigEndian.AppendUint16(append(append(b, to[:]...), p.Config.Self[:]...), p.EtherType)
+	return frame.Control{Mesh: p.Mesh, Sender: p.Config.Self, Boot: p.Boot, Records: []frame.Record{record}}.Append(b)
+}
+
+// startsWith reports whether a control frame's first record has the given type.
+func startsWith(control []byte, t frame.RecordType) bool {
+	return len(control) > frame.ControlHeaderLen && frame.RecordType(control[frame.ControlHeaderLen]) == t
+}
+
+// receiveMessage passes a message to the node, unless it is a load or a multicast, of which there are too many.
 func (p pass) receiveMessage(c carried.Frame) {
 	to, b := c.Destination(), c.Payload
 	switch {
 	case to != p.Config.Self && !to.IsGroup(): // its origin had to flood it, for want of a salt
-	case to == p.Config.Self && len(b) > frame.ControlHeaderLen && frame.RecordType(b[frame.ControlHeaderLen]) == frame.RecordLoad:
+	case to == p.Config.Self && startsWith(b, frame.RecordLoad):
 		p.receiveLoad(b)
+	case startsWith(b, frame.RecordMulticast):
+		p.receiveMulticast(b)
 	case !p.report(func(n *News) bool { return enqueue(&n.Messages, Message{bytes.Clone(b), to.IsGroup()}) }):
 		p.Drops.Add(drop.QueueFull)
 	}

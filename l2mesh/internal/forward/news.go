@@ -34,6 +34,15 @@ type News struct {
 	Taken []carried.Sighting
 	// Beacons come from other nodes on the LAN behind the TAP.
 	Beacons []Beacon
+	// Memberships are what hosts behind the TAP have reported, and MembershipsLost says that there were more.
+	Memberships     []carried.Membership
+	MembershipsLost bool
+	// OwnGroups says that the node's own host has joined or left one.
+	OwnGroups bool
+	// MulticastRouter says that one has shown itself behind the TAP, or a querier.
+	MulticastRouter bool
+	// VLANs have streams, and are not yet snooped.
+	VLANs []frame.VLAN
 	// Used are final nodes that frames have gone to, or wait for.
 	Used []frame.MAC
 	// NewSalt says that the sealer has chosen another.
@@ -62,6 +71,8 @@ type Control struct {
 type newsDesk struct {
 	waiting  atomic.Bool
 	listener atomic.Bool
+	// Until answersUntil, a router may be waiting for the answers to its query.
+	answersUntil atomic.Int64
 
 	mu         sync.Mutex
 	news       News

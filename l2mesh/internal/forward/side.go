@@ -166,10 +166,12 @@ func (p pass) deliver(c carried.Frame, origin frame.MAC, shared bool) {
 	}
 	if p.noteOrigin(c.Source(), origin); shared {
 		p.noteRival(c.Sighting())
+		p.notePassing(c)
 	}
 	switch {
 	case p.fromOtherLAN(origin) && c.Configures():
 		p.Drops.Add(drop.OtherLAN)
+	case shared && p.silences(c):
 	case shared:
 		p.deliverFlood(c, origin)
 	default:

@@ -70,9 +70,12 @@ type Directory struct {
 	Holders map[Address][]Holder
 	// Listeners are the other nodes that need the chatter for routers.
 	Listeners []frame.MAC
+	// Groups has the nodes that list each multicast group, and Unselective those that may need others too.
+	Groups      map[frame.Group][]frame.MAC
+	Unselective []frame.MAC
 	// Hosts gives the latest location of each advertised host.
 	Hosts map[frame.MAC]Location
-	// Nodes has an entry for each node for which it would not be zero.
+	// Nodes has an entry for each node.
 	Nodes map[frame.MAC]Node
 }
 
@@ -87,6 +90,8 @@ type Node struct {
 	Roles         frame.Roles
 	Base, Segment frame.MAC
 	Salt          frame.Salt
+	Multicast     frame.MulticastFlags
+	Snooped       []frame.VLAN
 }
 
 // An Address is a layer-3 address in a VLAN.

@@ -1,0 +1,122 @@
+package forward
+
+import (
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/groups"
+)
+
+const (
+	// maxListeners is the most nodes to which chatter is copied one by one. For more, it is flooded.
+	maxListeners = 8
+	// answerPeriod is how long after another's query a report may be the answer to that.
+	answerPeriod = time.Minute
+)
+
+// Ask sends the hosts behind the TAP a query for each group. A general one has an unspecified address.
+func (f *Forwarder) Ask(now time.Duration, queries []frame.Group, sink Sink) {
+	p, from := f.begin(now, sink), beaconSource(f.Self)
+	if p.Attached {
+		p.sendBeacon(from) // so that no member takes them into the mesh
+	}
+	for _, g := range queries {
+		if p.Attached && g.Address.IsUnspecified() {
+			sink.Deliver(carried.NewAdvertisement(from, g))
+		}
+		sink.Deliver(carried.NewQuery(from, g))
+	}
+}
+
+// fromAsker reports whether a frame from the TAP is another node's doing, as by Ask.
+func (p pass) fromAsker(c carried.Frame) bool {
+	member, age, ok := p.escorted.Get(p.now, c.Source())
+	return ok && age < escortLife && c.Source() == beaconSource(member)
+}
+
+// notePassing looks at a frame for a group that passes the TAP in either direction, whoever has sent it.
+func (p pass) notePassing(c carried.Frame) {
+	if c.Chatter() == carried.Query && c.Destination() != frame.Broadcast() {
+		p.news.answersUntil.Store(int64(p.now + answerPeriod))
+	}
+	// Nobody lists the VLANs of a LAN, so the node begins to ask in one when a stream shows it.
+	if own := p.Nodes[p.Config.Self]; own.Multicast&frame.MulticastTagged != 0 && len(own.Snooped) < groups.VLANLimit {
+		if g, ok := c.Group(); ok && own.needsAll(g.VLAN) {
+			p.report(func(n *News) bool { return !slices.Contains(n.VLANs, g.VLAN) && enqueue(&n.VLANs, g.VLAN) })
+		}
+	}
+}
+
+// snoop tells the node of the listeners and routers behind the TAP.
+func (p pass) snoop(c carried.Frame, from source) {
+	switch chatter := c.Chatter(); {
+	case chatter == carried.NoChatter:
+	case chatter == carried.ForRouters:
+		for m := range c.Memberships() {
+			if carried.Listed(m.Address) {
+				p.passMembership(m, from)
+			}
+		}
+	// Our own bridge keeps no report from us, so its queries count only if it may be a router.
+	case chatter == carried.FromRouter, from == ownHost && c.Unaddressed():
+		p.observeListener()
+	default:
+		p.observeListener()
+		p.report(func(n *News) bool { n.MulticastRouter = true; return true })
+	}
+}
+
+func (p pass) passMembership(m carried.Membership, from source) {
+	p.report(func(n *News) bool {
+		n.OwnGroups = n.OwnGroups || from == ownHost && !m.Answer
+		if len(n.Memberships) < groups.ListenerLimit {
+			n.Memberships = append(n.Memberships, m)
+		} else {
+			n.MembershipsLost = true
+		}
+		return true
+	})
+}
+
+// reportOf says whether a frame is a legacy report, which silences the hosts that hear it, and whether it is an answer.
+func reportOf(c carried.Frame) (silences, answer bool) {
+	for m := range c.Memberships() {
+		if !m.Answer {
+			return m.Legacy && !m.Leaves, false
+		}
+		answer = true
+	}
+	return false, answer
+}
+
+// silences reports whether a frame from the mesh would keep our hosts from answering our queries (RFC 4541, 2.1.1).
+func (p pass) silences(c carried.Frame) bool {
+	silences, _ := reportOf(c)
+	return silences && !p.Nodes[p.Config.Self].needsReports()
+}
+
+// sendChatter sends what only routers and snooping bridges need to the nodes that can have one. It
+// reports whether that has dealt with the frame.
+func (p pass) sendChatter(buf []byte, c carried.Frame) bool {
+	if c.Chatter() != carried.ForRouters {
+		return false
+	}
+	listeners := p.Listeners
+	switch silences, answer := reportOf(c); {
+	case answer && p.now >= time.Duration(p.news.answersUntil.Load()): // only nodes have asked
+		return true
+	case answer, silences:
+		listeners = slices.DeleteFunc(slices.Clone(listeners), func(node frame.MAC) bool { return !p.Nodes[node].needsReports() })
+	}
+	if len(listeners) > maxListeners {
+		return false
+	}
+	for _, listener := range listeners {
+		if p.Routes[listener].Hop != nil && !p.onOurSide(listener) {
+			p.originate(slices.Clone(buf), listener) // sealing overwrites it
+		}
+	}
+	return true
+}
