@@ -43,6 +43,7 @@ const (
 	RecordChallenges      RecordType = 20
 	RecordResponses       RecordType = 21
 	RecordAddressee       RecordType = 22
+	RecordMulticast       RecordType = 23
 	RecordTrain           RecordType = 24
 	RecordTiming          RecordType = 25
 )
@@ -82,6 +83,7 @@ var recordFormats = [...]struct {
 	RecordChallenges:      {0, parseChallenges},
 	RecordResponses:       {0, parseResponses},
 	RecordAddressee:       {addresseeLen, parseAddressee},
+	RecordMulticast:       {MulticastHeaderLen + EthernetHeaderLen, parseMulticast},
 	RecordTrain:           {1, parseTrain},
 	RecordTiming:          {timingLen, parseTiming},
 }

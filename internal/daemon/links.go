@@ -1,13 +1,16 @@
 package daemon
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/netwatch"
+	"github.com/l2mesh/l2mesh/internal/wifi"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -20,8 +23,9 @@ func positionOf(id l2mesh.LinkID) int   { return int(id) - 1 }
 
 // A linkFollower sends what it sees of the interfaces, each time they may have changed.
 type linkFollower struct {
-	set  *link.Set
-	seen chan []link.Interface
+	set      *link.Set
+	seen     chan []link.Interface
+	stations chan stationList
 }
 
 // followLinks takes the first look at the interfaces, and starts the helper that takes the others.
@@ -38,7 +42,7 @@ func (d *daemon) followLinks() error {
 		Suspect:   paced(watcher.Poke, suspicionGap),
 	})
 	seen, ctx := make(chan []link.Interface), d.working
-	d.links, d.interfaces = &linkFollower{set: set, seen: seen}, set.Look()
+	d.links, d.interfaces = &linkFollower{set: set, seen: seen, stations: make(chan stationList)}, set.Look()
 	d.helpers.Go(func() error {
 		defer set.Close()
 		defer watcher.Close()
@@ -93,6 +97,9 @@ func (d *daemon) setLinks(seen []link.Interface) {
 		if replaced {
 			d.path.setLink(id, after.Conn)
 		}
+		if replaced && after.Conn != nil && after.Radio {
+			go pollStations(d.working, after, d.links.stations)
+		}
 		if replaced && before.Conn != nil {
 			d.node.RemoveLink(now, id)
 			d.log.Info("link lost", "interface", after.Name)
@@ -108,8 +115,11 @@ func (d *daemon) setLinks(seen []link.Interface) {
 func (d *daemon) describe(i link.Interface) l2mesh.Link {
 	radio := i.Radio || slices.Contains(d.config.Radios, i.Name)
 	l := l2mesh.Link{Name: i.Name, Addr: i.Addr, MTU: i.MTU, Radio: radio, Cost: d.config.LinkCosts[i.Name]}
-	if !radio {
+	switch network := d.config.WiFi(); {
+	case !radio:
 		l.BitRate = i.BitRate
+	case i.Radio && network.Mode != 0:
+		l.BitRate = frame.BitRate(cmp.Or(network.MulticastRate, wifi.DefaultMulticastRate)) * frame.Megabit / 2
 	}
 	return l
 }

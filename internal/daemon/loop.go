@@ -40,6 +40,8 @@ func (d *daemon) awaitEvent(ctx context.Context, due <-chan time.Time) (handle f
 	case <-d.path.wake:
 	case seen := <-d.links.seen:
 		return func(d *daemon) { d.setLinks(seen) }
+	case list := <-d.links.stations:
+		return func(d *daemon) { d.setStations(list) }
 	case report := <-d.host.reports:
 		return func(d *daemon) { d.setHost(report) }
 	case <-d.uplink.changed:

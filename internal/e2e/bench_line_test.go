@@ -66,8 +66,6 @@ func BenchmarkLine(b *testing.B) {
 			events()
 			tcp.add(mesh{}, transfer.megabits(*window))
 			changes.add(mesh{}, float64(events().moved))
-			for _, m := range line {
-				os.WriteFile("/tmp/line-"+spacing+"-"+m.name+".log", append(m.daemon.Log(), fmt.Sprint(hardwareAddress(m.t, m.radio()), m.mac())...), 0o644)
 		})
 		var inRange []contender
 		for _, path := range paths {

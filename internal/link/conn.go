@@ -102,6 +102,9 @@ func (c *Conn) ReadData(handle func(b []byte)) bool {
 	return err == nil
 }
 
+// Broken reports whether the Conn is closed, or about to be.
+func (c *Conn) Broken() bool { return c.broken.Load() }
+
 func (c *Conn) fail() {
 	if !c.broken.Swap(true) {
 		c.suspect()

@@ -152,7 +152,7 @@ func (h *Hop) load(frames, bytes int) {
 	if !h.Link.Radio {
 		return
 	}
-	each := neighbor.BroadcastTime(bytes / frames)
+	each := h.Link.floodTime(bytes / frames)
 	if h != &h.Link.Everyone {
 		each = h.Traffic.FrameTime(bytes/frames, h.Out*h.Out, h.BitRate)
 		h.Traffic.Bytes.Add(int64(bytes))

@@ -138,7 +138,7 @@ func (p pass) repeat(packet []byte, origin frame.MAC, c coverage, first bool) {
 	}
 	var room [8]*Hop
 	hops := room[:0]
-	if first || !c.link.Radio || copyWeight*copies > neighbor.BroadcastTime(size) {
+	if first || !c.link.Radio || copyWeight*copies > c.link.floodTime(size) {
 		hops = append(hops, &c.link.Everyone)
 		for i, hop := range c.link.Hops {
 			c.missed[i] = min(c.missed[i], c.missed[i]*(1-hop.Out))
@@ -206,7 +206,7 @@ func (p pass) await(packet []byte, id floodID, c coverage) bool {
 	until := p.now
 	if contested {
 		slots := min(float64(len(c.link.Hops)), maxSlots) * (0.5 + q.random.Float64()) / (1 + gain/2)
-		until += time.Duration(slots * float64(neighbor.BroadcastTime(len(packet)-linkHeader)))
+		until += time.Duration(slots * float64(c.link.floodTime(len(packet)-linkHeader)))
 	}
 	for _, earlier := range q.floods {
 		if earlier.id.boot == id.boot { // one origin's floods keep their order
