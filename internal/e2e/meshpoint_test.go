@@ -40,7 +40,7 @@ func TestAMeshPointThatRejoinsCarriesDataAgain(t *testing.T) {
 	for name, key := range map[string][]string{"open": nil, "sealed": newKeyFlags(t)} {
 		t.Run(name, func(t *testing.T) {
 			w := newOpenWorld(t)
-			w.flags = append(key, "--80211s", "6")
+			w.flags = append([]string{"--80211s", "6"}, key...)
 			nodes := w.laptops(2)
 			a, b := nodes[0], nodes[1]
 			w.form(nodes)

@@ -64,7 +64,7 @@ func (c Card) needsAccessPoint(mode Mode) error {
 	if !c.Has(AccessPoint) {
 		return fmt.Errorf("%s, as with: sudo nmcli --ask device wifi connect SSID ifname %s", advice, c.Name)
 	}
-	return fmt.Errorf("%s, which this card can be: sudo nmcli device wifi hotspot ifname %s ssid l2mesh", advice, c.Name)
+	return fmt.Errorf("%s, which this card can be: sudo nmcli device wifi hotspot ifname %s ssid l2mesh band bg channel 6", advice, c.Name)
 }
 
 // Managed returns the card as its managers know it.
