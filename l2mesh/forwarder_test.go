@@ -41,7 +41,7 @@ func (s *station) wantDrops(reason string, want uint64) {
 
 func TestEverySizeCrossesAPathThatNarrowsTwice(t *testing.T) {
 	for _, narrowest := range []int{1300, 100, 68} {
-		m, s := line(t, "A", "B", "C", "D")
+		m, s := cabledLine(t, "A", "B", "C", "D")
 		s[2].setLink(radio, l2mesh.Link{MTU: 1400})
 		s[3].setLink(radio, l2mesh.Link{MTU: narrowest})
 		m.run(time.Second)

@@ -56,7 +56,7 @@ func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (n
 		a.Control, err = frame.ParseControl(unpadded)
 	}
 	if !n.fromOurMesh(a.Control, err) {
-		if err == nil && a.Boot == n.boot && a.From != link.Addr {
+		if err == nil && a.Boot == n.boot && a.From != link.Addr && n.sealer == nil { // a sealed node heeds no recording
 			n.troubles.crosstalk = stranger{node: a.From, link: link.Name, heardAt: now}
 		}
 		return a, false

@@ -192,6 +192,7 @@ func TestAChangedByteSpoilsAFrame(t *testing.T) {
 
 func TestReorderingLosesNothing(t *testing.T) {
 	m, s := sealedLine(t, "A", "B")
+	s[0].setLink(radio, l2mesh.Link{MTU: 1500}) // a radio has no room for so many floods
 	air := m.record()
 	m.cut(s[0], s[1])
 	for range 500 {

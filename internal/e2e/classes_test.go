@@ -94,6 +94,14 @@ func TestALinksQueueSeesEachFramesClassAndFlow(t *testing.T) {
 			far := chain[2].listenPacket("udp4", netip.AddrPortFrom(address, 0).String())
 			defer far.Close()
 			hops := []func() queueKeys{a.watchQueue(chain[1]), chain[1].watchQueue(chain[2])}
+			warm := a.listenPacket("udp4", ":0")
+			defer warm.Close()
+			must(t, ipv4.NewPacketConn(warm).SetTOS(46<<2))
+			eventually(t, func() error {
+				_, err := warm.WriteTo(make([]byte, classedSize), far.LocalAddr())
+				must(t, err)
+				return want(hops[0]().priority+hops[1]().priority > 0, "a unicast, once a sealed node knows the other's salt")
+			})
 			hashes := [2]map[int]bool{{}, {}}
 			for dscp, priority := range map[int]int{0: 0, 1: 1, 8: 1, 10: 0, 18: 0, 24: 4, 34: 4, 46: 6, 48: 6} {
 				near := a.listenPacket("udp4", ":0")

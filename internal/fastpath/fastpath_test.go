@@ -118,8 +118,9 @@ func TestTrafficKeepsTheNextHopProbed(t *testing.T) {
 	before := r.wakes.Load()
 	r.pass(relayed(datagram(60)))
 	labtest.Eventually(t, func() error { return expect(r.wakes.Load() > before, "the first frame to wake the node") })
+	// It then probes for a second after the last frame that it has heard of.
 	for range 3 {
-		r.run(200 * time.Millisecond) // It probes, and waits for more news.
+		r.run(2 * time.Second)
 		before = r.wakes.Load()
 		labtest.Eventually(t, func() error {
 			r.path.Sync(r.now())
