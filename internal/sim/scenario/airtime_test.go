@@ -130,7 +130,7 @@ func TestAnOverloadedMeshKeepsItsNeighborsAndRoutesAndRecovers(t *testing.T) {
 		load sim.Flow
 	}{
 		"room":       {"25x25", sim.Flow{Rate: 900}},
-		"field":      {"500x200", sim.Flow{Rate: 500}},
+		"field":      {"500x200", sim.Flow{Rate: 600}},
 		"broadcasts": {"500x200", sim.Flow{Rate: 30, To: sim.Everyone}},
 	} {
 		t.Run(name, func(t *testing.T) {
