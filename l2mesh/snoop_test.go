@@ -165,6 +165,31 @@ func TestAListenerThatAnswersNoQueryIsKeptForHours(t *testing.T) {
 	m.wantStream(video, "S>B", deaf)
 }
 
+func TestAListenerThatVanishesSoonAfterItsJoinIsNotKeptForLong(t *testing.T) {
+	m := newMesh(t, frame.DSDV).graph("S-B")
+	l := m.snoopedLAN(l2mesh.BaseStation, "B")
+	m.run(140 * time.Second)
+	v := l.viewer(1, video, answers)
+	v.say(joins)
+	m.run(time.Second)
+	v.gone = true
+	m.run(7 * time.Minute)
+	m.wantStream(video, "")
+}
+
+func TestAnotherNodesQueriesDoNotPassForARouters(t *testing.T) {
+	m := newMesh(t, frame.DSDV).graph("S-A B")
+	m.snoopedLAN(l2mesh.Bridge, "A")
+	m.snoopedLAN(l2mesh.Bridge, "B")
+	m.station("B").take()
+	m.run(2 * time.Second)
+	for _, b := range m.station("B").take() {
+		m.station("A").fromHost(b)
+	}
+	m.run(10 * time.Second)
+	m.wantStream(video, "")
+}
+
 func TestAHostThatArrivesWithItsGroupsIsAsked(t *testing.T) {
 	m := newMesh(t, frame.DSDV).graph("S-B")
 	l := m.snoopedLAN(l2mesh.Bridge, "B")
@@ -219,7 +244,7 @@ func TestAMulticastRouterGetsEveryStreamAndReportWhileItIsHeard(t *testing.T) {
 	}
 }
 
-func TestAQuerierGetsItsAnswers(t *testing.T) {
+func TestAQuerierGetsOnlyTheAnswersToItsOwnQueries(t *testing.T) {
 	m := newMesh(t, frame.DSDV).graph("A-B")
 	router, v := m.snoopedLAN(l2mesh.Bridge, "A").host(1), m.snoopedLAN(l2mesh.Bridge, "B").viewer(2, video, answers)
 	m.run(20 * time.Second)
@@ -227,6 +252,10 @@ func TestAQuerierGetsItsAnswers(t *testing.T) {
 	if m.run(time.Second); takeCopies(router, report(&v.station, video, answers)) != 1 {
 		t.Error("the querier got no answer")
 	}
+	m.run(time.Minute)
+	hops := m.trace()
+	m.run(5 * time.Minute)
+	m.wantWay(hops, "")
 }
 
 func TestAVLANGetsAllUntilItHasBeenAsked(t *testing.T) {

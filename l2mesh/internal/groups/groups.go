@@ -63,7 +63,7 @@ type state struct {
 	answers bool
 }
 
-// A check is a query for a group that a host has left.
+// A check is a query for a group that a host has joined or left.
 type check struct {
 	frame.Group
 	at time.Duration
@@ -93,10 +93,12 @@ func NewTable() *Table {
 // Hear notes what a host says of a listed group.
 func (t *Table) Hear(now time.Duration, m carried.Membership) {
 	key := listener{m.Group, m.Host}
-	if m.Leaves {
-		t.doubt(now, key)
-	}
-	if m.Legacy {
+	if m.Legacy { // the host may have joined before it fell back to that
+		if m.Leaves {
+			t.doubt(now, key)
+		} else {
+			delete(t.listeners, key)
+		}
 		key.host = frame.MAC{}
 	}
 	s, known := t.listeners[key]
@@ -111,7 +113,9 @@ func (t *Table) Hear(now time.Duration, m carried.Membership) {
 			s.until = now + listenerLife
 		}
 		t.listeners[key], t.sweepAt, t.changed = s, min(t.sweepAt, s.until), t.changed || !known
-		t.Watch(now, m.VLAN)
+		if t.Watch(now, m.VLAN); !known && !m.Answer && !m.Legacy && len(t.checks) < checkLimit {
+			t.checks = append(t.checks, check{m.Group, now}) // to learn whether it answers
+		}
 	}
 }
 
