@@ -44,7 +44,7 @@ func (a *addresses) device() uplink.Device {
 
 // host returns what the node is to advertise.
 func (a *addresses) host() l2mesh.Host {
-	host := l2mesh.Host{Router: a.report.Router, MAC: a.report.MAC}
+	host := l2mesh.Host{Router: a.report.Router, MAC: a.report.MAC, Selective: !a.report.AllMulticast, Groups: a.report.Groups}
 	for _, held := range a.report.Addresses {
 		protocol := frame.Protocol{EtherType: frame.EtherTypeIPv6, VLAN: held.VLAN, Tenure: frame.Given, Address: held.IP}
 		if held.IP.Is4() {

@@ -61,6 +61,9 @@ func (d *daemon) step(now time.Duration) (deadline time.Duration) {
 	d.sendControl(actions.Frames)
 	d.correctLesson(now)
 	d.tools.messenger.Load().Deliver(actions.Replies...)
+	if actions.GroupsChanged {
+		d.host.watcher.Poke()
+	}
 
 	d.journal.noteRoutes(d.node, actions.Changed)
 	if len(actions.Changed) > 0 || actions.ProfilesChanged {

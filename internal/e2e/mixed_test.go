@@ -36,6 +36,7 @@ var mixedScenarios = []struct {
 	{"restart", mixedRestart, []string{"ACE", "BD"}},
 	{"upgrade", mixedUpgrade, []string{"ABC"}},
 	{"plain hosts", mixedPlainHosts, []string{"A", "BC"}},
+	{"multicast", mixedMulticast, []string{"BE", "CD"}},
 	{"LAN of bridges", mixedLAN("--bridge"), []string{"AC", "BD"}},
 	{"LAN of base stations", mixedLAN("--base-station"), []string{"AC"}},
 }

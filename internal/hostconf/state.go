@@ -25,6 +25,9 @@ type State struct {
 	Addresses []Address
 	// Router says that the host forwards IPv6 on the TAP.
 	Router bool
+	// Groups are the multicast groups that the host has joined there. AllMulticast says that it needs others too.
+	Groups       []frame.Group
+	AllMulticast bool
 	// Refused are the wanted addresses that are missing because IPv6 is off.
 	Refused []netip.Prefix
 	// LAN is zero unless the TAP is to be bridged.
@@ -38,10 +41,11 @@ type Address struct {
 }
 
 func (h *holder) observe(state *State) error {
-	vlans, names, err := h.vlans(state.MAC)
+	links, err := kernel.Whole(netlink.LinkList)
 	if err != nil {
 		return fmt.Errorf("list interfaces: %w", err)
 	}
+	vlans, names := h.vlans(links, state.MAC)
 	addresses, err := listAddresses()
 	if err != nil {
 		return fmt.Errorf("list addresses: %w", err)
@@ -54,14 +58,15 @@ func (h *holder) observe(state *State) error {
 	slices.SortFunc(state.Addresses, func(a, b Address) int { return cmp.Or(a.IP.Compare(b.IP), cmp.Compare(a.VLAN, b.VLAN)) })
 	state.Addresses = slices.Compact(state.Addresses)
 	state.Router = slices.ContainsFunc(names, func(name string) bool { return kernel.IPv6(name, "forwarding").IsOn() })
+	state.AllMulticast = state.AllMulticast || takesAllMulticast(links, vlans)
+	observeGroups(state, vlans)
 	state.Name, state.Index = h.name, h.index
 	return nil
 }
 
 // vlans maps the indexes of the interface, and of the 802.1Q devices that answer through it with its
 // MAC, to their VLANs. It also returns their names.
-func (h *holder) vlans(mac frame.MAC) (map[int]frame.VLAN, []string, error) {
-	links, err := kernel.Whole(netlink.LinkList)
+func (h *holder) vlans(links []netlink.Link, mac frame.MAC) (map[int]frame.VLAN, []string) {
 	vlans, names := map[int]frame.VLAN{h.index: 0}, []string{h.name}
 	for _, link := range links {
 		vlan, ok := link.(*netlink.Vlan)
@@ -73,5 +78,5 @@ func (h *holder) vlans(mac frame.MAC) (map[int]frame.VLAN, []string, error) {
 			vlans[vlan.Index], names = frame.VLAN(vlan.VlanId), append(names, vlan.Name)
 		}
 	}
-	return vlans, names, err
+	return vlans, names
 }

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/tap"
@@ -66,7 +67,7 @@ func (t *TAP) configure(link netlink.Link, addresses, leased []netip.Prefix) (st
 		return state, err
 	}
 	h := &t.holder
-	state.MAC = t.wanted.mac
+	state.MAC, state.AllMulticast = t.wanted.mac, link.Attrs().RawFlags&unix.IFF_ALLMULTI != 0
 	if found := settingsOf(link); found.mac != state.MAC {
 		state.StrayMAC = found.mac
 	}
