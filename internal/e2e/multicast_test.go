@@ -255,7 +255,8 @@ func TestAListenerBehindASnoopingSwitchIsFound(t *testing.T) {
 	row, outside := w.stations(3), w.mutePlainHost("switch")
 	c := row[2]
 	c.addSwitch()
-	outside.addSwitch("mcast_startup_query_count 1 mcast_query_response_interval 10 mcast_querier 1")
+	outside.addSwitch("mcast_startup_query_count 1 mcast_query_response_interval 10")
+	outside.run("ip link set br0 type bridge mcast_querier 1") // Set with the interval, it would wait out the default one.
 	w.cable(c, outside)
 	c.run("ip link set to-switch master br0")
 	outside.run("ip link set to-C master br0")
