@@ -53,7 +53,7 @@ func newSettings() *settings {
 	flags.TextVar(&c.MulticastRate, "multicast-rate", c.MulticastRate, "with --adhoc or --80211s, broadcast at `MBITS` Mbit/s; 1 reaches furthest, 12 or 24 take less air (default: 6)")
 	flags.TextVar(&c.HTTP, "http", c.HTTP, "serve a status page and metrics on `ADDR`: a port on loopback, or IP:PORT")
 	flags.Var(listFlag{&c.Radios}, "radio", "treat the link `IFACE` as a radio, as for one at the end of a cable; repeatable (default: Wi-Fi interfaces)")
-	flags.Var(costFlag(c.LinkCosts), "link-cost", "cost of a link without loss; repeatable (default: 40 for a cable, 100 for a radio)")
+	flags.Var(costFlag(c.LinkCosts), "link-cost", "fixed cost of a link without loss; repeatable (default: by its speed; 100 is a good radio)")
 	flags.TextVar(&c.EtherType, "ethertype", c.EtherType, "ethertype of mesh frames, a `NUMBER`")
 	flags.TextVar(&c.Datapath, "datapath", c.Datapath, "where known unicast is forwarded: `auto|kernel|user`")
 	flags.Var(levelFlag{&s.level}, "log-level", "least that is logged: debug, info, warn or error")
