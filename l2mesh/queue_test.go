@@ -94,7 +94,7 @@ func TestEveryHopCanTellAFramesClassAlsoSealedAndInPieces(t *testing.T) {
 			}
 			return true
 		}
-		for dscp, want := range map[byte]frame.Class{0: frame.BestEffort, 1: frame.Background, 8: frame.Background, 18: frame.BestEffort, 34: frame.Video, 46: frame.Voice} {
+		for dscp, want := range map[byte]frame.Class{0: frame.BestEffort, 1: frame.Background, 8: frame.Background, 18: frame.BestEffort, 34: frame.Video, 46: frame.Voice, 48: frame.BestEffort} {
 			for _, header := range [][]byte{{0x08, 0x00, 0x45, dscp<<2 | 1}, {0x86, 0xdd, 0x60 | dscp>>2, dscp<<6 | 0x1f}} {
 				for size, frames := range map[int]int{100: 2, 1514: 4} {
 					b := datagram(s[0], s[2].config.MAC, size)

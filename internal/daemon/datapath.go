@@ -63,9 +63,12 @@ func (p *datapath) setTAP(device *tap.Device) {
 }
 
 func (p *datapath) serveLink(id l2mesh.LinkID, conn *link.Conn) {
-	out := &outlet{path: p}
+	out, marker := &outlet{path: p}, link.RelayMarker{}
 	handle := func(b []byte) {
 		if now := out.now(); p.lease.admits(now) {
+			if out.links.Mark = 0; p.markFlows.Load() {
+				out.links.Mark = marker.Mark(now, b)
+			}
 			p.forwarder.FromLink(now, id, b, out)
 		}
 	}

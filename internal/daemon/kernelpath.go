@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"runtime/debug"
@@ -53,6 +52,7 @@ func (d *daemon) startKernelPath(node l2mesh.Config) error {
 		d.log.Warn("cannot remove what an earlier daemon has left", "error", err)
 	}
 	if d.config.Datapath == DatapathUser {
+		d.startUnmarker(node)
 		return nil
 	}
 	switch err := d.openKernelPath(node); {
@@ -66,8 +66,7 @@ func (d *daemon) startKernelPath(node l2mesh.Config) error {
 	return nil
 }
 
-// openKernelPath also starts the helper that follows the interfaces, and closes the path at the end.
-func (d *daemon) openKernelPath(node l2mesh.Config) error {
+func (d *daemon) kernelConfig(node l2mesh.Config) fastpath.Config {
 	config := fastpath.Config{
 		MAC: node.MAC, EtherType: node.EtherType, Sealed: len(node.Keys) > 0,
 		TAP: d.config.TAP, Links: map[l2mesh.LinkID]string{},
@@ -76,27 +75,56 @@ func (d *daemon) openKernelPath(node l2mesh.Config) error {
 	for position, name := range d.config.Interfaces {
 		config.Links[linkID(position)] = name
 	}
+	return config
+}
+
+// startUnmarker lets the links' queues tell flows apart, where that is allowed. All else works without it.
+func (d *daemon) startUnmarker(node l2mesh.Config) {
+	watcher, err := netwatch.Open(netwatch.Interfaces)
+	if err != nil {
+		return
+	}
+	unmarker, err := fastpath.OpenUnmarker(d.kernelConfig(node))
+	if err != nil {
+		watcher.Close()
+		return
+	}
+	if unmarker.Look() != nil {
+		watcher.Poke()
+	}
+	d.followInterfaces(watcher, unmarker)
+}
+
+func (d *daemon) openKernelPath(node l2mesh.Config) error {
 	watcher, err := netwatch.Open(netwatch.Interfaces)
 	if err != nil {
 		return err
 	}
-	path, err := fastpath.Open(config)
+	path, err := fastpath.Open(d.kernelConfig(node))
 	if err != nil {
 		watcher.Close()
 		return err
 	}
 	d.kernel.path = path
 	time.AfterFunc(startPeriod, debug.FreeOSMemory) // loading leaves garbage, and a node at rest seldom collects any
-	d.helpers.Go(func() error {
-		defer watcher.Close()
-		return errors.Join(followInterfaces(d.working, watcher, path), path.Close())
-	})
+	d.followInterfaces(watcher, path)
 	return nil
 }
 
-func followInterfaces(ctx context.Context, watcher *netwatch.Watcher, path *fastpath.Path) error {
-	limiter := rate.NewLimiter(hostLooksPerSecond, hostLookBurst)
-	return watcher.Follow(ctx, func() bool { return limiter.Wait(ctx) == nil && path.Look() == nil })
+// programs are eBPF programs on the interfaces.
+type programs interface {
+	Look() error
+	Close() error
+}
+
+// followInterfaces starts the helper that keeps programs attached, and closes them at the end.
+func (d *daemon) followInterfaces(watcher *netwatch.Watcher, p programs) {
+	d.helpers.Go(func() error {
+		defer watcher.Close()
+		limiter := rate.NewLimiter(hostLooksPerSecond, hostLookBurst)
+		err := watcher.Follow(d.working, func() bool { return limiter.Wait(d.working) == nil && p.Look() == nil })
+		return errors.Join(err, p.Close())
+	})
 }
 
 // sync must come between a Publish and the control frames that go with it.

@@ -75,8 +75,8 @@ func (m *machine) watchQueue(to *machine) func() queueKeys {
 
 func TestALinksQueueSeesEachFramesClassAndFlow(t *testing.T) {
 	t.Parallel()
-	// A sealed relay cannot tell flows apart, and nothing but eBPF can tell a queue of them.
-	for path, hopsWithFlows := range map[meshPath]int{openKernel: 2, sealedKernel: 1, openUser: 0, sealedUser: 0} {
+	// A sealed relay cannot tell flows apart.
+	for path, hopsWithFlows := range map[meshPath]int{openKernel: 2, sealedKernel: 1, openUser: 2, sealedUser: 1} {
 		t.Run(path.String(), func(t *testing.T) {
 			w := newOpenWorld(t)
 			if err := fastpath.Check(); err != nil {
@@ -103,7 +103,7 @@ func TestALinksQueueSeesEachFramesClassAndFlow(t *testing.T) {
 				return want(hops[0]().priority+hops[1]().priority > 0, "a unicast, once a sealed node knows the other's salt")
 			})
 			hashes := [2]map[int]bool{{}, {}}
-			for dscp, priority := range map[int]int{0: 0, 1: 1, 8: 1, 10: 0, 18: 0, 24: 4, 34: 4, 46: 6, 48: 6} {
+			for dscp, priority := range map[int]int{0: 0, 1: 1, 8: 1, 10: 0, 18: 0, 24: 4, 34: 4, 46: 6, 48: 0} {
 				near := a.listenPacket("udp4", ":0")
 				defer near.Close()
 				must(t, ipv4.NewPacketConn(near).SetTOS(dscp<<2))

@@ -53,7 +53,7 @@ func (h *hooks) look() (indexes map[l2mesh.LinkID]uint32, err error) {
 	if h.config.Unmarking != nil {
 		h.config.Unmarking.Store(unmarking)
 	}
-	if !h.config.Sealed {
+	if !h.config.Sealed && h.objects.FromTAP != nil {
 		err = errors.Join(err, h.lookAtEnds(wanted))
 	}
 	for at, attached := range h.attached {
@@ -74,10 +74,10 @@ func find(name string) (netlink.Link, error) {
 	return found, nil
 }
 
-// attach puts a program on an interface unless it is there, and adds that hook to wanted.
+// attach puts a program on an interface unless it is there or not loaded, and adds that hook to wanted.
 func (h *hooks) attach(to netlink.Link, direction ebpf.AttachType, program *ebpf.Program, wanted map[hook]bool) error {
 	at := hook{to.Attrs().Index, direction, program}
-	if wanted[at] = true; h.attached[at] != nil {
+	if wanted[at] = true; h.attached[at] != nil || program == nil {
 		return nil
 	}
 	var attached io.Closer

@@ -83,13 +83,19 @@ type objects struct {
 }
 
 func load(config Config) (*objects, error) {
+	o := new(objects)
+	return o, loadInto(o, config)
+}
+
+// loadInto loads what the fields of a structure name.
+func loadInto[T any](wanted *T, config Config) error {
 	object := littleEndianObject
 	if cpu.IsBigEndian {
 		object = bigEndianObject
 	}
 	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	spec.Maps["neighbors"].MaxEntries = neighborLimit
 	spec.Maps["routes"].MaxEntries = routeLimit
@@ -103,13 +109,12 @@ func load(config Config) (*objects, error) {
 		spec.Variables["ordered"].Set(!config.unordered),
 	)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var o objects
-	if err := spec.LoadAndAssign(&o, nil); err != nil {
-		return nil, explainLoad(err)
+	if err := spec.LoadAndAssign(wanted, nil); err != nil {
+		return explainLoad(err)
 	}
-	return &o, nil
+	return nil
 }
 
 // Check loads the programs and drops them again. The error says what the kernel or the process lacks.

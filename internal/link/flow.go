@@ -2,6 +2,7 @@ package link
 
 import (
 	"encoding/binary"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -30,11 +31,37 @@ func FlowMark(b []byte) uint32 {
 	if !ported {
 		addresses = addresses[:len(addresses)-portsLen]
 	}
+	return markOf(addresses)
+}
+
+func markOf(words []byte) uint32 {
 	var sum uint16
-	for ; len(addresses) > 0; addresses = addresses[2:] {
-		sum = 31*sum + be.Uint16(addresses)
+	for ; len(words) > 0; words = words[2:] {
+		sum = 31*sum + binary.BigEndian.Uint16(words)
 	}
 	return frame.Magic<<16 | uint32(sum)
+}
+
+// piecePeriod is PIECE_PERIOD of the kernel path.
+const piecePeriod = 10 * time.Second
+
+// A RelayMarker gives the marks for what one link's frames lead to. Its zero value is ready for use.
+type RelayMarker struct{ piecesUntil time.Duration }
+
+// Mark goes by the frame inside an open unicast. Otherwise, and for a while after a piece, it goes by the two nodes.
+func (m *RelayMarker) Mark(now time.Duration, packet []byte) uint32 {
+	t, b, _ := frame.Peek(packet[min(frame.EthernetHeaderLen, len(packet)):])
+	switch {
+	case len(b) < frame.UnicastHeaderLen:
+		return 0
+	case t == frame.TypeFragment:
+		m.piecesUntil = now + piecePeriod
+	case t == frame.TypeUnicast && now >= m.piecesUntil:
+		return FlowMark(b[frame.UnicastHeaderLen:])
+	case t != frame.TypeUnicast && t != frame.TypeSealedUnicast:
+		return 0
+	}
+	return markOf(b[frame.HeaderLen:frame.UnicastHeaderLen])
 }
 
 func hasPorts(protocol byte) bool {

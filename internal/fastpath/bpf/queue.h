@@ -13,6 +13,8 @@
 // As carried/class.go does it.
 static __always_inline __u8 first_hop_limit(__u8 dscp)
 {
+	if (dscp >= 48)
+		return MAX_HOPS;
 	return dscp >= 44 ? VOICE_HOPS : dscp >= 24 ? VIDEO_HOPS : dscp == 8 || dscp == 1 ? BACKGROUND_HOPS : MAX_HOPS;
 }
 

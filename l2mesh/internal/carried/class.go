@@ -2,9 +2,10 @@ package carried
 
 import "github.com/l2mesh/l2mesh/frame"
 
-// Class maps the DSCP of an IP packet to an access category, as RFC 8325 does. Network control counts as voice.
+// Class maps the DSCP of an IP packet to an access category, as RFC 8325 does at a network's edge. So
+// network control, as Linux marks its ICMP errors, is best effort and cannot crowd out our own.
 func (f Frame) Class() frame.Class {
-	const lowerEffort, cs1, cs3, voiceAdmit = 1, 8, 24, 44
+	const lowerEffort, cs1, cs3, voiceAdmit, cs6 = 1, 8, 24, 44, 48
 	var dscp uint8
 	switch p := f.Payload; {
 	case len(p) < ipv4HeaderLen:
@@ -14,6 +15,7 @@ func (f Frame) Class() frame.Class {
 		dscp = p[0]&0x0f<<2 | p[1]>>6
 	}
 	switch {
+	case dscp >= cs6:
 	case dscp >= voiceAdmit:
 		return frame.Voice
 	case dscp >= cs3:
