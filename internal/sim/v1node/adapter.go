@@ -87,6 +87,9 @@ func (n node) Routes() []l2mesh.Route {
 		return l2mesh.Route{
 			Destination: frame.MAC(r.Destination), Name: r.Name, NextHop: frame.MAC(r.NextHop),
 			Hops: r.Hops, Metric: frame.Metric(r.Metric), Sequence: frame.Sequence(r.Sequence),
+			Protocols: each(r.Protocols, func(p oldframe.Protocol) frame.Protocol {
+				return frame.Protocol{EtherType: p.EtherType, Tenure: frame.Tenure(p.Tenure), Address: p.Address}
+			}),
 		}
 	})
 }

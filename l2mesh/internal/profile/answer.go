@@ -10,33 +10,68 @@ import (
 )
 
 const (
-	// window is the most chunks that answer one request.
+	// window is the most chunks that answer one request, that wait for a broadcast, or that are kept
+	// beyond a gap.
 	window = 16
+	// A pinned version gives way to another pinYield after it was last asked for, and else goes after pinLife.
+	pinYield = 10 * time.Second
+	pinLife  = time.Minute
 	// Answers by unicast, to all neighbors together, have a budget of bytes: about 2 MB a second.
 	answerBurst   = 512 << 10
 	answerSpacing = 500 * time.Nanosecond
 )
 
-// answer serves a request the way that it came.
+// answer serves a request the way that it came, or by broadcast if the budget is empty.
 func (s *Store) answer(now time.Duration, to *neighbor.Neighbor, e *entry, r frame.ProfileRequest, u neighbor.Urgency) {
-	switch {
-	case !e.tag.Covers(r.Tag):
-		e.asked = e.lacking()
-	case u <= neighbor.Normal, r.Offset == 0 && s.sender.Room(to, neighbor.Direct) == 0:
-		s.queueBroadcast(now, e, r.Base)
-	case now >= s.chunks.ReadyAt():
-		chunks := e.changesSince(r.Base)
-		if chunks == nil {
-			chunks = s.window(e, r)
-		}
-		for _, chunk := range chunks {
-			if s.sender.Room(to, neighbor.Direct) == 0 {
-				break // it will ask again
-			}
-			s.chunks.Spend(now, frame.ProfileChunkHeaderLen+len(chunk.Data))
-			s.sender.Send(to, chunk, neighbor.Direct)
+	if !e.tag.Covers(r.Tag) {
+		// Our copy of a large profile that keeps changing may never be as new as its route.
+		if e.asked = e.lacking(); !e.large() || !e.tag.Related(r.Tag) || r.Base.Covers(e.tag) {
+			return
 		}
 	}
+	switch changes := e.changesSince(r.Base); {
+	case changes == nil && e.large():
+		s.answerLarge(now, to, e, r, u)
+	case u <= neighbor.Normal || !s.hasRoom(to):
+		s.queueBroadcast(now, e, r.Base)
+	default:
+		if changes == nil {
+			changes = append(changes, e.chunk(e.node, 0))
+		}
+		for ; len(changes) > 0 && s.canSend(now, to); changes = changes[1:] {
+			s.send(now, to, changes[0])
+		}
+	}
+}
+
+// answerLarge sends the next of several chunks. Where many ask, the budget is soon empty, so that they
+// share broadcasts. A lone asker is left to ask once more, since a unicast is retried and may go faster.
+func (s *Store) answerLarge(now time.Duration, to *neighbor.Neighbor, e *entry, r frame.ProfileRequest, u neighbor.Urgency) {
+	v, offset := s.resume(now, e, r)
+	alone := e.asker == to.Addr
+	e.asker = to.Addr
+	switch {
+	case v.tag == e.pinned.tag && (u <= neighbor.Normal || !s.hasRoom(to) && !alone):
+		s.queueChunk(now, v.chunk(e.node, offset))
+	case !s.hasRoom(to):
+		e.asker = frame.MAC{}
+	default:
+		for end := min(offset+window*maxChunk, len(v.items)); offset < end && s.canSend(now, to); offset += maxChunk {
+			s.send(now, to, v.chunk(e.node, offset))
+		}
+	}
+}
+
+func (s *Store) hasRoom(to *neighbor.Neighbor) bool { return s.sender.Room(to, neighbor.Direct) > 0 }
+
+// canSend reports whether a chunk fits the budgets. If not, the neighbor will ask again.
+func (s *Store) canSend(now time.Duration, to *neighbor.Neighbor) bool {
+	return now >= s.chunks.ReadyAt() && s.hasRoom(to)
+}
+
+func (s *Store) send(now time.Duration, to *neighbor.Neighbor, chunk frame.ProfileChunk) {
+	s.chunks.Spend(now, frame.ProfileChunkHeaderLen+len(chunk.Data))
+	s.sender.Send(to, chunk, neighbor.Direct)
 }
 
 func (e *entry) changesSince(base frame.ProfileTag) []frame.ProfileChunk {
@@ -46,29 +81,37 @@ func (e *entry) changesSince(base frame.ProfileTag) []frame.ProfileChunk {
 	return nil
 }
 
-// window returns the next chunks of the version that the asker has begun, or the first of the latest.
-func (s *Store) window(e *entry, r frame.ProfileRequest) []frame.ProfileChunk {
-	v, offset := e.version, 0
-	if e.pinned != nil && e.pinned.tag == r.Tag && r.Offset > 0 {
-		v = *e.pinned
+// resume returns the version of a large profile that an asker is to get, and the offset to go on from.
+// That is the pinned one, unless the asker is past it.
+func (s *Store) resume(now time.Duration, e *entry, r frame.ProfileRequest) (version, int) {
+	if r.Tag != e.pinned.tag {
+		s.expirePin(now, e, pinYield)
+	}
+	if e.pinned.tag == 0 && s.size+len(e.items) <= totalLimit {
+		e.pinned = e.version
+		s.size += len(e.items)
+	}
+	v := e.version
+	if e.pinned.tag != 0 && !r.Base.Covers(e.pinned.tag) {
+		v, e.askedAt = e.pinned, now
 	}
 	if v.tag == r.Tag && r.Offset < uint32(len(v.items)) {
-		offset = int(r.Offset)
-	} else if len(v.items) > maxChunk && s.size+len(v.items) <= totalLimit {
-		s.size -= e.size()
-		e.pinned = &version{v.tag, v.items}
-		s.size += e.size()
+		return v, int(r.Offset)
 	}
-	var chunks []frame.ProfileChunk
-	for ; len(chunks) == 0 || len(chunks) < window && offset < len(v.items); offset += maxChunk {
-		chunks = append(chunks, v.chunk(e.node, offset))
+	return v, 0
+}
+
+func (s *Store) expirePin(now time.Duration, e *entry, idle time.Duration) {
+	if now-e.askedAt >= idle || !e.pinned.tag.Related(e.tag) {
+		s.size -= len(e.pinned.items)
+		e.pinned = version{}
 	}
-	return chunks
 }
 
 // push passes on a new version, unless all neighbors have heard where it came from. The route's tag
 // makes those ask who miss it.
 func (s *Store) push(now time.Duration, e *entry, from *neighbor.Neighbor) {
+	s.expirePin(now, e, pinLife)
 	switch last := len(e.changes) - 1; {
 	case !e.asked && from != nil && s.sender.HeardByAll(from):
 	case last >= 0:
@@ -81,9 +124,7 @@ func (s *Store) push(now time.Duration, e *entry, from *neighbor.Neighbor) {
 
 // queueBroadcast has a profile sent for neighbors that hold the given version of it.
 func (s *Store) queueBroadcast(now time.Duration, e *entry, base frame.ProfileTag) {
-	if len(s.outgoing) == 0 {
-		s.broadcastAt = now + s.sender.Jitter()
-	}
+	s.scheduleBroadcast(now)
 	if !e.outgoing {
 		e.outgoing, e.base, s.outgoing = true, base, append(s.outgoing, e)
 	} else if !base.Covers(e.base) {
@@ -94,35 +135,62 @@ func (s *Store) queueBroadcast(now time.Duration, e *entry, base frame.ProfileTa
 	}
 }
 
+// queueChunk has one chunk of a large profile sent, once for all who ask for it meanwhile.
+func (s *Store) queueChunk(now time.Duration, c frame.ProfileChunk) {
+	same := func(q frame.ProfileChunk) bool { return q.Node == c.Node && q.Tag == c.Tag && q.Offset == c.Offset }
+	if len(s.queued) < window && !slices.ContainsFunc(s.queued, same) {
+		s.scheduleBroadcast(now)
+		s.queued = append(s.queued, c)
+	}
+}
+
+func (s *Store) idle() bool { return len(s.outgoing)+len(s.queued) == 0 }
+
+func (s *Store) scheduleBroadcast(now time.Duration) {
+	if s.idle() {
+		s.broadcastAt = now + s.sender.Jitter()
+	}
+}
+
 func (s *Store) broadcastAnswers(now time.Duration) time.Duration {
 	dueAt := func() time.Duration { return max(s.broadcastAt, s.sender.ReadyAt(nil, neighbor.Normal)) }
-	if len(s.outgoing) > 0 && (now >= dueAt() || s.sender.Broadcasting()) {
-		for room := s.sender.Room(nil, neighbor.Normal); room > 0 && len(s.outgoing) > 0; {
-			e := s.outgoing[0]
-			if e.outgoing { // or it has been forgotten
-				chunk := e.nextBroadcast()
-				s.sender.Broadcast(chunk, neighbor.Normal)
-				room -= frame.RecordLen(chunk)
-			}
-			if !e.outgoing {
-				s.outgoing = s.outgoing[1:]
-			}
-		}
+	if !s.idle() && (now >= dueAt() || s.sender.Broadcasting()) {
+		s.broadcast(now, s.sender.Room(nil, neighbor.Normal))
 	}
-	if len(s.outgoing) == 0 {
+	if s.idle() {
 		return pace.Never
 	}
 	return dueAt()
 }
 
-// nextBroadcast returns the first change that neighbors lack, or the start of the whole if that is
-// shorter. Those who need more of the whole go on by unicast.
-func (e *entry) nextBroadcast() frame.ProfileChunk {
-	changes, size := e.changesSince(e.base), 0
-	for _, change := range changes {
-		size += frame.RecordLen(change)
+// broadcast fills the room with changes and small profiles, and adds one chunk of a large one, so that
+// neither kind can starve the other.
+func (s *Store) broadcast(now time.Duration, room int) {
+	for left := room; left > 0 && len(s.outgoing) > 0; {
+		e := s.outgoing[0]
+		if e.outgoing { // or it has been forgotten
+			if chunk := e.nextBroadcast(); chunk.Whole() {
+				s.sender.Broadcast(chunk, neighbor.Normal)
+				left -= frame.RecordLen(chunk)
+			} else if v, _ := s.resume(now, e, frame.ProfileRequest{Base: e.base}); v.tag == e.pinned.tag {
+				s.queueChunk(now, v.chunk(e.node, 0))
+			}
+		}
+		if !e.outgoing {
+			s.outgoing = s.outgoing[1:]
+		}
 	}
-	if len(changes) == 0 || len(changes) > 1 && size > len(e.items) {
+	if room > 0 && len(s.queued) > 0 {
+		s.sender.Broadcast(s.queued[0], neighbor.Normal)
+		s.queued = slices.Delete(s.queued, 0, 1)
+	}
+}
+
+// nextBroadcast returns the first change that neighbors lack, or the start of the whole if they cannot
+// catch up by changes, or if it is one chunk and shorter.
+func (e *entry) nextBroadcast() frame.ProfileChunk {
+	changes := e.changesSince(e.base)
+	if len(changes) == 0 || len(changes) > 1 && !e.large() && recordBytes(changes) > len(e.items) {
 		e.outgoing = false
 		return e.chunk(e.node, 0)
 	}

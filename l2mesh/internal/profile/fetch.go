@@ -29,9 +29,17 @@ const (
 type fetch struct {
 	from    *source       // the one that lists it, if any
 	retryAt time.Duration // if it has been asked for
-	tag     frame.ProfileTag
-	data    []byte // the start of that version, if it comes in several chunks
+	transfer
 }
+
+// A transfer is what has come of a version of several chunks.
+type transfer struct {
+	tag   frame.ProfileTag
+	data  []byte               // up to the first gap
+	ahead []frame.ProfileChunk // beyond it, by offset
+}
+
+func (t *transfer) size() int { return len(t.data) + recordBytes(t.ahead) }
 
 // A source is a next hop, with the profiles to get from it.
 type source struct {
@@ -85,7 +93,7 @@ func (s *Store) settled(e *entry, from *source) bool {
 		return true
 	}
 	if !e.lacking() {
-		s.size -= len(e.fetch.data)
+		s.size -= e.fetch.size()
 		e.fetch = nil
 	}
 	return e.fetch == nil
@@ -143,7 +151,11 @@ func (s *Store) request(now time.Duration, from *source, e *entry) {
 		urgency = neighbor.Direct
 	}
 	s.sender.Ask(now, from.Neighbor, request, urgency)
-	f.retryAt = now + s.sender.Patience(from.Neighbor, urgency) + pace.Backoff(firstRetry, from.tries, lastRetry)
+	patience := s.sender.Patience(from.Neighbor, urgency)
+	if request.Offset > 0 { // about as long as the neighbor's budget takes to afford a chunk
+		patience = 2 * s.sender.Patience(from.Neighbor, neighbor.Normal)
+	}
+	f.retryAt = now + patience + pace.Backoff(firstRetry, from.tries, lastRetry)
 	from.asked = append(from.asked, e)
 }
 

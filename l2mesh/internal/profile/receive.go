@@ -1,6 +1,8 @@
 package profile
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -18,7 +20,7 @@ func (s *Store) Receive(now time.Duration, from *neighbor.Neighbor, record frame
 	case frame.ProfileChunk:
 		if e := s.entries[r.Node]; e != nil && e != s.self && e.takes(r.Tag) {
 			tag := e.tag
-			if s.receiveChunk(now, e, r); e.tag != tag {
+			if s.receiveChunk(now, from, e, r); e.tag != tag {
 				s.progress(now, e)
 				s.push(now, e, from)
 			}
@@ -35,7 +37,7 @@ func (e *entry) takes(tag frame.ProfileTag) bool {
 	return tag.Related(e.wanted)
 }
 
-func (s *Store) receiveChunk(now time.Duration, e *entry, c frame.ProfileChunk) {
+func (s *Store) receiveChunk(now time.Duration, from *neighbor.Neighbor, e *entry, c frame.ProfileChunk) {
 	switch {
 	case c.Total > SizeLimit || s.size+len(c.Data) > totalLimit:
 		s.drops.Add(drop.ProfileLimit)
@@ -45,7 +47,9 @@ func (s *Store) receiveChunk(now time.Duration, e *entry, c frame.ProfileChunk) 
 		}
 	case c.Whole():
 		s.replace(e, c.Tag, frame.Items(c.Data), "")
-	case e.fetch != nil:
+	case e.fetch == nil:
+	case c.Tag == e.fetch.tag || e.fetch.tag == 0 || from == e.via:
+		// Other neighbors may be sending other versions. Only the one that we ask can make us start anew.
 		s.extend(now, e, c)
 	}
 }
@@ -58,18 +62,14 @@ func (s *Store) applyChange(e *entry, tag frame.ProfileTag, change frame.Items) 
 	}
 }
 
-// extend adds the next chunk of a large profile. After a lost one, the retry asks from there on.
+// extend adds a chunk of a large profile, whoever asked for it. The next request is for the first gap.
 func (s *Store) extend(now time.Duration, e *entry, c frame.ProfileChunk) {
 	f := e.fetch
-	if c.Offset == 0 && c.Tag != f.tag {
-		s.size -= len(f.data)
-		f.tag, f.data = c.Tag, nil
-	}
-	if c.Tag != f.tag || c.Offset != uint32(len(f.data)) {
+	s.size -= f.size()
+	advanced := f.add(c)
+	if s.size += f.size(); !advanced {
 		return
 	}
-	f.data = append(f.data, c.Data...)
-	s.size += len(c.Data)
 	s.progress(now, e)
 	if uint32(len(f.data)) < c.Total {
 		return
@@ -78,6 +78,29 @@ func (s *Store) extend(now time.Duration, e *entry, c frame.ProfileChunk) {
 		s.replace(e, c.Tag, items, "")
 	} else {
 		s.drops.Add(drop.Malformed)
-		f.tag = 0
+		s.size -= f.size()
+		f.transfer = transfer{}
 	}
+}
+
+// add takes in a chunk, and reports whether it filled the first gap.
+func (t *transfer) add(c frame.ProfileChunk) bool {
+	if c.Tag != t.tag {
+		*t = transfer{tag: c.Tag}
+	}
+	had := len(t.data)
+	i, known := slices.BinarySearchFunc(t.ahead, c, func(a, b frame.ProfileChunk) int { return cmp.Compare(a.Offset, b.Offset) })
+	if known || c.Offset < uint32(had) {
+		return false
+	}
+	c.Data = slices.Clone(c.Data)
+	t.ahead = slices.Insert(t.ahead, i, c)
+	for len(t.ahead) > 0 && t.ahead[0].Offset <= uint32(len(t.data)) {
+		if t.ahead[0].Offset == uint32(len(t.data)) {
+			t.data = append(t.data, t.ahead[0].Data...)
+		}
+		t.ahead = slices.Delete(t.ahead, 0, 1)
+	}
+	t.ahead = slices.Delete(t.ahead, min(len(t.ahead), window), len(t.ahead))
+	return len(t.data) > had
 }

@@ -22,8 +22,9 @@ const (
 	totalLimit = 3 << 20
 
 	maxChunk = outbox.MaxRecordBody - frame.ProfileChunkHeaderLen
-	// maxChanges recent changes to each profile are kept for neighbors that missed them.
-	maxChanges = 16
+	// The last minChanges changes to each profile are kept for neighbors that missed them. So are earlier
+	// ones, while all are smaller than the profile and than a window: a transfer can outlast many.
+	minChanges = 16
 )
 
 type version struct {
@@ -37,9 +38,12 @@ type entry struct {
 	asked  bool // a neighbor waits for it
 	wanted frame.ProfileTag
 	version
-	// pinned is the large version that a neighbor last began to fetch. It can finish that and then
-	// catch up by changes, where starting anew at each change might never end.
-	pinned  *version
+	// pinned is the large version that neighbors are fetching, if its tag is not 0. They all finish that
+	// and then catch up by changes, where starting anew at each change might never end.
+	pinned  version
+	askedAt time.Duration
+	asker   frame.MAC // the link address that last asked for a chunk of it
+
 	changes []frame.ProfileChunk // those that led to tag, oldest first
 	via     *neighbor.Neighbor
 	fetch   *fetch
@@ -49,15 +53,22 @@ type entry struct {
 }
 
 func (e *entry) size() int {
-	size := len(e.items)
+	size := len(e.items) + len(e.pinned.items)
 	for _, change := range e.changes {
 		size += len(change.Data)
 	}
-	if e.pinned != nil {
-		size += len(e.pinned.items)
-	}
 	if e.fetch != nil {
-		size += len(e.fetch.data)
+		size += e.fetch.size()
+	}
+	return size
+}
+
+// large reports whether the version takes several chunks.
+func (v version) large() bool { return len(v.items) > maxChunk }
+
+func recordBytes(chunks []frame.ProfileChunk) (size int) {
+	for _, c := range chunks {
+		size += frame.ProfileChunkHeaderLen + len(c.Data)
 	}
 	return size
 }
@@ -75,6 +86,7 @@ type Store struct {
 	fetching pace.Agenda[*source]
 
 	outgoing    []*entry
+	queued      []frame.ProfileChunk // of large profiles, for broadcast
 	broadcastAt time.Duration
 	chunks      pace.Budget
 }
@@ -139,16 +151,16 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Item
 	s.size -= e.size()
 	if change != "" && len(change) <= maxChunk {
 		chunk := frame.ProfileChunk{Node: e.node, Tag: tag, Base: e.tag, Total: uint32(len(change)), Data: []byte(change)}
-		if len(e.changes) == maxChanges {
+		e.changes = append(e.changes, chunk)
+		for len(e.changes) > minChanges && recordBytes(e.changes) > min(len(items), window*maxChunk) {
 			e.changes = slices.Delete(e.changes, 0, 1)
 		}
-		e.changes = append(e.changes, chunk)
 	} else {
 		e.changes = nil
 	}
 	e.version, s.changed = version{tag, items}, append(s.changed, e.node)
 	if e.fetch != nil {
-		e.fetch.data = nil
+		e.fetch.transfer = transfer{}
 	}
 	s.size += e.size()
 }
