@@ -6,7 +6,7 @@ import (
 )
 
 // Stretch returns the mean, over the pairs that count as reached, of the true ETX of their path
-// divided by that of the best path over any links. It returns false if no pair is reached.
+// divided by that of the best path over any usable links. It returns false if no pair is reached.
 func (n *Network) Stretch() (float64, bool) {
 	costs, best := make([]float64, n.Size()), make([]float64, n.Size())
 	sum, pairs := 0.0, 0
@@ -32,7 +32,7 @@ func (n *Network) bestCosts(destination NodeID, best []float64) {
 			continue
 		}
 		for _, e := range n.stations[nearest.node].edges {
-			if cost := nearest.cost + e.ETX(); cost < best[e.B] && n.stations[e.B].onAir() {
+			if cost := nearest.cost + usableETX(e.Link); cost < best[e.B] && n.stations[e.B].onAir() {
 				best[e.B] = cost
 				heap.Push(&open, candidate{e.B, cost})
 			}

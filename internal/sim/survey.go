@@ -1,6 +1,10 @@
 package sim
 
-import "math"
+import (
+	"math"
+
+	"github.com/l2mesh/l2mesh/internal/sim/topology"
+)
 
 // A survey caches what is known of the links and paths, since most samples follow few changes.
 type survey struct {
@@ -98,8 +102,17 @@ func (n *Network) pathCost(from, destination NodeID, costs []float64) float64 {
 	if costs[from] == unknown {
 		costs[from] = math.Inf(1) // which a loop comes back to
 		if next := n.hops.next(from, destination); next != nowhere && n.stations[next].onAir() {
-			costs[from] = n.Link(from, next).ETX() + n.pathCost(next, destination, costs)
+			costs[from] = usableETX(n.Link(from, next)) + n.pathCost(next, destination, costs)
 		}
 	}
 	return costs[from]
+}
+
+// usableETX is infinite for a link by distance that needs more tries than a radio makes. Such a link
+// fades without ever being dead, and one with an ETX of a million would outweigh all others in a mean.
+func usableETX(l topology.Link) float64 {
+	if l.AB.Distance > 0 && l.ETX() > unicastTries {
+		return math.Inf(1)
+	}
+	return l.ETX()
 }
