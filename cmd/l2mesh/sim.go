@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -20,8 +22,8 @@ network and no privileges, and the same flags give the same results.
 
 A topology is line:N, ring:N, grid:CxR, random:N, chapter, or a JSON file: a
 meshnet-lab map or a NetJSON NetworkGraph. Without one, 50 nodes move at up to
-20 m/s and carry 20 flows; with no flags at all, on Wi-Fi and under each of the
-protocols.
+20 m/s and carry 20 flows, or on Wi-Fi 30 nodes walk and carry 10. With no flags
+at all, they do so on Wi-Fi and under each of the protocols.
 
 On the ideal medium a frame costs nothing. On wifi all nodes share one 802.11g
 channel, with collisions, retries and queues, and air time is measured.
@@ -85,15 +87,19 @@ func showcase(f *pflag.FlagSet, s *study.Study) {
 	if f.Changed("topology") {
 		return
 	}
-	s.Topology = "random:50"
 	if f.NFlag() == 0 {
 		s.Compare, s.Medium = true, sim.WiFi
 	}
+	topology, area, speed, flows := "random:50", "", 20.0, 20
+	if s.Medium == sim.WiFi { // where that scene overloads every protocol
+		topology, area, speed, flows = "random:30", "800x300", max(2, s.Movement.MinSpeed), 10
+	}
+	s.Topology, s.Area = topology, cmp.Or(s.Area, area)
 	if !f.Changed("speed") {
-		s.Movement.MaxSpeed = 20
+		s.Movement.MaxSpeed = speed
 	}
 	if !f.Changed("flows") {
-		s.Flows = 20
+		s.Flows = flows
 	}
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -12,7 +13,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 	"github.com/l2mesh/l2mesh/internal/sim/study"
 	"github.com/l2mesh/l2mesh/internal/testenv"
@@ -75,15 +75,20 @@ func TestSimMeasuresAirTimeOnlyOnWiFi(t *testing.T) {
 	}
 }
 
-func TestSimWithNoFlagsUsesWiFi(t *testing.T) {
-	for flags, want := range map[string]sim.Medium{"": sim.WiFi, "--json": sim.Ideal} {
+func TestSimWithNoFlagsWalksOnWiFi(t *testing.T) {
+	for flags, want := range map[string]string{
+		"":                                   "wifi random:30 800x300 2 10",
+		"--medium wifi --area 9x9 --speed 5": "wifi random:30 9x9 5 10",
+		"--json":                             "ideal random:50  20 20",
+	} {
 		s, f := study.Study{Options: scenario.Defaults()}, pflag.NewFlagSet("", pflag.ContinueOnError)
 		addSimFlags(f, &s)
 		if err := f.Parse(strings.Fields(flags)); err != nil {
 			t.Fatal(err)
 		}
-		if showcase(f, &s); s.Medium != want {
-			t.Errorf("%q uses %v", flags, s.Medium)
+		showcase(f, &s)
+		if got := fmt.Sprintf("%v %s %s %v %d", s.Medium, s.Topology, s.Area, s.Movement.MaxSpeed, s.Flows); got != want {
+			t.Errorf("%q gives %q, want %q", flags, got, want)
 		}
 	}
 }
