@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/fragment"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
 const (
@@ -122,7 +122,7 @@ func cheapest(batch []branch, size, names int) (best int) {
 				cost += b.unicastTime(size)
 			}
 		}
-		each := neighbor.BroadcastTime(size + names*frame.ReceiverLen)
+		each := link.floodTime(size + names*frame.ReceiverLen)
 		if !link.Radio {
 			if each = cableCopies; len(batch) >= len(link.Hops) {
 				each = 1
@@ -140,7 +140,7 @@ func (b branch) unicastTime(size int) time.Duration {
 	if !b.hop.Link.Radio {
 		return 1
 	}
-	return neighbor.UnicastTime(size+len(b.receivers)*frame.ReceiverLen, b.hop.Out*b.hop.Out)
+	return b.hop.unicastTime(size + len(b.receivers)*frame.ReceiverLen)
 }
 
 // sendBranch sends a branch by unicast. For one listener it goes straight there, and from the origin it needs no names.
@@ -149,13 +149,13 @@ func (p pass) sendBranch(m frame.Multicast, b branch) {
 		m.Receivers = []frame.Receiver{{Node: m.Receivers[1].Node, Flags: frame.ReceiverHead | frame.ReceiverListens}}
 	}
 	to := m.Receivers[0].Node
-	if len(m.Receivers) > 1 || m.Origin != p.Config.Self {
-		p.sendMessage(to, m)
-		return
-	}
 	pooled := fragment.NewBuffer()
 	defer pooled.Release()
-	p.originate(append(pooled[:Headroom], m.Carried...), to)
+	if len(m.Receivers) > 1 || m.Origin != p.Config.Self {
+		p.originateAs(carried.View(m.Carried).Class(), p.appendMessage(pooled[:Headroom], to, m), to)
+	} else {
+		p.originate(append(pooled[:Headroom], m.Carried...), to)
+	}
 }
 
 // broadcast sends a message to the neighbors on one link, as a flood that goes no further.
@@ -173,7 +173,5 @@ func (p pass) broadcast(m frame.Multicast, link *Link, times int) {
 	} else {
 		f.AppendHeader(packet[:linkHeader])
 	}
-	for range times {
-		p.TransmitHere(packet, &link.Everyone, p.sink)
-	}
+	p.sendFlood(packet, m.Origin, slices.Repeat([]*Hop{&link.Everyone}, times))
 }

@@ -154,10 +154,15 @@ func (h *Hop) load(frames, bytes int) {
 	}
 	each := h.Link.floodTime(bytes / frames)
 	if h != &h.Link.Everyone {
-		each = h.Traffic.FrameTime(bytes/frames, h.Out*h.Out, h.BitRate)
+		each = max(h.unicastTime(bytes/frames), h.Traffic.Delay(bytes/frames))
 		h.Traffic.Bytes.Add(int64(bytes))
 	}
 	h.Link.DataTime.Add(int64(each) * int64(frames))
+}
+
+// unicastTime estimates the air time of a frame to the neighbor.
+func (h *Hop) unicastTime(size int) time.Duration {
+	return neighbor.UnicastTime(size, h.Out*h.Out, h.BitRate)
 }
 
 // A routed packet is one on its way to a single node.

@@ -91,11 +91,15 @@ func (p pass) sendToAll(buf []byte, c carried.Frame, from source) {
 }
 
 func (p pass) originate(buf []byte, final frame.MAC) {
+	p.originateAs(carried.View(buf[Headroom:]).Class(), buf, final)
+}
+
+func (p pass) originateAs(class frame.Class, buf []byte, final frame.MAC) {
 	if p.Sealer != nil {
-		p.originateSealed(buf, final)
+		p.originateSealed(buf, final, class.HopLimit())
 		return
 	}
-	u := frame.Unicast{HopLimit: carried.View(buf[Headroom:]).Class().HopLimit(), Final: final, Origin: p.Config.Self, Carried: buf[Headroom:]}
+	u := frame.Unicast{HopLimit: class.HopLimit(), Final: final, Origin: p.Config.Self, Carried: buf[Headroom:]}
 	packet := buf[Headroom-frame.UnicastHeaderLen-linkHeader:]
 	u.AppendHeader(packet[:linkHeader])
 	p.route(routed{packet, final, u.HopLimit, nil})

@@ -18,14 +18,13 @@ func (f *Forwarder) overhead() int {
 	return frame.UnicastHeaderLen
 }
 
-func (p pass) originateSealed(buf []byte, final frame.MAC) {
+func (p pass) originateSealed(buf []byte, final frame.MAC, hopLimit uint8) {
 	salt := p.Nodes[final].Salt
 	if salt == 0 {
 		// The route has come a moment before the profile. A flood needs nothing of its receivers.
 		p.originateFlood(buf)
 		return
 	}
-	hopLimit := carried.View(buf[Headroom:]).Class().HopLimit()
 	buf = p.Sealer.SealUnicast(buf, Headroom, final, salt, hopLimit)
 	p.route(routed{buf[Headroom-frame.SealedUnicastHeaderLen-linkHeader:], final, hopLimit, nil})
 }

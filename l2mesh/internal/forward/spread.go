@@ -9,7 +9,6 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -130,7 +129,7 @@ func (p pass) repeat(packet []byte, origin frame.MAC, c coverage, first bool) {
 	for i, hop := range c.link.Hops {
 		if c.owed(i) {
 			owed++
-			copies += neighbor.UnicastTime(size, hop.Out*hop.Out)
+			copies += hop.unicastTime(size)
 		}
 	}
 	if owed == 0 {
@@ -161,7 +160,7 @@ func (p pass) sendFlood(packet []byte, origin frame.MAC, hops []*Hop) {
 	size, needed := len(packet)-linkHeader, time.Duration(0)
 	for _, hop := range hops {
 		if hop.Link.Radio && hop != &hop.Link.Everyone {
-			needed += neighbor.UnicastTime(size, hop.Out*hop.Out)
+			needed += hop.unicastTime(size)
 		} else {
 			needed += hop.Link.floodTime(size)
 		}

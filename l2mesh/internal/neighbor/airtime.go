@@ -6,7 +6,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 )
 
-// The node is not told its radio's rates, so it assumes those of 802.11g as Linux sets it up.
+// Where the node does not know its radio's rates, it assumes those of 802.11g as Linux sets it up.
 const (
 	// macOverhead is the bytes that 802.11 adds to a frame.
 	macOverhead = 38
@@ -35,8 +35,12 @@ func BroadcastTimeAt(size int, rate frame.BitRate) time.Duration {
 	return slowPreamble + rate.Time(macOverhead+size)
 }
 
-// UnicastTime does the same for a neighbor with the given product of the deliveries in and out.
-func UnicastTime(size int, delivery float64) time.Duration {
+// UnicastTime does the same for a neighbor with the given product of the deliveries in and out, whose
+// bit rate may be unknown.
+func UnicastTime(size int, delivery float64, rate frame.BitRate) time.Duration {
+	if rate != 0 {
+		return scale(fastPreamble+rate.Time(macOverhead+size), min(1/delivery, maxTries))
+	}
 	if delivery >= edgeRate {
 		return fastPreamble + fastByte*time.Duration(macOverhead+size)
 	}
@@ -47,14 +51,10 @@ func slowUnicastTime(size int, delivery float64) time.Duration {
 	return scale(BroadcastTime(size), min(1/delivery, maxTries)) + slowAck
 }
 
-// FrameTime estimates the air time of a data frame to a neighbor, whose bit rate may be unknown. Delay
-// shows slow rates and retries too, but also queues, so it counts only up to two tries at the lowest rate.
-func (t *Traffic) FrameTime(size int, delivery float64, rate frame.BitRate) time.Duration {
-	air := UnicastTime(size, delivery)
-	if rate != 0 {
-		air = scale(fastPreamble+rate.Time(macOverhead+size), min(1/delivery, maxTries))
-	}
-	return max(air, min(time.Duration(t.delay.Load()), slowUnicastTime(size, 0.5)))
+// Delay returns the air time of a data frame as the delay of probes suggests it. That shows slow rates
+// and retries, but also queues, so it counts only up to two tries at the lowest rate.
+func (t *Traffic) Delay(size int) time.Duration {
+	return min(time.Duration(t.delay.Load()), slowUnicastTime(size, 0.5))
 }
 
 // airTime is BroadcastTime, or for a neighbor UnicastTime. A radio learns faster rates from traffic,
@@ -67,5 +67,5 @@ func (l *Link) airTime(to *Neighbor, size int) time.Duration {
 	if !to.talking(l.budget.all.at) {
 		return slowUnicastTime(size, in*out)
 	}
-	return UnicastTime(size, in*out)
+	return UnicastTime(size, in*out, 0)
 }
