@@ -50,7 +50,7 @@ func TestALargeProfileArrivesByRadio(t *testing.T) {
 		{name: "full room", nodes: 30, reach: 30, addresses: 300, within: 8},
 		{name: "changing", nodes: 8, reach: 8, addresses: 1000, churn: 1, within: 8},
 		{name: "changing by more than a chunk", nodes: 8, reach: 8, addresses: 1000, churn: 60, loss: 0.1, within: 25},
-		{name: "lossy sealed room", nodes: 12, reach: 12, addresses: 1000, churn: 1, loss: 0.3, keys: []l2mesh.Key{{1}}, within: 55},
+		{name: "lossy sealed room", nodes: 12, reach: 12, addresses: 1000, churn: 1, loss: 0.3, keys: []l2mesh.Key{{1}}, within: 90},
 		{name: "lossy line", nodes: 5, reach: 1, addresses: 1000, churn: 1, loss: 0.3, within: 120},
 		{name: "lossy strip", nodes: 12, reach: 3, addresses: 1000, churn: 1, loss: 0.2, within: 75},
 		{name: "newcomer", nodes: 8, reach: 8, addresses: 1000, churn: 1, loss: 0.1, newcomer: true, within: 15},

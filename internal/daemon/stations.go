@@ -37,6 +37,15 @@ func (d *daemon) setStations(list stationList) {
 		return
 	}
 	for _, s := range list.stations {
-		d.node.SetStation(d.clock.now(), linkID(position), s.Addr, frame.BitRate(s.BitsPerSecond), s.Signal)
+		d.node.SetStation(d.clock.now(), linkID(position), s.Addr, bitRateOf(s), s.Signal)
 	}
+}
+
+// bitRateOf takes out of an expected throughput the overhead that a hop's cost adds again: about 200 µs
+// for 1200 bytes, which alone would allow 48 Mbit/s. With aggregation it is less, and never more than half.
+func bitRateOf(s wifi.Station) frame.BitRate {
+	if !s.Throughput {
+		return frame.BitRate(s.BitsPerSecond)
+	}
+	return frame.BitRate(float64(s.BitsPerSecond) / (1 - min(float64(s.BitsPerSecond)/48e6, 0.5)))
 }

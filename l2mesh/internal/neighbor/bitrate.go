@@ -1,7 +1,6 @@
 package neighbor
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -18,10 +17,17 @@ const (
 	leastCost   frame.Metric = 40
 	goodCost    frame.Metric = 100
 	goodBitRate              = 36 * frame.Megabit
+	// A radio that falls below slowBitRate is near the end of its range, where hidden senders spoil many
+	// of its long frames. The time beyond counts slowWeight times more.
+	slowBitRate = 10 * frame.Megabit
+	slowWeight  = 3
 
 	// An estimate rests on leastSamples or more of the latest keptSamples.
-	leastSamples = 3
-	keptSamples  = 5
+	leastSamples = 4
+	keptSamples  = 12
+	// With all of them, the cost follows only when it would change by this factor. A rate control under
+	// load wanders by nearly as much.
+	settledFactor = 1.5
 	// It is forgotten when it has had no sample for this long, so that a hop that was left for being
 	// slow gets another try.
 	radioBitRateLife = 5 * time.Minute
@@ -30,13 +36,21 @@ const (
 
 // CostAt returns the cost of a hop without loss at a bit rate, which may be unknown.
 func CostAt(rate frame.BitRate, radio bool) frame.Metric {
-	switch {
-	case rate != 0:
-		return frame.Metric(min(frame.BitRate(leastCost)+frame.BitRate(goodCost-leastCost)*goodBitRate/rate, frame.BitRate(MaxCost)))
-	case radio:
+	if rate == 0 && radio {
 		return goodCost
 	}
-	return leastCost
+	cost := uint64(leastCost) + timeCost(rate)
+	if radio && rate < slowBitRate {
+		cost += slowWeight * (timeCost(rate) - timeCost(slowBitRate))
+	}
+	return frame.Metric(min(cost, uint64(MaxCost)))
+}
+
+func timeCost(rate frame.BitRate) uint64 {
+	if rate == 0 {
+		return 0
+	}
+	return uint64(goodCost-leastCost) * uint64(goodBitRate) / uint64(rate)
 }
 
 // A Station is what a radio's driver knows of a neighbor. Zero means unknown.
@@ -56,12 +70,23 @@ func (b *bitRate) add(now time.Duration, sample frame.BitRate) {
 	b.samples, b.sampledAt = append(b.samples[max(len(b.samples)+1-keptSamples, 0):], max(sample, frame.Kilobit)), now
 }
 
-// estimate returns the second highest sample. Other traffic makes many too low, and luck a few too high.
+// estimate returns a sample that about a third exceed. Other traffic makes many too low, and luck
+// a few too high. Of the first few it is the highest: a radio may still be finding its rate, and a hop
+// that is left gets no further samples.
 func (b *bitRate) estimate() frame.BitRate {
 	if len(b.samples) < leastSamples {
 		return 0
 	}
-	return slices.Sorted(slices.Values(b.samples))[len(b.samples)-2]
+	return slices.Sorted(slices.Values(b.samples))[len(b.samples)-1-(len(b.samples)-leastSamples+1)/2]
+}
+
+// strays reports whether a rate is far from the one that the cost goes by.
+func (b *bitRate) strays(rate frame.BitRate) bool {
+	from, to := CostAt(b.settled, false), CostAt(rate, false)
+	if len(b.samples) < keptSamples {
+		return moved(from, to)
+	}
+	return float64(max(from, to)) > settledFactor*float64(min(from, to))
 }
 
 // SetStation takes what the driver says of the neighbor at a link address.
@@ -104,7 +129,7 @@ func (n *Neighbor) losslessCost() frame.Metric {
 	}
 }
 
-// followBitRate settles on the estimate if that changes the cost enough, and scales the cost with it.
+// followBitRate settles on the estimate if that changes the cost enough.
 func (n *Neighbor) followBitRate(now time.Duration) {
 	b, life := &n.bitRate, cableBitRateLife
 	if n.Link.Radio {
@@ -117,12 +142,9 @@ func (n *Neighbor) followBitRate(now time.Duration) {
 	if !n.Link.Radio && estimate >= fastestTimed {
 		estimate = 0
 	}
-	if estimate == b.settled || estimate != 0 && b.settled != 0 && !moved(CostAt(b.settled, true), CostAt(estimate, true)) {
-		return
+	if estimate == 0 || b.settled == 0 || b.strays(estimate) {
+		b.settled = estimate
 	}
-	loss := float64(n.cost) / float64(n.losslessCost())
-	b.settled = estimate
-	n.cost = frame.Metric(math.Round(min(loss*float64(n.losslessCost()), float64(MaxCost))))
 }
 
 // FloodBitRate returns the bit rate of a radio's broadcasts, or of the way to a cable's slowest neighbor. It may be unknown.

@@ -262,7 +262,7 @@ func (t *Table) confirm(now time.Duration, n *Neighbor) {
 			n.probes.hurry(now) // where that costs nothing, try unicast before traffic does
 		}
 	}
-	n.cost = n.estimate()
+	n.resetCost()
 	n.Link.twoWay++
 	t.count++
 	t.stale = true

@@ -130,8 +130,7 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 	l.reviseBudget(t.Observer.Nodes())
 	t.stale = true
 	for _, n := range l.neighbors {
-		if cost := n.estimate(); n.twoWay && cost != n.cost {
-			n.cost = cost
+		if n.twoWay && n.resetCost() {
 			t.Observer.NeighborChanged(now, n)
 		}
 	}

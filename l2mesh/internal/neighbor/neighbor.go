@@ -18,7 +18,8 @@ const (
 	SuspectCost frame.Metric = 10000
 	// costHysteresis is the share by which an estimate must differ before the cost follows it.
 	costHysteresis = 0.2
-	// A radio that loses broadcasts also sends unicast slowly, so its first retry counts edgeWeight times more.
+	// A radio that loses broadcasts also sends unicast slowly. While its bit rate is unknown, its first retry
+	// therefore counts edgeWeight times more.
 	edgeWeight = 4
 )
 
@@ -33,6 +34,7 @@ type Neighbor struct {
 	twoWay  bool
 	suspect bool
 	cost    frame.Metric
+	tries   float64 // the ETX that it goes by
 	heardAt time.Duration
 	calmAt  time.Duration // when its link last ceased to be congested
 	dueAt   time.Duration
@@ -122,24 +124,35 @@ func (n *Neighbor) supersedes(old *Neighbor) bool {
 	return old != n && (old.Addr == n.Addr || old.Node == n.Node && old.Boot == n.Boot)
 }
 
-// estimate returns the cost at the hop's bit rate times the expected number of transmissions (ETX). Lost probes
-// count on top of lost hellos, because they are what is lost even after a radio's own retries.
-func (n *Neighbor) estimate() frame.Metric {
+// etx returns the expected number of transmissions. Lost probes count on top of lost hellos, because
+// they are what is lost even after a radio's own retries.
+func (n *Neighbor) etx() float64 {
 	in, out := n.Delivery()
-	etx := 1 / (in * out * n.probes.answered.rate())
-	if n.Link.Radio {
+	return 1 / (in * out * n.probes.answered.rate())
+}
+
+func (n *Neighbor) costWith(etx float64) frame.Metric {
+	if n.Link.Radio && n.bitRate.settled == 0 {
 		etx += edgeWeight * (min(etx, 2) - 1)
 	}
-	cost := float64(n.losslessCost()) * etx
-	return frame.Metric(math.Round(min(cost, float64(MaxCost))))
+	return frame.Metric(math.Round(min(float64(n.losslessCost())*etx, float64(MaxCost))))
+}
+
+// resetCost sets the cost by the present estimates, and reports whether that has changed it.
+func (n *Neighbor) resetCost() bool {
+	before := n.cost
+	n.tries = n.etx()
+	n.cost = n.costWith(n.tries)
+	return n.cost != before
 }
 
 // reconsider brings the cost of a two-way neighbor up to date.
 func (t *Table) reconsider(now time.Duration, n *Neighbor) {
 	cost, rate := n.cost, n.bitRate.settled
-	n.followBitRate(now)
-	n.followLoss()
-	if t.stale = t.stale || n.bitRate.settled != rate; n.cost != cost {
+	if n.followBitRate(now); n.bitRate.settled != rate {
+		n.cost, t.stale = n.costWith(n.tries), true
+	}
+	if n.followLoss(); n.cost != cost {
 		t.stale = t.stale || len(t.links) > 1 // a relay chooses among its links by their costs
 		t.Observer.NeighborChanged(now, n)
 	}
@@ -150,8 +163,8 @@ func (n *Neighbor) followLoss() {
 	if a := &n.probes.answered; n.Link.load.congested && (a.samples < strainedSamples || a.rate() > strainedRate) {
 		return
 	}
-	if estimate := n.estimate(); moved(n.cost, estimate) || estimate == n.losslessCost() {
-		n.cost = estimate
+	if estimate := n.costWith(n.etx()); moved(n.cost, estimate) || estimate == n.losslessCost() {
+		n.resetCost()
 	}
 }
 

@@ -17,10 +17,14 @@ const (
 	// where bytes are not counted, stands for bytesPerCableProbe.
 	sparseRate         = 16 << 10
 	bytesPerCableProbe = 8 << 10
+	// A path that is slow enough fills the channel with few bytes, so under congestion they count more.
+	congestedWeight = 4
 	// A train waits for fullCredit, by when a radio has found its bit rate, and takes trainCredit.
-	fullCredit  = 96 << 10
+	fullCredit  = 192 << 10
 	trainCredit = 48 << 10
-	// Once there is an estimate, trains are at least this far apart.
+	// Trains are at least this far apart. The first eagerTrains, and one whose result strays, are followed up sooner.
+	eagerTrains        = 8
+	followUpInterval   = 600 * time.Millisecond
 	radioTrainInterval = 5 * time.Second
 	cableTrainInterval = time.Minute
 
@@ -53,13 +57,19 @@ func (n *Neighbor) considerTrain(now time.Duration) int {
 	if !l.Radio {
 		earned, interval, most = int64(min(n.probes.noticed, 1))*bytesPerCableProbe, cableTrainInterval, maxCableTrain
 	}
+	if l.load.congested {
+		earned *= congestedWeight
+	}
 	sparse := int64(sparseRate * min(now-n.probes.lastAt, time.Hour).Seconds())
 	tr.credit = min(max(tr.credit+earned-sparse, 0), fullCredit)
 	samples := n.bitRate.samples
+	if len(samples) < eagerTrains || n.bitRate.settled != 0 && n.bitRate.strays(samples[len(samples)-1]) {
+		interval = followUpInterval
+	}
 	switch {
 	case tr.credit < fullCredit, l.FixedCost, n.station.BitRate != 0, n.isVersion1(), !n.twoWay, n.suspect, n.probes.unanswered > 0:
 		return 0
-	case len(samples) >= keptSamples && now-tr.sentAt < interval:
+	case now-tr.sentAt < interval:
 		return 0
 	}
 	tr.credit, tr.sentAt = tr.credit-trainCredit, now
