@@ -1,6 +1,7 @@
 package neighbor
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -12,11 +13,12 @@ import (
 // tried it; if it then turns out slow, the traffic tries the next best path.
 
 const (
-	// A hop costs leastCost at any bit rate, and goodCost at goodBitRate. Two cables are cheaper than
-	// a good radio.
-	leastCost   frame.Metric = 40
-	goodCost    frame.Metric = 100
-	goodBitRate              = 36 * frame.Megabit
+	// A hop costs the least of its kind at any bit rate, and goodCost at goodBitRate. Two cables are
+	// cheaper than a good radio.
+	leastCableCost = 40
+	leastRadioCost = 50
+	goodCost       = 100
+	goodBitRate    = 36 * frame.Megabit
 	// A radio that falls below slowBitRate is near the end of its range, where hidden senders spoil many
 	// of its long frames. The time beyond counts slowWeight times more.
 	slowBitRate = 10 * frame.Megabit
@@ -36,21 +38,15 @@ const (
 
 // CostAt returns the cost of a hop without loss at a bit rate, which may be unknown.
 func CostAt(rate frame.BitRate, radio bool) frame.Metric {
-	if rate == 0 && radio {
-		return goodCost
+	least, frames := float64(leastCableCost), 0.0 // those that would fit in the time at goodBitRate
+	if rate != 0 {
+		frames = float64(goodBitRate) / float64(rate)
 	}
-	cost := uint64(leastCost) + timeCost(rate)
-	if radio && rate < slowBitRate {
-		cost += slowWeight * (timeCost(rate) - timeCost(slowBitRate))
+	if radio {
+		least = leastRadioCost
+		frames = cmp.Or(frames, 1) + slowWeight*max(frames-float64(goodBitRate)/float64(slowBitRate), 0)
 	}
-	return frame.Metric(min(cost, uint64(MaxCost)))
-}
-
-func timeCost(rate frame.BitRate) uint64 {
-	if rate == 0 {
-		return 0
-	}
-	return uint64(goodCost-leastCost) * uint64(goodBitRate) / uint64(rate)
+	return frame.Metric(min(least+(goodCost-least)*frames, float64(MaxCost)))
 }
 
 // A Station is what a radio's driver knows of a neighbor. Zero means unknown.
