@@ -65,7 +65,7 @@ func (n *Node) RemoveLink(now time.Duration, id LinkID) {
 }
 
 // AirShare returns the share of a radio link's time that the node's control frames have taken over
-// about the last ten seconds. It is an estimate, since the node does not know the radio's rates.
+// about the last ten seconds. It is an estimate, by the lowest rates of 802.11g.
 func (n *Node) AirShare(now time.Duration, id LinkID) float64 {
 	if l := n.neighbors.Link(id); l != nil {
 		return l.AirShare(now)

@@ -109,3 +109,17 @@ func TestEveryHopCanTellAFramesClassAlsoSealedAndInPieces(t *testing.T) {
 		}
 	}
 }
+
+func TestPaddingAfterAnEmptyMessageIsNoRecord(t *testing.T) {
+	m, s := line(t, "A", "B")
+	a, b := s[0], s[1]
+	for _, kind := range []frame.RecordType{frame.RecordLoad, frame.RecordMulticast} {
+		empty := frame.Control{Mesh: frame.MeshIDOf("test"), Sender: a.config.MAC, Boot: a.Boot()}.Append(nil)
+		message := slices.Concat(b.config.MAC[:], a.config.MAC[:], []byte{0x88, 0xB5}, empty, []byte{byte(kind)})
+		a.sendRaw(b, frame.Unicast{HopLimit: 9, Final: b.config.MAC, Origin: a.config.MAC, Carried: message})
+	}
+	m.run(10 * time.Millisecond)
+	if got := copies(a, b.config.MAC, b); got[0] != 1 {
+		t.Errorf("afterwards B got %d copies of a frame", got[0])
+	}
+}

@@ -62,7 +62,6 @@ func TestWrongUsageGetsStatusTwoAndOneLineWithTheNextStep(t *testing.T) {
 		"up a --80211s 15":                     "1, 6 or 11",
 		"up a --adhoc 1 --80211s 1":            "exclude each other",
 		"up a --multicast-rate 7":              "6, 9, 12",
-		"up a --multicast-rate 6":              "--adhoc or --80211s",
 		"up a --80211s 36 --multicast-rate 11": "--multicast-rate 6",
 		"up a --http example.org:80":           "0.0.0.0:8080",
 		"up a --http 0":                        "such as 8080",

@@ -50,7 +50,7 @@ func newSettings() *settings {
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")
 	flags.TextVar(&c.AdHoc, "adhoc", c.AdHoc, "first join the Wi-Fi interfaces to the mesh's ad hoc cell on this `CHANNEL`")
 	flags.TextVar(&c.MeshPoint, "80211s", c.MeshPoint, "like --adhoc, but as 802.11s mesh points with 802.11n rates, on this `CHANNEL`")
-	flags.TextVar(&c.MulticastRate, "multicast-rate", c.MulticastRate, "with --adhoc or --80211s, broadcast at `MBITS` Mbit/s; 1 reaches furthest, 12 or 24 take less air (default: 6)")
+	flags.TextVar(&c.MulticastRate, "multicast-rate", c.MulticastRate, "radios broadcast at `MBITS` Mbit/s; --adhoc and --80211s set that, by default to 6; 1 reaches furthest")
 	flags.TextVar(&c.HTTP, "http", c.HTTP, "serve a status page and metrics on `ADDR`: a port on loopback, or IP:PORT")
 	flags.Var(listFlag{&c.Radios}, "radio", "treat the link `IFACE` as a radio, as for one at the end of a cable; repeatable (default: Wi-Fi interfaces)")
 	flags.Var(costFlag(c.LinkCosts), "link-cost", "fixed cost of a link without loss; repeatable (default: by its speed; 100 is a good radio)")

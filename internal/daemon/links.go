@@ -118,7 +118,7 @@ func (d *daemon) describe(i link.Interface) l2mesh.Link {
 	switch network := d.config.WiFi(); {
 	case !radio:
 		l.BitRate = i.BitRate
-	case i.Radio && network.Mode != 0:
+	case i.Radio && network.Mode != 0, network.MulticastRate != 0:
 		l.BitRate = frame.BitRate(cmp.Or(network.MulticastRate, wifi.DefaultMulticastRate)) * frame.Megabit / 2
 	}
 	return l

@@ -23,6 +23,9 @@ type stationList struct {
 func pollStations(ctx context.Context, i link.Interface, to chan<- stationList) {
 	for tick := time.Tick(stationInterval); !i.Conn.Broken(); <-tick {
 		stations, _ := wifi.Stations(i.Index) // without them, the node measures for itself
+		if len(stations) == 0 && ctx.Err() == nil {
+			continue
+		}
 		select {
 		case to <- stationList{i.Conn, stations}:
 		case <-ctx.Done():

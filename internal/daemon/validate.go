@@ -60,9 +60,7 @@ func (c Config) validateWiFi() error {
 	switch n := c.WiFi(); {
 	case c.AdHoc != 0 && c.MeshPoint != 0:
 		return invalid("80211s adhoc", "--adhoc and --80211s exclude each other; give the one that the other nodes use")
-	case n.MulticastRate == 0:
-	case n.Mode == 0:
-		return invalid("multicast-rate", "--multicast-rate is set when a card joins; give --adhoc or --80211s too, or leave it out")
+	case n.MulticastRate == 0, n.Mode == 0:
 	case !n.MulticastRate.ExistsOn(n.Channel):
 		return invalid("multicast-rate", "channel %d is at 5 GHz, which lacks %v Mbit/s; give --multicast-rate 6, the slowest there, or a channel from 1 to 13",
 			n.Channel, n.MulticastRate)

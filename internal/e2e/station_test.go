@@ -3,6 +3,8 @@ package e2e
 import (
 	"testing"
 
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/control"
 	"github.com/l2mesh/l2mesh/internal/lab"
 	"github.com/l2mesh/l2mesh/internal/wifi"
 )
@@ -54,4 +56,15 @@ func TestAStationHasASpeedOnceUnicastHasGoneAndItFollowsTheRates(t *testing.T) {
 	a.run("iw dev wlan0 set bitrates legacy-2.4 1 2")
 	a.run("iw dev wlan0 ibss join l2mesh 2412 fixed-freq 02:ca:fe:00:00:01")
 	speedWithin(500e3, 2e6)
+}
+
+func TestNeighborsShowsTheDriversRateAndSignal(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.laptops(2)
+	w.form(nodes, "--adhoc", "6")
+	nodes[0].pingFlow(nodes[1].ipv4())
+	await(nodes[0], control.Client.Neighbors, func(all []control.Neighbor) error {
+		return want(len(all) == 1 && all[0].BitsPerSecond != nil && *all[0].BitsPerSecond > 10*frame.Megabit && all[0].SignalDBm != nil && all[0].Cost != 100,
+			"a rate, a signal and a cost by that rate, got %+v", all)
+	})
 }

@@ -47,7 +47,9 @@ func (b *Batch) Add(conn *Conn, packet []byte) {
 		q.lane = lane(frame.ClassOf(mesh))
 	default:
 	}
-	b.settlePieces()
+	if q == b.pieces.queue {
+		b.settlePieces()
+	}
 	if b.add(q, packet, b.Mark); q.lane == floodLane {
 		b.Flush() // so that FloodBacklog counts it
 	}

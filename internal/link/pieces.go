@@ -8,7 +8,8 @@ import (
 
 // A piece is of no use without its partners, and a full queue would take some pieces of nearly every
 // frame. So if the first is refused, the others are dropped. If it is taken, the others are owed: they
-// go before anything else, and until then no further frame in pieces is begun.
+// are tried again before the next frame for their queue, and until they have gone no further frame in
+// pieces is begun.
 
 // owedLimit is the most pieces that wait: all of the largest frame at the least MTU.
 const owedLimit = 49

@@ -10,6 +10,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/fragment"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
 const (
@@ -140,7 +141,11 @@ func (b branch) unicastTime(size int) time.Duration {
 	if !b.hop.Link.Radio {
 		return 1
 	}
-	return b.hop.unicastTime(size + len(b.receivers)*frame.ReceiverLen)
+	rate := b.hop.BitRate
+	if rate == 0 && b.hop.Link.BitRate != 0 { // or fast broadcasts would always win, and unicast never show its rate
+		rate = neighbor.GoodBitRate
+	}
+	return neighbor.UnicastTime(size+len(b.receivers)*frame.ReceiverLen, b.hop.Out*b.hop.Out, rate)
 }
 
 // sendBranch sends a branch by unicast. For one listener it goes straight there, and from the origin it needs no names.

@@ -51,6 +51,7 @@ func (p pass) appendMessage(b []byte, to frame.MAC, record frame.Record) []byte 
 
 // startsWith reports whether a control frame's first record has the given type.
 func startsWith(control []byte, t frame.RecordType) bool {
+	_, control, _ = frame.Peek(control) // padding is no record
 	return len(control) > frame.ControlHeaderLen && frame.RecordType(control[frame.ControlHeaderLen]) == t
 }
 

@@ -13,12 +13,12 @@ import (
 // tried it; if it then turns out slow, the traffic tries the next best path.
 
 const (
-	// A hop costs the least of its kind at any bit rate, and goodCost at goodBitRate. Two cables are
+	// A hop costs the least of its kind at any bit rate, and goodCost at GoodBitRate. Two cables are
 	// cheaper than a good radio.
 	leastCableCost = 40
 	leastRadioCost = 50
 	goodCost       = 100
-	goodBitRate    = 36 * frame.Megabit
+	GoodBitRate    = 36 * frame.Megabit
 	// A radio that falls below slowBitRate is near the end of its range, where hidden senders spoil many
 	// of its long frames. The time beyond counts slowWeight times more.
 	slowBitRate = 10 * frame.Megabit
@@ -27,8 +27,8 @@ const (
 	// An estimate rests on leastSamples or more of the latest keptSamples.
 	leastSamples = 4
 	keptSamples  = 12
-	// With all of them, the cost follows only when it would change by this factor. A rate control under
-	// load wanders by nearly as much.
+	// With all of them, the cost follows only when a frame's time changes by this factor. A rate control
+	// under load wanders by nearly as much.
 	settledFactor = 1.5
 	// It is forgotten when it has had no sample for this long, so that a hop that was left for being
 	// slow gets another try.
@@ -38,13 +38,13 @@ const (
 
 // CostAt returns the cost of a hop without loss at a bit rate, which may be unknown.
 func CostAt(rate frame.BitRate, radio bool) frame.Metric {
-	least, frames := float64(leastCableCost), 0.0 // those that would fit in the time at goodBitRate
+	least, frames := float64(leastCableCost), 0.0 // those that would fit in the time at GoodBitRate
 	if rate != 0 {
-		frames = float64(goodBitRate) / float64(rate)
+		frames = float64(GoodBitRate) / float64(rate)
 	}
 	if radio {
 		least = leastRadioCost
-		frames = cmp.Or(frames, 1) + slowWeight*max(frames-float64(goodBitRate)/float64(slowBitRate), 0)
+		frames = cmp.Or(frames, 1) + slowWeight*max(frames-float64(GoodBitRate)/float64(slowBitRate), 0)
 	}
 	return frame.Metric(min(least+(goodCost-least)*frames, float64(MaxCost)))
 }
@@ -91,6 +91,7 @@ func (t *Table) SetStation(now time.Duration, l *Link, addr frame.MAC, s Station
 		if n.Addr != addr {
 			continue
 		}
+		t.stale = t.stale || (s.BitRate == 0) != (n.station.BitRate == 0) || moved(CostAt(n.station.BitRate, true), CostAt(s.BitRate, true))
 		if n.station = s; n.twoWay && s.BitRate != 0 && n.InUse(now) {
 			n.bitRate.add(now, s.BitRate)
 			t.reconsider(now, n)

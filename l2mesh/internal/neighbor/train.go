@@ -28,9 +28,12 @@ const (
 	radioTrainInterval = 5 * time.Second
 	cableTrainInterval = time.Minute
 
-	// A train lasts about trainTime, within these numbers of frames. That on a cable must outlast the
+	// On a very slow link they are trainRest times as far apart as the shortest lasts.
+	trainRest = 10
+
+	// A train lasts about trainLength, within these numbers of frames. That on a cable must outlast the
 	// burst of a traffic shaper.
-	trainTime                    = 80 * time.Millisecond
+	trainLength                  = 80 * time.Millisecond
 	minTrain                     = 4
 	maxRadioTrain, maxCableTrain = 8, 16
 
@@ -66,6 +69,7 @@ func (n *Neighbor) considerTrain(now time.Duration) int {
 	if len(samples) < eagerTrains || n.bitRate.settled != 0 && n.bitRate.strays(samples[len(samples)-1]) {
 		interval = followUpInterval
 	}
+	interval = max(interval, n.trainTime(minTrain)*trainRest)
 	switch {
 	case tr.credit < fullCredit, l.FixedCost, n.station.BitRate != 0, n.isVersion1(), !n.twoWay, n.suspect, n.probes.unanswered > 0:
 		return 0
@@ -76,15 +80,25 @@ func (n *Neighbor) considerTrain(now time.Duration) int {
 	if len(samples) == 0 {
 		return minTrain
 	}
-	bits := float64(samples[len(samples)-1]) * trainTime.Seconds()
-	return min(max(int(bits/8)/n.trainFrame(), minTrain), most)
+	return min(max(int(trainLength/max(n.trainTime(1), 1)), minTrain), most)
 }
 
 func (n *Neighbor) trainFrame() int { return min(n.MTU(), outbox.MaxFrame) }
 
+// trainTime returns how long so many frames take by the latest sample, or zero without one.
+func (n *Neighbor) trainTime(frames int) time.Duration {
+	if samples := n.bitRate.samples; len(samples) > 0 {
+		return samples[len(samples)-1].Time(frames * n.trainFrame())
+	}
+	return 0
+}
+
 // sendTrain does not charge the budget, since the traffic has paid.
 func (t *Table) sendTrain(n *Neighbor, frames int) {
 	padding := n.trainFrame() - frame.ControlHeaderLen - t.trailer() - frame.RecordLen(frame.Train{})
+	if !n.Link.Radio { // the next probe would wait behind it
+		n.probes.lastAt += min(n.trainTime(frames), slowRetryInterval)
+	}
 	for i := range frames {
 		n.outbox.Add(frame.Train{Index: uint8(i), Padding: make([]byte, max(padding, 0))})
 	}
