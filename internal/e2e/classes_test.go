@@ -82,6 +82,11 @@ func TestALinksQueueSeesEachFramesClassAndFlow(t *testing.T) {
 			if err := fastpath.Check(); err != nil {
 				testenv.Unavailable(t, "%v", err)
 			}
+			if unmarker, err := fastpath.OpenUnmarker(fastpath.Config{}); err == nil {
+				must(t, unmarker.Close())
+			} else if path.user {
+				testenv.KernelLacks(t, "tcx")
+			}
 			chain := w.chain(2)
 			for _, m := range chain {
 				for _, name := range m.links {

@@ -12,13 +12,18 @@ type Unmarker struct{ hooks *hooks }
 
 // OpenUnmarker loads the program. It needs only the EtherType, TAP, Links and Unmarking of the Config.
 func OpenUnmarker(config Config) (*Unmarker, error) {
+	h := newHooks(config, &objects{})
+	if !h.tcx {
+		return nil, errors.New("before Linux 6.6 the program would need a queueing discipline, which outlives a crash")
+	}
 	var only struct {
 		ToLink *ebpf.Program `ebpf:"to_link"`
 	}
 	if err := loadInto(&only, config); err != nil {
 		return nil, err
 	}
-	return &Unmarker{newHooks(config, &objects{ToLink: only.ToLink})}, nil
+	h.objects.ToLink = only.ToLink
+	return &Unmarker{h}, nil
 }
 
 // Look attaches it to the links that exist. Call it whenever they may have changed.
