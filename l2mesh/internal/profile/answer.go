@@ -87,9 +87,8 @@ func (s *Store) resume(now time.Duration, e *entry, r frame.ProfileRequest) (ver
 	if r.Tag != e.pinned.tag {
 		s.expirePin(now, e, pinYield)
 	}
-	if e.pinned.tag == 0 && s.size+len(e.items) <= totalLimit {
+	if e.pinned.tag == 0 {
 		e.pinned = e.version
-		s.size += len(e.items)
 	}
 	v := e.version
 	if e.pinned.tag != 0 && !r.Base.Covers(e.pinned.tag) {
@@ -103,8 +102,9 @@ func (s *Store) resume(now time.Duration, e *entry, r frame.ProfileRequest) (ver
 
 func (s *Store) expirePin(now time.Duration, e *entry, idle time.Duration) {
 	if now-e.askedAt >= idle || !e.pinned.tag.Related(e.tag) {
-		s.size -= len(e.pinned.items)
+		s.size -= e.size()
 		e.pinned = version{}
+		s.size += e.size()
 	}
 }
 

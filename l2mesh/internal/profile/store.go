@@ -53,7 +53,10 @@ type entry struct {
 }
 
 func (e *entry) size() int {
-	size := len(e.items) + len(e.pinned.items)
+	size := len(e.items)
+	if e.pinned.tag != e.tag { // or they are the same bytes
+		size += len(e.pinned.items)
+	}
 	for _, change := range e.changes {
 		size += len(change.Data)
 	}
@@ -161,6 +164,9 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Item
 	e.version, s.changed = version{tag, items}, append(s.changed, e.node)
 	if e.fetch != nil {
 		e.fetch.transfer = transfer{}
+	}
+	if s.size+e.size() > totalLimit {
+		e.pinned = version{}
 	}
 	s.size += e.size()
 }
