@@ -118,7 +118,7 @@ func (t *Table) goneAt(n *Neighbor) time.Duration {
 	if n.twoWay && n.Link.load.congested {
 		return latest
 	}
-	return min(latest, max(t.calmGoneAt(n), n.calmAt+minSilence))
+	return min(latest, max(t.calmGoneAt(n), n.calmAt+maxSilence))
 }
 
 func (t *Table) calmGoneAt(n *Neighbor) time.Duration {
