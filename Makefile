@@ -14,7 +14,7 @@ build:
 # start, and all packages but the UNRACED: it is slow, and those are pure or only drive others.
 #   SEALED=1   gives every daemon a key, here and in the benchmarks
 export L2MESH_TEST_SEALED ?= $(SEALED)
-UNRACED := ./internal/e2e ./frame/... ./l2mesh/... ./internal/sim/... ./internal/layout ./internal/v1test ./bench
+UNRACED := ./internal/test/e2e ./frame/... ./l2mesh/... ./internal/sim/... ./internal/tools/layout ./internal/test/v1test ./bench
 test:
 	scripts/install-test-tools
 	CGO_ENABLED=1 go test -race $$(go list ./... | grep -vxF "$$(go list $(UNRACED))")
@@ -37,7 +37,7 @@ bench: build bin/wifi/radio
 	scripts/install-test-tools bench
 	rm -f bin/bench.md
 	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_FLAGS="$(FLAGS)" CGO_ENABLED=0 \
-		go test ./internal/e2e -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 0 -args \
+		go test ./internal/test/e2e -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 0 -args \
 		-report "$(abspath bin/bench.md)" $(TRIALS:%=-trials %) $(WINDOW:%=-window %) $(BURST:%=-burst %); \
 	daemons=$$?; $(BENCH_WIFI) -report "$(abspath bin/bench.md)" && exit $$daemons
 
@@ -70,7 +70,7 @@ soak: soak-open soak-sealed
 soak-open soak-sealed: build
 	scripts/install-test-tools
 	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_SEALED=$(if $(findstring sealed,$@),1) CGO_ENABLED=0 \
-		go test ./internal/e2e -run '^TestSoak$$' -v -count 1 -timeout 0 -args -soak $(SOAK) -seed $(SEED)
+		go test ./internal/test/e2e -run '^TestSoak$$' -v -count 1 -timeout 0 -args -soak $(SOAK) -seed $(SEED)
 
 # Every fuzz target, one after another. Their seeds also run as tests. An input
 # that fails is left in its package's testdata/fuzz; commit it with the mend.
@@ -109,7 +109,7 @@ $(GOLANGCI_LINT):
 # to their sources needs this, and with it clang, llvm and libbpf-dev.
 .PHONY: bpf
 bpf:
-	cd internal/fastpath/bpf && for order in el eb; do \
+	cd internal/link/kernelpath/bpf && for order in el eb; do \
 		clang -target bpf$$order -mcpu=v3 -O2 -g -Wall -Werror -fdebug-prefix-map="$$PWD"=. \
 			-idirafter /usr/include/$$(clang -print-multiarch) -c programs.c -o programs_$$order.o && \
 		llvm-strip -g programs_$$order.o || exit; \
@@ -119,7 +119,7 @@ bpf:
 # path, and on both paths with no checksum offload on the links.
 #   RUN=Offloads           only the tests that match a regular expression
 .PHONY: test-datapaths
-E2E = CGO_ENABLED=0 go test ./internal/e2e -run '$(RUN)'
+E2E = CGO_ENABLED=0 go test ./internal/test/e2e -run '$(RUN)'
 test-datapaths:
 	scripts/install-test-tools
 	L2MESH_TEST_FLAGS='--datapath user' $(E2E)

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/internal/sim"
-	"github.com/l2mesh/l2mesh/internal/sim/v1node"
+	"github.com/l2mesh/l2mesh/internal/test/v1node"
 )
 
 var calibrated = flag.String("calibrate", "", "the `node` to run on both ns-3 and the simulator: current or v1")

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/l2mesh/l2mesh/internal/v1test"
+	"github.com/l2mesh/l2mesh/internal/test/v1test"
 )
 
 var (

@@ -17,7 +17,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/frame/internal/frametest"
-	"github.com/l2mesh/l2mesh/internal/v1test"
+	"github.com/l2mesh/l2mesh/internal/test/v1test"
 )
 
 var (

@@ -5,7 +5,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/groups"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
 )
 
 // multicast is what the node knows of the listeners behind its TAP.

@@ -22,16 +22,16 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/classic"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/profile"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/dsdv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/groups"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/identity"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/profile"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/classic"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/flood"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/flood"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/hosts"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"

@@ -4,7 +4,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Run(m)) }

@@ -13,10 +13,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/l2mesh/l2mesh/internal/hosttest"
-	"github.com/l2mesh/l2mesh/internal/lab"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
-	"github.com/l2mesh/l2mesh/internal/testenv"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
 // A wire passes frames from one TAP to another.
@@ -54,7 +53,7 @@ func TestTCPCrossesTwoTAPsAndABridge(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := labtest.New(t)
-			near, bridge, far := hosttest.In(t, l, "near"), hosttest.In(t, l, "bridge"), hosttest.In(t, l, "far")
+			near, bridge, far := labtest.HostIn(t, l, "near"), labtest.HostIn(t, l, "bridge"), labtest.HostIn(t, l, "far")
 			a, b := raise(t, near, c.offloads), raise(t, bridge, c.offloads)
 			bridgeTo(t, l, bridge, far)
 			assign(near, "tap0", c.near, c.vlan)
@@ -77,7 +76,7 @@ func TestTCPCrossesTwoTAPsAndABridge(t *testing.T) {
 	}
 }
 
-func raise(t *testing.T, h hosttest.Host, offloads bool) (d *Device) {
+func raise(t *testing.T, h labtest.Host, offloads bool) (d *Device) {
 	t.Helper()
 	labtest.Must(t, h.Do(func() (err error) {
 		d, err = open("tap0", offloads)
@@ -88,20 +87,20 @@ func raise(t *testing.T, h hosttest.Host, offloads bool) (d *Device) {
 	return d
 }
 
-func bridgeTo(t *testing.T, l *lab.Lab, bridge, host hosttest.Host) {
+func bridgeTo(t *testing.T, l *lab.Lab, bridge, host labtest.Host) {
 	t.Helper()
 	_, err := l.Cable(bridge.Interface("eth0"), host.Interface("eth0"))
 	labtest.Must(t, err)
 	bridge.IP("link add br0 up type bridge")
 	bridge.IP("link set tap0 master br0")
 	bridge.IP("link set eth0 master br0")
-	for _, h := range []hosttest.Host{bridge, host} {
+	for _, h := range []labtest.Host{bridge, host} {
 		_, err := h.Output(exec.Command(testenv.Tool(t, "ethtool"), "-K", "eth0", "tx", "off", "rx", "off"))
 		labtest.Must(t, err)
 	}
 }
 
-func assign(h hosttest.Host, device, address string, vlan bool) {
+func assign(h labtest.Host, device, address string, vlan bool) {
 	if vlan {
 		h.IP("link add link %s name vlan10 up type vlan id 10", device)
 		device = "vlan10"
@@ -112,14 +111,14 @@ func assign(h hosttest.Host, device, address string, vlan bool) {
 	h.IP("address add %s dev %s", address, device)
 }
 
-func packets(t *testing.T, h hosttest.Host) (sent, received uint64) {
+func packets(t *testing.T, h labtest.Host) (sent, received uint64) {
 	t.Helper()
 	link, err := h.Interface("tap0").Link()
 	labtest.Must(t, err)
 	return link.Attrs().Statistics.TxPackets, link.Attrs().Statistics.RxPackets
 }
 
-func transfer(t *testing.T, from, to hosttest.Host, address netip.Addr) {
+func transfer(t *testing.T, from, to labtest.Host, address netip.Addr) {
 	t.Helper()
 	var listener net.Listener
 	var sender net.Conn

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/rawfd"
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 	"github.com/l2mesh/l2mesh/tap/internal/offload"
 )
 

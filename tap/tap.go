@@ -16,7 +16,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/rawfd"
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 )
 
 const clonePath = "/dev/net/tun"

@@ -14,13 +14,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/hosttest"
-	"github.com/l2mesh/l2mesh/internal/lab"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
-	"github.com/l2mesh/l2mesh/internal/testenv"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
-func openIn(t *testing.T, h hosttest.Host) (d *Device) {
+func openIn(t *testing.T, h labtest.Host) (d *Device) {
 	t.Helper()
 	labtest.Must(t, h.Do(func() (err error) {
 		d, err = Open("tap0")
@@ -31,7 +30,7 @@ func openIn(t *testing.T, h hosttest.Host) (d *Device) {
 }
 
 // exchange checks that a bare Ethernet frame passes each way.
-func exchange(t *testing.T, h hosttest.Host, d *Device) {
+func exchange(t *testing.T, h labtest.Host, d *Device) {
 	t.Helper()
 	h.IP("link set tap0 up")
 	sent := append([]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 2, 0, 0, 0, 0, 1, 0x88, 0xb6}, bytes.Repeat([]byte{7}, 46)...)
@@ -55,7 +54,7 @@ func exchange(t *testing.T, h hosttest.Host, d *Device) {
 }
 
 func TestANewTAPCarriesFramesAndGoesAway(t *testing.T) {
-	h := hosttest.New(t)
+	h := labtest.NewHost(t)
 	d := openIn(t, h)
 	exchange(t, h, d)
 	labtest.Must(t, h.Do(d.Close))
@@ -67,7 +66,7 @@ func TestANewTAPCarriesFramesAndGoesAway(t *testing.T) {
 func TestAnAdministratorsTAPWorksWithAnyFlagsAndKeepsThem(t *testing.T) {
 	for _, flags := range []string{"", "multi_queue", "pi", "vnet_hdr multi_queue"} {
 		t.Run(flags, func(t *testing.T) {
-			h := hosttest.New(t)
+			h := labtest.NewHost(t)
 			h.IP("tuntap add tap0 mode tap %s", flags)
 			describe := func() string {
 				_, rest, _ := strings.Cut(h.IP("-details link show tap0"), "tun type")
@@ -94,7 +93,7 @@ func TestOpenRefusesWhatIsNotAFreeTAP(t *testing.T) {
 		"tuntap add tap0 mode tap":             "another program",
 		"tuntap add tap0 mode tap multi_queue": "another program",
 	} {
-		h := hosttest.New(t)
+		h := labtest.NewHost(t)
 		h.IP("%s", setup)
 		if want == "another program" {
 			openIn(t, h)
@@ -108,7 +107,7 @@ func TestOpenRefusesWhatIsNotAFreeTAP(t *testing.T) {
 }
 
 func TestOpenRefusesANameThatTheKernelWouldChangeOrReject(t *testing.T) {
-	h := hosttest.New(t)
+	h := labtest.NewHost(t)
 	h.IP("tuntap add fifteen-letters mode tap")
 	before := h.IP("-details link")
 	for _, name := range []string{"fifteen-letters-and-more", "", "tap%d", "a\x00b", "a/b", "a:b", "a b", ".."} {
@@ -128,7 +127,7 @@ func TestOpenRefusesANameThatTheKernelWouldChangeOrReject(t *testing.T) {
 }
 
 func TestAForbiddenOpenLeavesNoDescriptor(t *testing.T) {
-	hosttest.New(t).Inside(func() {
+	labtest.NewHost(t).Inside(func() {
 		header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 		var all [2]unix.CapUserData
 		labtest.Must(t, unix.Capget(&header, &all[0]))
@@ -151,7 +150,7 @@ func TestAForbiddenOpenLeavesNoDescriptor(t *testing.T) {
 }
 
 func TestDeletingTheTAPEndsARead(t *testing.T) {
-	h := hosttest.New(t)
+	h := labtest.NewHost(t)
 	d := openIn(t, h)
 	ended := make(chan error)
 	go func() {
@@ -165,7 +164,7 @@ func TestDeletingTheTAPEndsARead(t *testing.T) {
 
 func TestFramesForATAPThatIsDownAreCounted(t *testing.T) {
 	var drops Drops
-	w := openIn(t, hosttest.New(t)).NewWriter(&drops)
+	w := openIn(t, labtest.NewHost(t)).NewWriter(&drops)
 	w.Add(make([]byte, 60))
 	if w.Flush(); drops.Refused.Load() != 1 {
 		t.Errorf("%d frames refused", drops.Refused.Load())

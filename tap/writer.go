@@ -1,7 +1,7 @@
 package tap
 
 import (
-	"github.com/l2mesh/l2mesh/internal/rawfd"
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 	"github.com/l2mesh/l2mesh/tap/internal/offload"
 )
 

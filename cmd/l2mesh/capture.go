@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/l2mesh/l2mesh/internal/capture"
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/text"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/tools/capture"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
 type captureOptions struct {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/l2mesh/l2mesh/internal/demo"
+	"github.com/l2mesh/l2mesh/internal/tools/demo"
 )
 
 func newDemoCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/l2mesh/l2mesh/internal/text"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
 )
 
 // An exitStatus, as the error of a command, ends the program with that status and prints nothing.

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/nettool"
-	"github.com/l2mesh/l2mesh/internal/text"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/nettool"
 )
 
 func newHostsCommand() *cobra.Command {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/l2mesh/l2mesh/internal/keyfile"
+	"github.com/l2mesh/l2mesh/internal/cli/keyfile"
 )
 
 func newKeygenCommand() *cobra.Command {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/configfile"
+	"github.com/l2mesh/l2mesh/internal/cli/configfile"
 	"github.com/l2mesh/l2mesh/internal/daemon"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/l2mesh/l2mesh/internal/keyfile"
+	"github.com/l2mesh/l2mesh/internal/cli/keyfile"
 )
 
 // check runs "up --check" on a file, in a folder that also has mesh.key.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 	"github.com/l2mesh/l2mesh/internal/sim/study"
-	"github.com/l2mesh/l2mesh/internal/testenv"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
 )
 
 func inDirectoryWith(t *testing.T, name, content string) {

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/meshmap"
-	"github.com/l2mesh/l2mesh/internal/nettool"
-	"github.com/l2mesh/l2mesh/internal/text"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/meshmap"
+	"github.com/l2mesh/l2mesh/internal/tools/nettool"
 )
 
 func newTopologyCommand() *cobra.Command {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/l2mesh/l2mesh/internal/configfile"
+	"github.com/l2mesh/l2mesh/internal/cli/configfile"
+	"github.com/l2mesh/l2mesh/internal/cli/keyfile"
 	"github.com/l2mesh/l2mesh/internal/daemon"
-	"github.com/l2mesh/l2mesh/internal/keyfile"
 )
 
 func newUpCommand() *cobra.Command {

@@ -9,11 +9,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/doctor"
-	"github.com/l2mesh/l2mesh/internal/nettool"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
-	"github.com/l2mesh/l2mesh/internal/v1test"
+	"github.com/l2mesh/l2mesh/internal/test/v1test"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/doctor"
+	"github.com/l2mesh/l2mesh/internal/tools/nettool"
 )
 
 func TestTheConfigurationOfVersion1MeansTheSame(t *testing.T) {

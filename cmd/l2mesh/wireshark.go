@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/frame/wireshark"
-	"github.com/l2mesh/l2mesh/internal/plugindir"
+	"github.com/l2mesh/l2mesh/internal/cli/plugindir"
 )
 
 func newWiresharkCommand() *cobra.Command {

@@ -20,7 +20,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/frame/wireshark"
-	"github.com/l2mesh/l2mesh/internal/tsharktest"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
 )
 
 var macA, macB, macC = frame.MAC{2, 5: 0xa}, frame.MAC{2, 5: 0xb}, frame.MAC{2, 5: 0xc}
@@ -48,7 +48,7 @@ func packets(data ...[]byte) []packet {
 }
 
 func writeFile(t *testing.T, name string, content []byte) string {
-	path := filepath.Join(tsharktest.Dir(t), name)
+	path := filepath.Join(testenv.TsharkDir(t), name)
 	if err := errors.Join(os.WriteFile(path, content, 0o644), os.Chmod(path, 0o644)); err != nil {
 		t.Fatal(err)
 	}
@@ -74,7 +74,7 @@ func writeCapture(t *testing.T, link layers.LinkType, list []packet) string {
 func runTshark(t *testing.T, capture string, args ...string) (output, complaints string) {
 	t.Helper()
 	plugin := writeFile(t, "l2mesh.lua", []byte(wireshark.Plugin()))
-	cmd := tsharktest.Command(t, tsharktest.Dir(t), slices.Concat(args, []string{"-n", "-r", capture, "-X", "lua_script:" + plugin})...)
+	cmd := testenv.Tshark(t, testenv.TsharkDir(t), slices.Concat(args, []string{"-n", "-r", capture, "-X", "lua_script:" + plugin})...)
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
 	stdout, err := cmd.Output()

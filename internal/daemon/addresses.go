@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/selfassign"
+	"github.com/l2mesh/l2mesh/internal/host/selfassign"
 	"github.com/l2mesh/l2mesh/internal/uplink"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )

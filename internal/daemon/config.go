@@ -6,8 +6,8 @@ import (
 	"os"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/web"
-	"github.com/l2mesh/l2mesh/internal/wifi"
+	"github.com/l2mesh/l2mesh/internal/link/wifi"
+	"github.com/l2mesh/l2mesh/internal/tools/web"
 )
 
 // Config is what the user chooses. Errors name its fields by their flags.

@@ -19,9 +19,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/control"
 	"github.com/l2mesh/l2mesh/internal/link"
-	"github.com/l2mesh/l2mesh/internal/web"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/web"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
 func (m machine) reach(to netip.Addr) {

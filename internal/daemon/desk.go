@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/l2mesh/l2mesh/internal/control"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
 // restFactor is how many times as long as an answer took, the next question must wait. Questions

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/hostconf"
-	"github.com/l2mesh/l2mesh/internal/netwatch"
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
+	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

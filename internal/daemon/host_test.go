@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/l2mesh/l2mesh/internal/hostconf"
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 )
 
 func TestTheNodeIsToldOfAWaitingPortAgainJustBeforeItOpens(t *testing.T) {

@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/fastpath"
-	"github.com/l2mesh/l2mesh/internal/netwatch"
+	"github.com/l2mesh/l2mesh/internal/host/netwatch"
+	"github.com/l2mesh/l2mesh/internal/link/kernelpath"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -42,13 +42,13 @@ const startPeriod = 5 * time.Second
 
 // A kernelPath is the kernel's share of forwarding, or the reason why it has none.
 type kernelPath struct {
-	path    *fastpath.Path
+	path    *kernelpath.Path
 	refusal error
 }
 
 // startKernelPath follows the choice of Datapath for a node that has sent nothing yet.
 func (d *daemon) startKernelPath(node l2mesh.Config) error {
-	if err := fastpath.Sweep(d.config.TAP); err != nil {
+	if err := kernelpath.Sweep(d.config.TAP); err != nil {
 		d.log.Warn("cannot remove what an earlier daemon has left", "error", err)
 	}
 	if d.config.Datapath == DatapathUser {
@@ -66,8 +66,8 @@ func (d *daemon) startKernelPath(node l2mesh.Config) error {
 	return nil
 }
 
-func (d *daemon) kernelConfig(node l2mesh.Config) fastpath.Config {
-	config := fastpath.Config{
+func (d *daemon) kernelConfig(node l2mesh.Config) kernelpath.Config {
+	config := kernelpath.Config{
 		MAC: node.MAC, EtherType: node.EtherType, Sealed: len(node.Keys) > 0,
 		TAP: d.config.TAP, Links: map[l2mesh.LinkID]string{},
 		Forwarder: d.node.Forwarder(), Sink: d.path, Now: d.clock.now, Unmarking: &d.path.markFlows,
@@ -84,7 +84,7 @@ func (d *daemon) startUnmarker(node l2mesh.Config) {
 	if err != nil {
 		return
 	}
-	unmarker, err := fastpath.OpenUnmarker(d.kernelConfig(node))
+	unmarker, err := kernelpath.OpenUnmarker(d.kernelConfig(node))
 	if err != nil {
 		watcher.Close()
 		return
@@ -100,7 +100,7 @@ func (d *daemon) openKernelPath(node l2mesh.Config) error {
 	if err != nil {
 		return err
 	}
-	path, err := fastpath.Open(d.kernelConfig(node))
+	path, err := kernelpath.Open(d.kernelConfig(node))
 	if err != nil {
 		watcher.Close()
 		return err

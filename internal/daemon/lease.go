@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/l2mesh/l2mesh/internal/fastpath"
+	"github.com/l2mesh/l2mesh/internal/link/kernelpath"
 )
 
 const (
@@ -22,7 +22,7 @@ type lease struct {
 	refused     atomic.Uint64
 }
 
-func (l *lease) start(now time.Duration) { l.until.Store(int64(now + fastpath.LeasePeriod)) }
+func (l *lease) start(now time.Duration) { l.until.Store(int64(now + kernelpath.LeasePeriod)) }
 
 // renew gives the node as long to work as the kernel does.
 func (l *lease) renew(now time.Duration) {

@@ -8,9 +8,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/internal/link"
-	"github.com/l2mesh/l2mesh/internal/netwatch"
-	"github.com/l2mesh/l2mesh/internal/wifi"
+	"github.com/l2mesh/l2mesh/internal/link/wifi"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -12,10 +12,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/hosttest"
-	"github.com/l2mesh/l2mesh/internal/lab"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
 // linksVariable makes the test binary a daemon on those links. A daemon needs a process of its own,
@@ -37,13 +36,13 @@ func TestMain(m *testing.M) {
 }
 
 type machine struct {
-	hosttest.Host
+	labtest.Host
 	t *testing.T
 }
 
 // start runs a daemon that must end cleanly when the test does.
 func start(t *testing.T, l *lab.Lab, name, links string) machine {
-	m := machine{hosttest.In(t, l, name), t}
+	m := machine{labtest.HostIn(t, l, name), t}
 	cmd := exec.Command(lab.Self)
 	cmd.Env = []string{linksVariable + "=" + links, "GORACE=atexit_sleep_ms=0"}
 	process, err := m.Start(cmd)

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/hostconf"
-	"github.com/l2mesh/l2mesh/internal/selfassign"
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
+	"github.com/l2mesh/l2mesh/internal/host/selfassign"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -6,8 +6,8 @@ import (
 	"github.com/mdlayher/ethernet"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/dhcp"
-	"github.com/l2mesh/l2mesh/internal/selfassign"
+	"github.com/l2mesh/l2mesh/internal/host/selfassign"
+	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/kernel"
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
 // The reports run on the node's goroutine, also before there is a node. They share no memory with it.

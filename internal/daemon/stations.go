@@ -7,7 +7,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/link"
-	"github.com/l2mesh/l2mesh/internal/wifi"
+	"github.com/l2mesh/l2mesh/internal/link/wifi"
 )
 
 // stationInterval separates the looks at what a card's driver knows of its stations.

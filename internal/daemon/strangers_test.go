@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -8,9 +8,9 @@ import (
 	"sync/atomic"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/capture"
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/inquiry"
+	"github.com/l2mesh/l2mesh/internal/tools/capture"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/inquiry"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/control"
-	"github.com/l2mesh/l2mesh/internal/meshmap"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/meshmap"
 )
 
 const (

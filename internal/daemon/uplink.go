@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/control"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/uplink"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )

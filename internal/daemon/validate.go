@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/selfassign"
+	"github.com/l2mesh/l2mesh/internal/host/selfassign"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

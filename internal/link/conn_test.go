@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
-	"github.com/l2mesh/l2mesh/internal/testenv"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
 )
 
 var (

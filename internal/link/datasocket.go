@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/rawfd"
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 )
 
 // A dataSocket is the packet socket that receives all but control frames, with those that send them.

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/kernel"
-	"github.com/l2mesh/l2mesh/internal/wifi"
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/link/wifi"
 )
 
 // A State says whether an interface can carry frames, or why not.

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/l2mesh/l2mesh/internal/wifi"
+	"github.com/l2mesh/l2mesh/internal/link/wifi"
 )
 
 // Config describes a Set.

@@ -7,19 +7,18 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/hosttest"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
 )
 
 type fixture struct {
-	hosttest.Host
+	labtest.Host
 	t          *testing.T
 	set        *Set
 	suspicions atomic.Int32
 }
 
 func newFixture(t *testing.T, names ...string) *fixture {
-	f := &fixture{Host: hosttest.New(t), t: t}
+	f := &fixture{Host: labtest.NewHost(t), t: t}
 	f.set = NewSet(Config{Names: names, TAP: "mesh0", EtherType: frame.EtherType, Suspect: func() { f.suspicions.Add(1) }})
 	t.Cleanup(f.set.Close)
 	return f

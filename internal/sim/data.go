@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/udp4"
+	"github.com/l2mesh/l2mesh/internal/uplink/udp4"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
-	"github.com/l2mesh/l2mesh/internal/sim/v1node"
+	"github.com/l2mesh/l2mesh/internal/test/v1node"
 )
 
 var (

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/l2mesh/l2mesh/internal/resolver"
+	"github.com/l2mesh/l2mesh/internal/host/resolver"
 )
 
 // dnsReview is how often to see whether the machine's own DNS servers have come or gone.

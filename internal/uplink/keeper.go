@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/l2mesh/l2mesh/internal/dhcp"
-	"github.com/l2mesh/l2mesh/internal/gateway"
+	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
+	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
 )
 
 // A Keeper does the work for one daemon. Its methods are safe from any goroutine, and only Run waits.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/defroute"
-	"github.com/l2mesh/l2mesh/internal/dhcp"
+	"github.com/l2mesh/l2mesh/internal/host/defroute"
+	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 )
 
 // The router solicitations after a change of base station. The first waits for that to hear of us.

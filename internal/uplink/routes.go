@@ -11,10 +11,10 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/defroute"
-	"github.com/l2mesh/l2mesh/internal/kernel"
-	"github.com/l2mesh/l2mesh/internal/netwatch"
-	"github.com/l2mesh/l2mesh/internal/resolver"
+	"github.com/l2mesh/l2mesh/internal/host/defroute"
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/host/netwatch"
+	"github.com/l2mesh/l2mesh/internal/host/resolver"
 )
 
 // The pace of looks at the kernel, which keeps a fight with another manager from becoming a busy loop.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/dhcp"
+	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 )
 
 func TestALeaseComesBeforeAGatewayWhileItLeadsSomewhere(t *testing.T) {

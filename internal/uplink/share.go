@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/l2mesh/l2mesh/internal/gateway"
-	"github.com/l2mesh/l2mesh/internal/netwatch"
+	"github.com/l2mesh/l2mesh/internal/host/netwatch"
+	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
 )
 
 func (k *Keeper) share(ctx context.Context) error {

@@ -6,14 +6,13 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/l2mesh/l2mesh/internal/defroute"
-	"github.com/l2mesh/l2mesh/internal/hosttest"
-	"github.com/l2mesh/l2mesh/internal/kernel"
-	"github.com/l2mesh/l2mesh/internal/lab/labtest"
+	"github.com/l2mesh/l2mesh/internal/host/defroute"
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
 )
 
 func TestAKeeperThatIsStoppedAtOnceUndoesWhatACrashLeft(t *testing.T) {
-	h := hosttest.New(t)
+	h := labtest.NewHost(t)
 	h.IP("tuntap add mesh0 mode tap")
 	stopped, stop := context.WithCancel(t.Context())
 	stop()

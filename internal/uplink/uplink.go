@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/defroute"
-	"github.com/l2mesh/l2mesh/internal/dhcp"
-	"github.com/l2mesh/l2mesh/internal/resolver"
+	"github.com/l2mesh/l2mesh/internal/host/defroute"
+	"github.com/l2mesh/l2mesh/internal/host/resolver"
+	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 )
 
 // A DHCPMode says when to ask for a lease.

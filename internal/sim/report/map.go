@@ -6,10 +6,10 @@ import (
 	"math"
 	"strings"
 
-	"github.com/l2mesh/l2mesh/internal/layout"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
-	"github.com/l2mesh/l2mesh/internal/text"
+	"github.com/l2mesh/l2mesh/internal/tools/layout"
 )
 
 // The map's size, in the units of its view box.

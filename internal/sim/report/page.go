@@ -6,8 +6,8 @@ import (
 	"io"
 	"path/filepath"
 
+	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
-	"github.com/l2mesh/l2mesh/internal/text"
 )
 
 //go:embed page.html

@@ -5,8 +5,8 @@ import (
 	"io"
 	"time"
 
-	"github.com/l2mesh/l2mesh/internal/pcapng"
 	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/tools/pcapng"
 )
 
 // capture writes each frame to file as it is sent, unless file is nil. Time zero is the Unix epoch.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/l2mesh/l2mesh/internal/cli/textfile"
 	"github.com/l2mesh/l2mesh/internal/sim"
-	"github.com/l2mesh/l2mesh/internal/textfile"
 )
 
 // A fault is one line of a script.

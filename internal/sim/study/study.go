@@ -9,9 +9,9 @@ import (
 	"io"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/sim/report"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
-	"github.com/l2mesh/l2mesh/internal/text"
 )
 
 // largeMesh is the number of nodes above which a run gets a warning.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/l2mesh/l2mesh/internal/textfile"
+	"github.com/l2mesh/l2mesh/internal/cli/textfile"
 )
 
 // A value is a piece of valid JSON that knows where in its file it starts.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/l2mesh/l2mesh/internal/textfile"
+	"github.com/l2mesh/l2mesh/internal/cli/textfile"
 )
 
 const expectedForm = `write {"links": [{"source": 1, "target": 2}, ...]}, or a NetJSON NetworkGraph`

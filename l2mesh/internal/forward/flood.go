@@ -4,7 +4,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/flood"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/flood"
 )
 
 func (p pass) originateFlood(buf []byte) {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/flood"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/fragment"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/flood"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/fragment"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/maccache"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"

@@ -6,7 +6,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/fragment"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/fragment"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
 )
 

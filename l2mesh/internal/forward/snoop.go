@@ -6,7 +6,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/groups"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
 )
 
 const (

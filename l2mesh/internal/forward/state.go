@@ -8,7 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/arpproxy"
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/replay"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
 )
 
 // State is all that the data path knows of the mesh. Once published it never changes.

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -138,7 +137,7 @@ func (l *Link) shrink() float64 {
 }
 
 // charge takes the air time of a record from the budget, with that of a frame if it is the first.
-func (t *Table) charge(l *Link, to *Neighbor, o *outbox.Outbox, r frame.Record, u Urgency) {
+func (t *Table) charge(l *Link, to *Neighbor, o *outbox, r frame.Record, u Urgency) {
 	if !l.Radio {
 		return
 	}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -22,7 +21,7 @@ const (
 	// nonceLife is how long a nonce can be returned. A challenge repeats one for half of that, which is
 	// still longer than the deepest queues take.
 	nonceLife     = 30 * time.Second
-	maxChallenges = outbox.MaxRecordBody / frame.ChallengeLen
+	maxChallenges = MaxRecordBody / frame.ChallengeLen
 
 	// A neighbor that returned no nonce for proofInterval is challenged again, so that old frames
 	// cannot keep it alive. With more than proofNeighbors, each waits longer.

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -63,7 +62,7 @@ type Link struct {
 	strangers   pace.Budget   // for control frames from senders that are not in neighbors
 	sharedUntil time.Duration // how long to believe that another node has our address
 
-	outbox outbox.Outbox
+	outbox outbox
 }
 
 // Neighbors returns the link's neighbors, two-way or not. The caller must not change the slice.

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -72,7 +71,7 @@ type Neighbor struct {
 	rivals   []rival // the incarnations that it took its address from
 	rebuffAt time.Duration
 
-	outbox  outbox.Outbox
+	outbox  outbox
 	greeted bool // the outbox holds a hello
 }
 

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -23,7 +22,7 @@ const (
 	// but it takes that for no sign of the link's quality.
 	overdue frame.Delivery = 1
 	// maxReceptions fill one record. A report that long may be incomplete.
-	maxReceptions = outbox.MaxRecordBody / frame.ReceptionLen
+	maxReceptions = MaxRecordBody / frame.ReceptionLen
 	// reportDelay, or four hellos, is how long after a handshake a neighbor's reports may still lack us.
 	reportDelay = 10 * time.Second
 )

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 )
 
 // Where no driver tells the bit rate, a train measures it: full frames that follow a probe back to
@@ -83,7 +82,7 @@ func (n *Neighbor) considerTrain(now time.Duration) int {
 	return min(max(int(trainLength/max(n.trainTime(1), 1)), minTrain), most)
 }
 
-func (n *Neighbor) trainFrame() int { return min(n.MTU(), outbox.MaxFrame) }
+func (n *Neighbor) trainFrame() int { return min(n.MTU(), maxControlFrame) }
 
 // trainTime returns how long so many frames take by the latest sample, or zero without one.
 func (n *Neighbor) trainTime(frames int) time.Duration {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/outbox"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -17,7 +16,7 @@ const (
 	// lossyProbeInterval separates the probes that tell such a neighbor of its lost hellos.
 	lossyProbeInterval = 4 * time.Second
 	// maxAudience fills one record.
-	maxAudience = (outbox.MaxRecordBody - 1) / len(frame.MAC{})
+	maxAudience = (MaxRecordBody - 1) / len(frame.MAC{})
 	// audienceEvery is the number of hellos after which an unchanged audience is repeated.
 	audienceEvery = 8
 )

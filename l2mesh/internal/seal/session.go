@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/replay"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/v1test"
+	"github.com/l2mesh/l2mesh/internal/test/v1test"
 )
 
 func TestTheSealedFramesOfVersion1Open(t *testing.T) {

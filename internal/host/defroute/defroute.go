@@ -1,0 +1,76 @@
+// Package defroute keeps the default routes that a node learns from the mesh below the machine's own.
+//
+// They are in the main table, with metrics far above those that any network manager gives. The
+// metric also says which daemon a route belongs to.
+package defroute
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
+)
+
+// Metric returns the metric of what the daemon of a TAP learns. It fits an int on any machine.
+func Metric(tap string) int { return 2_100_000_000 + kernel.Tag(tap) }
+
+// A Route is an IPv4 default route. The zero Route is none.
+type Route struct {
+	Index int
+	Via   netip.Addr
+	// Source is the address for the machine's own packets.
+	Source netip.Addr
+}
+
+// Set makes r the one default route of the daemon of a TAP, whatever it or an earlier run had. It
+// changes only what is wrong, and leaves no moment without a route.
+func Set(tap string, r Route) error {
+	present, err := kernel.Whole(func() ([]netlink.Route, error) {
+		return netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: kernel.Protocol}, netlink.RT_FILTER_PROTOCOL)
+	})
+	if err != nil {
+		return fmt.Errorf("list routes: %w", err)
+	}
+	for _, found := range present {
+		switch {
+		case found.Priority != Metric(tap):
+		case r == Route{}:
+			if err := Remove(found); err != nil {
+				return fmt.Errorf("remove the default route via %v: %w", found.Gw, err)
+			}
+		case found.LinkIndex == r.Index && found.Gw.Equal(r.Via.AsSlice()) && found.Src.Equal(r.Source.AsSlice()):
+			return nil
+		}
+	}
+	if r == (Route{}) {
+		return nil
+	}
+	// A lease's router may be outside its subnet.
+	err = netlink.RouteReplace(&netlink.Route{
+		LinkIndex: r.Index, Gw: r.Via.AsSlice(), Src: r.Source.AsSlice(), Flags: int(netlink.FLAG_ONLINK),
+		Protocol: kernel.Protocol, Priority: Metric(tap),
+	})
+	if err != nil {
+		return fmt.Errorf("add the default route via %v: %w", r.Via, err)
+	}
+	return nil
+}
+
+// IsDefault reports whether a route from the kernel leads everywhere.
+func IsDefault(r netlink.Route) bool {
+	bits, _ := r.Dst.Mask.Size()
+	return bits == 0
+}
+
+// Remove deletes a route that the kernel has listed. It succeeds if the route is already gone.
+func Remove(r netlink.Route) error {
+	r.Flags = 0 // the kernel refuses those that it sets itself
+	if err := netlink.RouteDel(&r); !errors.Is(err, unix.ESRCH) {
+		return err
+	}
+	return nil
+}

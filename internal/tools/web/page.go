@@ -1,0 +1,134 @@
+package web
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	_ "embed"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"html/template"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/meshmap"
+)
+
+// maxRows is the most rows of a table on the page.
+const maxRows = 500
+
+var (
+	//go:embed page.html
+	pageSource string
+	//go:embed page.css
+	pageStyle string
+	//go:embed page.js
+	pageScript string
+)
+
+// A page is rendered whole by the node, so the template escapes every name. Its script only fetches it again.
+type page struct {
+	node     control.Reporter
+	template *template.Template
+	painter  meshmap.Painter
+	policy   string
+	turn     chan struct{} // one page at a time bounds the memory
+}
+
+func newPage(node control.Reporter) *page {
+	hash := func(source string) string {
+		sum := sha256.Sum256([]byte(source))
+		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+	}
+	functions := template.FuncMap{
+		"text":    text.Escape,
+		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
+		"period":  func(seconds int64) time.Duration { return time.Duration(seconds) * time.Second },
+		"style":   func() template.CSS { return template.CSS(pageStyle) },
+		"script":  func() template.JS { return template.JS(pageScript) },
+	}
+	return &page{
+		node: node, turn: make(chan struct{}, 1),
+		template: template.Must(template.New("page").Funcs(functions).Parse(pageSource)),
+		policy: fmt.Sprintf("default-src 'none'; connect-src 'self'; img-src data:; style-src %s; script-src %s; base-uri 'none'; frame-ancestors 'none'",
+			hash(pageStyle), hash(pageScript)),
+	}
+}
+
+// A table has the first maxRows of its rows.
+type table[Row any] struct {
+	Rows         []Row
+	Total, Extra int
+}
+
+func tableOf[Row any](rows []Row) table[Row] {
+	shown := min(len(rows), maxRows)
+	return table[Row]{Rows: rows[:shown], Total: len(rows), Extra: len(rows) - shown}
+}
+
+type view struct {
+	control.Status
+	Map        template.HTML
+	MapProblem string
+	Neighbors  table[control.Neighbor]
+	Routes     table[control.Route]
+	Hosts      table[host]
+	names      map[frame.MAC]string
+}
+
+// NameOf returns a node's name, or its MAC if that is unknown.
+func (v view) NameOf(node frame.MAC) string { return cmp.Or(text.Escape(v.names[node]), node.String()) }
+
+func (p *page) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+	b, err := p.render(request.Context())
+	if err != nil {
+		http.Error(w, "The node does not answer: "+err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("Content-Security-Policy", p.policy)
+	_, _ = w.Write(b) // it fails only when the visitor has gone
+}
+
+func (p *page) render(ctx context.Context) ([]byte, error) {
+	topology, noTopology := p.node.Topology(ctx)
+	select {
+	case p.turn <- struct{}{}:
+		defer func() { <-p.turn }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	v, err := p.gather(ctx)
+	if err = errors.Join(noTopology, err); err != nil {
+		return nil, err
+	}
+	var drawing strings.Builder
+	if err := p.painter.WriteSVG(&drawing, topology); err != nil {
+		v.MapProblem = err.Error()
+	}
+	v.Map = template.HTML(drawing.String()) // from a template of its own
+	var b bytes.Buffer
+	err = p.template.Execute(&b, v)
+	return b.Bytes(), err
+}
+
+func (p *page) gather(ctx context.Context) (view, error) {
+	status, noStatus := p.node.Status(ctx)
+	neighbors, noNeighbors := p.node.Neighbors(ctx)
+	routes, noRoutes := p.node.Routes(ctx)
+	hosts, noHosts := p.node.Hosts(ctx)
+	slices.SortStableFunc(routes, func(a, b control.Route) int { return cmp.Or(cmp.Compare(a.Hops, b.Hops), cmp.Compare(a.Name, b.Name)) })
+	slices.SortStableFunc(neighbors, func(a, b control.Neighbor) int { return cmp.Compare(a.Name, b.Name) })
+	v := view{Status: status, Neighbors: tableOf(neighbors), Routes: tableOf(routes), Hosts: tableOf(groupHosts(hosts)), names: map[frame.MAC]string{}}
+	for _, r := range routes {
+		v.names[r.Destination] = r.Name
+	}
+	return v, errors.Join(noStatus, noNeighbors, noRoutes, noHosts)
+}

@@ -1,0 +1,141 @@
+package dnsforward
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"golang.org/x/net/dns/dnsmessage"
+
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+)
+
+var must = labtest.Must
+
+func query(t *testing.T, kind dnsmessage.Type) []byte {
+	question := dnsmessage.Question{Name: dnsmessage.MustNewName("host.example."), Type: kind, Class: dnsmessage.ClassINET}
+	b, err := (&dnsmessage.Message{Header: dnsmessage.Header{ID: 7}, Questions: []dnsmessage.Question{question}}).Pack()
+	must(t, err)
+	return b
+}
+
+// answerWith turns a query into an answer.
+func answerWith(query []byte, code dnsmessage.RCode) []byte {
+	b := bytes.Clone(query)
+	b[2], b[3] = b[2]|0x80, byte(code)
+	return b
+}
+
+// resolver starts a UDP server that answers with one code.
+func resolver(t *testing.T, code dnsmessage.RCode) netip.AddrPort {
+	return serve(t, func(query []byte) []byte { return answerWith(query, code) })
+}
+
+func serve(t *testing.T, answer func(query []byte) []byte) netip.AddrPort {
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IP{127, 0, 0, 1}})
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	go func() {
+		for b := make([]byte, maxDatagram); ; {
+			n, from, err := conn.ReadFrom(b)
+			if err != nil {
+				return
+			}
+			_, _ = conn.WriteTo(answer(b[:n]), from) // a loss fails the test
+		}
+	}()
+	return conn.LocalAddr().(*net.UDPAddr).AddrPort()
+}
+
+func start(t *testing.T, resolvers ...netip.AddrPort) *Forwarder {
+	f, err := Start(Config{
+		Device: "lo", Addresses: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/24")}, Dropped: new(atomic.Uint64),
+		Resolvers: func() []netip.AddrPort { return resolvers },
+	})
+	must(t, err)
+	t.Cleanup(f.Close)
+	return f
+}
+
+func dial(t *testing.T, from net.Addr, to net.Addr) net.Conn {
+	conn, err := (&net.Dialer{LocalAddr: from}).Dial(to.Network(), to.String())
+	must(t, err)
+	must(t, conn.SetDeadline(time.Now().Add(labtest.Patience)))
+	t.Cleanup(func() { conn.Close() })
+	return conn
+}
+
+func expect(t *testing.T, conn net.Conn, kind dnsmessage.Type, code dnsmessage.RCode) {
+	t.Helper()
+	must(t, send(conn, query(t, kind)))
+	answer, err := receive(conn)
+	must(t, err)
+	if header, err := new(dnsmessage.Parser).Start(answer); err != nil || header.ID != 7 || !header.Response || header.RCode != code {
+		t.Fatalf("want %v, got %+v, %v", code, header, err)
+	}
+}
+
+func awaitDropped(t *testing.T, f *Forwarder, want uint64) {
+	t.Helper()
+	labtest.Eventually(t, func() error {
+		if got := f.config.Dropped.Load(); got != want {
+			return fmt.Errorf("%d dropped, want %d", got, want)
+		}
+		return nil
+	})
+}
+
+func TestTheFirstUsefulAnswerIsPassedOn(t *testing.T) {
+	f := start(t, resolver(t, dnsmessage.RCodeRefused), resolver(t, dnsmessage.RCodeNameError), resolver(t, dnsmessage.RCodeSuccess))
+	conn := dial(t, nil, f.udp.LocalAddr())
+	expect(t, conn, dnsmessage.TypeA, dnsmessage.RCodeNameError)
+	expect(t, conn, dnsmessage.TypeAXFR, dnsmessage.RCodeRefused)
+}
+
+func TestAnAnswerThatIsCutSaysSo(t *testing.T) {
+	for size, want := range map[int]int{maxDatagram: maxDatagram, maxDatagram + 1: len(query(t, dnsmessage.TypeTXT))} {
+		f := start(t, serve(t, func(query []byte) []byte { return append(answerWith(query, 0), make([]byte, size-len(query))...) }))
+		conn := dial(t, nil, f.udp.LocalAddr())
+		must(t, send(conn, query(t, dnsmessage.TypeTXT)))
+		answer, err := receive(conn)
+		must(t, err)
+		if header, err := new(dnsmessage.Parser).Start(answer); err != nil || len(answer) != want || header.Truncated != (want < size) {
+			t.Errorf("of %d bytes came %d with %+v, %v", size, len(answer), header, err)
+		}
+	}
+}
+
+func TestMalformedAndForeignQueriesAreDropped(t *testing.T) {
+	f := start(t, resolver(t, dnsmessage.RCodeSuccess))
+	conn := dial(t, nil, f.udp.LocalAddr())
+	must(t, send(conn, []byte("short")))
+	must(t, send(conn, answerWith(query(t, dnsmessage.TypeA), 0)))
+	must(t, send(dial(t, &net.UDPAddr{IP: net.IP{127, 0, 1, 1}}, f.udp.LocalAddr()), query(t, dnsmessage.TypeA)))
+	awaitDropped(t, f, 3)
+	expect(t, conn, dnsmessage.TypeA, dnsmessage.RCodeSuccess)
+}
+
+func TestConnectionsAreLimited(t *testing.T) {
+	f := start(t)
+	for range maxConnections {
+		expect(t, dial(t, nil, f.tcp.Addr()), dnsmessage.TypeA, dnsmessage.RCodeServerFailure)
+	}
+	dial(t, nil, f.tcp.Addr())
+	awaitDropped(t, f, 1)
+}
+
+func TestResolvConfIsRead(t *testing.T) {
+	for text, want := range map[string]string{
+		"": "[127.0.0.1:53]",
+		"\ufeffnameserver 127.0.0.53\r\n#nameserver 192.0.2.1\r\nnameserver\tfe80::1%eth0\r\n": "[127.0.0.53:53 [fe80::1%eth0]:53]",
+		"# caf\xe9\nnameserver x\nnameserver 192.0.2.1 # ours\n":                               "[192.0.2.1:53]",
+	} {
+		if got := fmt.Sprint(parseResolvers([]byte(text))); got != want {
+			t.Errorf("%q: got %s, want %s", text, got, want)
+		}
+	}
+}

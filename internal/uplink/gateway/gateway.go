@@ -1,0 +1,138 @@
+// Package gateway shares an IPv4 uplink with the mesh: NAT and a filter in an nftables table of its
+// own, forwarding on two interfaces, a routing table for the mesh's packets, and a DNS forwarder.
+//
+// All that is needed to undo this is kept in the kernel, so the next start can do it after a crash.
+// Everything acts on the network namespace of the calling thread.
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"reflect"
+	"sync/atomic"
+
+	"github.com/google/nftables"
+	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
+)
+
+// A Mesh is the machine's side of the mesh.
+type Mesh struct {
+	Name  string
+	Index int
+	// Addresses are the gateway's there, with the subnets of its clients. There is at least one.
+	Addresses []netip.Prefix
+	// Inhabited says that the interface has a LAN that was there before the mesh. A DNS server that
+	// the machine runs for it is left in charge.
+	Inhabited bool
+}
+
+// maxAddresses bounds the addresses on which DNS is served.
+const maxAddresses = 8
+
+// dnsAddresses returns the addresses whose DNS queries go to the forwarder.
+func (m Mesh) dnsAddresses() (addresses []netip.Addr) {
+	for _, p := range m.Addresses[:min(len(m.Addresses), maxAddresses)] {
+		if !m.Inhabited || !hasDNSServer(p.Addr()) {
+			addresses = append(addresses, p.Addr())
+		}
+	}
+	return addresses
+}
+
+func hasDNSServer(address netip.Addr) bool {
+	conn, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, dnsforward.Port)))
+	if err == nil {
+		conn.Close()
+	}
+	return errors.Is(err, unix.EADDRINUSE)
+}
+
+// A Gateway belongs to the daemon of one TAP. Use it from one goroutine.
+type Gateway struct {
+	// DNSDropped counts the queries that the forwarder did not take. It is safe from any goroutine.
+	DNSDropped atomic.Uint64
+
+	tap   string
+	table table
+	dns   *dnsforward.Forwarder
+	mesh  Mesh // that dns serves
+	// clean says that the kernel is known to have nothing of ours.
+	clean bool
+}
+
+// New returns the gateway of a TAP's daemon. Nothing changes before Share or Stop.
+func New(tap string) *Gateway {
+	return &Gateway{tap: tap, table: table{Table: &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "l2mesh-" + tap}}}
+}
+
+// Share sees to it that the mesh reaches the uplink. It changes only what is wrong, so a call that
+// finds all well causes no notification.
+func (g *Gateway) Share(mesh Mesh, uplink Uplink) error {
+	g.clean = false
+	if err := g.serveDNS(mesh); err != nil {
+		return fmt.Errorf("serve DNS on %s: %w", mesh.Name, err)
+	}
+	saved, intact, err := g.table.read()
+	if err != nil {
+		return err
+	}
+	p := plan{mesh: mesh.Index, uplink: uplink.Index, dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr()}
+	p.udp, p.tcp = g.dns.Ports()
+	if p.opened, err = reviewForwarding(saved, mesh.Index, uplink.Index); err != nil {
+		return err
+	}
+	// The filter is there, with the old values, before anything is forwarded.
+	if err := g.table.write(p, intact); err != nil {
+		return err
+	}
+	if err := steer(g.tap, mesh, uplink); err != nil {
+		return err
+	}
+	return errors.Join(setForwarding(mesh.Index, "1"), setForwarding(uplink.Index, "1"))
+}
+
+func (g *Gateway) serveDNS(mesh Mesh) (err error) {
+	if g.dns != nil && reflect.DeepEqual(g.mesh, mesh) {
+		return nil
+	}
+	g.stopDNS()
+	g.mesh = mesh
+	g.dns, err = dnsforward.Start(dnsforward.Config{Device: mesh.Name, Addresses: mesh.Addresses, Resolvers: dnsforward.MachineResolvers, Dropped: &g.DNSDropped})
+	return err
+}
+
+func (g *Gateway) stopDNS() {
+	if g.dns != nil {
+		g.dns.Close()
+		g.dns = nil
+	}
+}
+
+// Stop undoes Share, also that of an earlier run.
+func (g *Gateway) Stop() error {
+	if g.stopDNS(); g.clean {
+		return nil
+	}
+	err := errors.Join(g.stopForwarding(), unsteer(g.tap))
+	g.clean = err == nil
+	return err
+}
+
+// stopForwarding keeps the filter until nothing is forwarded.
+func (g *Gateway) stopForwarding() error {
+	saved, _, err := g.table.read()
+	if isUnsupported(err) {
+		return nil
+	}
+	if err == nil {
+		_, err = reviewForwarding(saved)
+	}
+	if err != nil {
+		return err
+	}
+	return g.table.remove()
+}

@@ -1,0 +1,118 @@
+package gateway
+
+import (
+	"net/netip"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
+)
+
+type host struct {
+	labtest.Host
+	t *testing.T
+}
+
+func newHost(t *testing.T) host {
+	h := host{labtest.NewHost(t), t}
+	labtest.Must(t, h.Sysctl("ipv4/ip_forward", "0"))
+	h.IP("link add mesh0 index 50 up type veth peer name wan0")
+	h.IP("link set wan0 up")
+	h.IP("address add 10.242.0.1/16 dev mesh0")
+	h.IP("address add 192.0.2.2/24 dev wan0")
+	h.IP("route add default via 192.0.2.1")
+	return h
+}
+
+func (h host) share(g *Gateway) {
+	h.t.Helper()
+	h.t.Cleanup(g.stopDNS)
+	h.Inside(func() {
+		uplink, err := FindUplink("wan0")
+		labtest.Must(h.t, err)
+		labtest.Must(h.t, g.Share(Mesh{Name: "mesh0", Index: 50, Addresses: []netip.Prefix{netip.MustParsePrefix("10.242.0.1/16")}}, uplink))
+	})
+}
+
+func (h host) stop(g *Gateway) { h.Inside(func() { labtest.Must(h.t, g.Stop()) }) }
+
+func (h host) nft(args ...string) string {
+	out, err := h.Output(exec.Command(testenv.Tool(h.t, "nft"), args...))
+	labtest.Must(h.t, err)
+	return string(out)
+}
+
+// forwarding gives the switches of all interfaces, lo, mesh0 and wan0.
+func (h host) forwarding() (digits string) {
+	h.Inside(func() {
+		for _, name := range []string{"all", "lo", "mesh0", "wan0"} {
+			digits += kernel.IPv4(name, "forwarding").Get()
+		}
+	})
+	return digits
+}
+
+func (h host) state() string {
+	return h.forwarding() + h.nft("-a", "list", "ruleset") + h.IP("rule") + h.IP("-4 route show table all")
+}
+
+func TestEverythingIsUndone(t *testing.T) {
+	for name, between := range map[string]func(host, *Gateway) *Gateway{
+		"at once":       func(_ host, g *Gateway) *Gateway { return g },
+		"after a crash": func(host, *Gateway) *Gateway { return New("mesh0") },
+		"after a crash and another run": func(h host, _ *Gateway) *Gateway {
+			h.share(New("mesh0"))
+			return New("mesh0")
+		},
+		"after a flush": func(h host, g *Gateway) *Gateway {
+			h.nft("flush", "ruleset")
+			h.share(g)
+			return New("mesh0")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			h, g := newHost(t), New("mesh0")
+			labtest.Must(t, h.Sysctl("ipv4/conf/mesh0/forwarding", "1"))
+			before := h.state()
+			h.share(g)
+			shared := h.state()
+			if h.share(g); h.state() != shared || h.forwarding() != "0011" {
+				t.Fatalf("first:\n%s\nthen:\n%s", shared, h.state())
+			}
+			if h.stop(between(h, g)); h.state() != before {
+				t.Fatalf("before:\n%s\nafter:\n%s", before, h.state())
+			}
+		})
+	}
+}
+
+func TestForwardingThatSomeoneElseTurnsOnStaysOn(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	h.share(g)
+	labtest.Must(t, h.Sysctl("ipv4/ip_forward", "1"))
+	h.share(g)
+	rules := h.nft("list", "ruleset")
+	if h.stop(g); strings.Contains(rules, "did not forward") || h.forwarding() != "1111" {
+		t.Fatalf("forwarding is %s after:\n%s", h.forwarding(), rules)
+	}
+}
+
+func TestAnUplinkSaysWhatItLacks(t *testing.T) {
+	h := newHost(t)
+	for _, c := range []struct{ change, want string }{
+		{"route del default", "no IPv4 default route"},
+		{"link set mesh0 down", "no carrier"},
+		{"link set wan0 down", "is down"},
+		{"link del wan0", "does not exist"},
+	} {
+		h.IP("%s", c.change)
+		h.Inside(func() {
+			if _, err := FindUplink("wan0"); err == nil || !strings.Contains(err.Error(), c.want) {
+				t.Errorf("after %s: %v", c.change, err)
+			}
+		})
+	}
+}
