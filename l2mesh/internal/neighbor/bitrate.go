@@ -18,7 +18,8 @@ const (
 	leastCableCost = 40
 	leastRadioCost = 50
 	goodCost       = 100
-	GoodBitRate    = 36 * frame.Megabit
+	// GoodBitRate is that of a good radio hop.
+	GoodBitRate = 36 * frame.Megabit
 	// A radio that falls below slowBitRate is near the end of its range, where hidden senders spoil many
 	// of its long frames. The time beyond counts slowWeight times more.
 	slowBitRate = 10 * frame.Megabit
