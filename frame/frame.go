@@ -1,4 +1,4 @@
-// Package frame defines the l2mesh wire format. docs/protocol.md describes the same bytes in prose.
+// Package frame defines the l2mesh wire format. docs/reference/protocol.md describes the same bytes in prose.
 //
 // A frame here is what follows the link's Ethernet header. Integers are big-endian. Parsing never
 // panics, and parsed values may point into the bytes they came from.

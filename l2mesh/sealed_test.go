@@ -263,7 +263,7 @@ func TestAKeyIsNeverPrinted(t *testing.T) {
 	}
 }
 
-// sign gives a frame the tag that docs/security.md describes, whatever else it holds.
+// sign gives a frame the tag that docs/reference/security.md describes, whatever else it holds.
 func (s *station) sign(b []byte) []byte {
 	key, err := hkdf.Key(sha256.New, s.config.Keys[0][:], nil, "l2mesh v1 hop\x00"+s.config.Mesh, sha256.Size)
 	if err != nil {

@@ -112,7 +112,7 @@ func TestHelpVersionAndCompletionGoToStandardOutput(t *testing.T) {
 }
 
 func TestTheManualHasEveryFlagOfUp(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/commands.md")
+	manual, err := os.ReadFile("../../docs/reference/commands.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,7 +1,7 @@
 // Package sim is a deterministic discrete-event simulator. It drives real nodes through encoded
 // frames, on one goroutine, and checks for loops at every change of a next hop.
 //
-// docs/simulator.md describes the model.
+// docs/reference/simulator.md describes the model.
 package sim
 
 import (

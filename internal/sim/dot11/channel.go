@@ -1,5 +1,5 @@
 // Package dot11 models one 802.11g channel that radios in ad hoc mode share. It knows the sizes of
-// frames and nothing of their content. docs/simulator.md gives the model and its agreement with ns-3.
+// frames and nothing of their content. docs/reference/simulator.md gives the model and its agreement with ns-3.
 package dot11
 
 import (

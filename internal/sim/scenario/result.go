@@ -8,7 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
 )
 
-// A Result holds the measures of one run, which docs/simulator.md defines. A measure is nil if
+// A Result holds the measures of one run, which docs/reference/simulator.md defines. A measure is nil if
 // there was nothing to take it of.
 type Result struct {
 	Protocol        frame.Routing `json:"protocol"`

@@ -8,7 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 )
 
-// The limits of docs/routing.md.
+// The limits of docs/internals/routing.md.
 const (
 	neighborLimit     = 512
 	nodeLimit         = 10_000

@@ -11,7 +11,7 @@ import (
 // A Reason says why something was dropped.
 type Reason uint8
 
-// The reasons. docs/troubleshooting.md explains each.
+// The reasons. docs/guide/troubleshooting.md explains each.
 const (
 	Foreign Reason = iota
 	UnknownVersion

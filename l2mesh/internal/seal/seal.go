@@ -1,4 +1,4 @@
-// Package seal holds the cryptography of a sealed mesh. docs/security.md gives the reasons.
+// Package seal holds the cryptography of a sealed mesh. docs/reference/security.md gives the reasons.
 package seal
 
 import (

@@ -1,4 +1,4 @@
-// The tc programs of the kernel path. docs/datapath.md shows how frames pass through them.
+// The tc programs of the kernel path. docs/internals/datapath.md shows how frames pass through them.
 //
 // They reach a frame's bytes only through helpers. That suits frames in any number of pieces and
 // at any alignment, never copies another protocol's frame, and loads without CAP_PERFMON.

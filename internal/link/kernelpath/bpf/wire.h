@@ -1,4 +1,4 @@
-// The bytes of frames, as docs/protocol.md gives them.
+// The bytes of frames, as docs/reference/protocol.md gives them.
 //
 // Nothing here is wider than 16 bits, so no structure has padding or needs more alignment.
 #pragma once

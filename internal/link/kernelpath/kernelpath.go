@@ -1,6 +1,6 @@
 // Package kernelpath forwards known unicast inside the kernel, with eBPF programs on the tc hooks of
 // the links and the TAP. It mirrors what a node's Forwarder would do, and leaves every other frame
-// to that. docs/datapath.md describes the whole.
+// to that. docs/internals/datapath.md describes the whole.
 //
 // Open, Look, Counters, Close and Sweep act on the network namespace of the calling thread.
 package kernelpath
