@@ -80,8 +80,8 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
             - github.com/l2mesh/l2mesh/l2mesh/internal/cow
             - github.com/l2mesh/l2mesh/l2mesh/internal/directory$
-            - github.com/l2mesh/l2mesh/l2mesh/internal/maccache
-            - github.com/l2mesh/l2mesh/l2mesh/internal/routing$
+            - github.com/l2mesh/l2mesh/l2mesh/internal/directory/maccache
+            - github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups
         # Terminals and typed files.
         cli:
           list-mode: lax

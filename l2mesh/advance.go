@@ -27,6 +27,8 @@ type Actions struct {
 	ProfilesChanged bool
 	// GroupsChanged says that the node's own host has joined or left a multicast group, so Host.Groups is stale.
 	GroupsChanged bool
+	// Misplaced are hosts on the LAN that the TAP's bridge may look for behind the TAP. It should forget them.
+	Misplaced []frame.MAC
 	// Replies answer what was given to Forwarder.SendMessage.
 	Replies []Reply
 	// Deadline is the latest time for the next Advance. It is never in the past.
@@ -37,38 +39,70 @@ type Actions struct {
 func (n *Node) Advance(now time.Duration) Actions {
 	n.takeNews(now)
 	n.neighbors.Advance(now)
-	n.noteChanges()
+	n.updateDirectory(now)
 	n.chooseExits()
-	deadline := min(n.releaseClaims(now), n.advanceSide(now), n.advanceMulticast(now), n.advanceHost(now), n.router.Advance(now), n.profiles.Advance(now))
-	if n.noteChanges(); n.exits.stale {
+	deadline := min(n.lan.Advance(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
+	if n.updateDirectory(now); n.directory.ExitsStale() {
 		deadline = now
 	}
-
-	if n.directory.validUntil > now {
-		deadline = min(deadline, n.directory.validUntil)
-	}
-
-	var out collector
 	claims, claimAt := n.guard.Advance(now)
-	n.sendMessages(now, claims, &out)
-	deadline = min(deadline, n.neighbors.Flush(now, func(l neighbor.Letter) { n.post(l, &out) }))
-	n.troubles.noteLimits(now, &n.drops)
+	n.claims = append(n.claims, claims...)
+
+	var out outgoing
+	deadline = min(deadline, claimAt, n.neighbors.Flush(now, func(l neighbor.Letter) { n.post(l, &out) }))
+	n.monitor.Advance(now)
 
 	// Frames that are due now are released by Publish.
 	releaseAt := max(n.forwarder.HeldUntil(), now+time.Millisecond)
-	actions := Actions{Frames: out.frames, Changed: n.changed, ProfilesChanged: n.profilesChanged, Deadline: max(now, min(deadline, claimAt, releaseAt))}
-	actions.GroupsChanged, n.multicast.ownChanged = n.multicast.ownChanged, false
-	actions.Replies, n.messages.replies = n.messages.replies, nil
-	n.changed, n.handed, n.profilesChanged = n.handed[:0], n.changed, false
+	actions := n.actions
+	actions.Frames, actions.Misplaced, actions.Deadline = out, n.lan.TakeMisplaced(now), max(now, min(deadline, releaseAt))
+	for _, m := range n.responder.TakeReplies() {
+		actions.Replies = append(actions.Replies, Reply{m.Node, m.Record})
+	}
+	n.actions, n.handed = Actions{Changed: n.handed[:0]}, actions.Changed
 	return actions
+}
+
+// Publish makes the Forwarder work by the node's current tables. It sends the frames that were held for a
+// repair, the node's messages to other nodes, and its own frames for the TAP. It costs little if nothing has changed.
+func (n *Node) Publish(now time.Duration, sink Sink) {
+	n.updateDirectory(now)
+	n.lan.Publish(n.forwarder.Publish(now, n.publisher.State(now, n.directory.Base, n.lan), sink))
+	for _, m := range n.responder.TakeAnswers() {
+		n.forwarder.SendMessage(now, m.Node, m.Record, sink)
+	}
+	for _, claim := range n.claims {
+		n.forwarder.SendMessage(now, frame.Broadcast(), claim, sink)
+	}
+	n.claims = nil
+}
+
+func (n *Node) updateDirectory(now time.Duration) {
+	for _, node := range n.profiles.TakeChanged() {
+		n.directory.Update(now, node, n.profiles.Items(node))
+		n.actions.ProfilesChanged = true
+	}
+}
+
+func (n *Node) chooseExits() {
+	changed := n.directory.ChooseExits(func(node frame.MAC) (frame.Metric, int) {
+		if route, known := n.router.Route(node); known {
+			return route.Metric, int(route.Hops)
+		}
+		return frame.Infinity, 0
+	})
+	if changed {
+		n.own.Touch()
+		n.actions.ProfilesChanged = true
+	}
 }
 
 // Goodbye returns the frames that tell the neighbors to route around this node at once. The node
 // must not be used after they are sent.
 func (n *Node) Goodbye() []Outgoing {
-	var out collector
+	var out outgoing
 	n.neighbors.Goodbye(func(l neighbor.Letter) { n.post(l, &out) })
-	return out.frames
+	return out
 }
 
 func (n *Node) takeNews(now time.Duration) {
@@ -86,16 +120,18 @@ func (n *Node) takeNews(now time.Duration) {
 	for _, message := range news.Messages {
 		n.receiveMessage(now, message)
 	}
-	n.host.noteSightings(now, news)
-	n.noteSide(now, news)
-	n.multicast.note(now, news)
+	if n.own.Saw(now, news.EtherTypes, news.Listener); news.NewSalt {
+		n.own.Touch()
+	}
+	n.lan.Groups.Learn(now, news.Groups)
+	n.actions.GroupsChanged = n.actions.GroupsChanged || news.OwnGroups
 }
 
 func (n *Node) control(records ...frame.Record) frame.Control {
 	return frame.Control{Mesh: n.mesh, Sender: n.config.MAC, Boot: n.boot, Records: records}
 }
 
-func (n *Node) post(l neighbor.Letter, out *collector) {
+func (n *Node) post(l neighbor.Letter, out *outgoing) {
 	hop := forward.Hop{Link: &forward.Link{ID: l.Link.ID, Addr: l.Link.Addr}, Addr: l.To, MTU: l.MTU}
 	var f frame.Frame = n.control(l.Records...)
 	if n.sealer != nil {
@@ -105,13 +141,7 @@ func (n *Node) post(l neighbor.Letter, out *collector) {
 	n.forwarder.TransmitHere(n.scratch, &hop, out)
 }
 
-// A collector is the Sink for the frames that the node itself sends.
-type collector struct {
-	frames []Outgoing
-}
+// outgoing collects the node's control frames.
+type outgoing []Outgoing
 
-func (c *collector) Send(link LinkID, b []byte) {
-	c.frames = append(c.frames, Outgoing{link, bytes.Clone(b)})
-}
-func (*collector) Deliver([]byte) {}
-func (*collector) Wake()          {}
+func (o *outgoing) Send(link LinkID, b []byte) { *o = append(*o, Outgoing{link, bytes.Clone(b)}) }

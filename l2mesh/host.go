@@ -1,23 +1,11 @@
 package l2mesh
 
 import (
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
-)
-
-const (
-	// What was seen in the TAP's frames is advertised until it has not been seen for sightingLife,
-	// which is longer than a router may leave between advertisements.
-	sightingLife  = 35 * time.Minute
-	sightingRound = time.Minute
-	// After a burst, the node's profile changes at most once each profileSpacing.
-	profileBurst   = 8
-	profileSpacing = 100 * time.Millisecond
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 )
 
 // A Host describes the machine's own end of the TAP.
@@ -29,6 +17,8 @@ type Host struct {
 	// MAC is the address that it sends from, if that is not the node's: that of a bridge, say.
 	MAC        frame.MAC
 	Attachment Attachment
+	// OwnBridge says that the TAP's bridge is there for the node alone. The node then tells it where other nodes are.
+	OwnBridge bool
 	// Gateway says that it routes the mesh's IPv4 to an uplink that works.
 	Gateway bool
 	// Selective says that it and the hosts behind it tell of their multicast groups, by IGMP and MLD or in
@@ -52,94 +42,68 @@ const (
 	Stranded
 )
 
-func (h Host) beacon() frame.Beacon {
-	b := frame.Beacon{Alias: h.MAC}
-	switch h.Attachment {
+func (a Attachment) roles() frame.Roles {
+	switch a {
 	case BaseStation:
-		b.Roles = frame.RoleBaseStation
+		return frame.RoleBaseStation
 	case Stranded:
-		b.Roles = frame.RoleStranded
-	case Alone, Bridge:
-	}
-	return b
-}
-
-// hostState is what the node's own profile is made from.
-type hostState struct {
-	Host
-	etherTypes map[uint16]time.Duration // when each was last seen
-	listenerAt time.Duration
-	roundAt    time.Duration
-	dirty      bool
-	changes    pace.Budget
-}
-
-func newHostState(now time.Duration) hostState {
-	return hostState{
-		etherTypes: map[uint16]time.Duration{}, listenerAt: pace.LongAgo, roundAt: now + sightingRound,
-		changes: pace.NewBudget(profileSpacing, profileBurst),
+		return frame.RoleStranded
+	default:
+		return 0
 	}
 }
 
 // SetHost says what the TAP has now. When it gets a LAN the node listens for others there, before it
 // forwards for that.
 func (n *Node) SetHost(now time.Duration, host Host) {
-	if host.Attachment != n.host.Attachment && (host.Attachment == Bridge || host.Attachment == BaseStation) {
-		n.side.segment.Join(now)
-	}
 	if host.MAC == n.config.MAC {
 		host.MAC = frame.MAC{}
 	}
-	if host.MAC != n.host.MAC {
-		n.changeHostMAC(now, host.MAC)
-	}
 	host.Protocols, host.Groups = slices.Clone(host.Protocols), slices.Clone(host.Groups)
-	n.host.Host, n.host.dirty = host, true
+	n.host = host
+	n.lan.Set(now, lan.Own{
+		HasLAN: host.Attachment == Bridge || host.Attachment == BaseStation, Roles: host.Attachment.roles(),
+		Alias: host.MAC, Protocols: host.Protocols, Selective: host.Selective, Preload: host.OwnBridge,
+	})
+	n.own.Touch()
 }
 
-func (h *hostState) noteSightings(now time.Duration, news forward.News) {
-	for _, etherType := range news.EtherTypes {
-		if _, known := h.etherTypes[etherType]; known || len(h.etherTypes) < forward.EtherTypeLimit {
-			h.etherTypes[etherType], h.dirty = now, true
+// AdmitDelay is how long after RejoinLAN a bridge should keep closed a port that has just got its carrier. The floods
+// that the node has had from the mesh are then gone, and cannot come again over the LAN.
+const AdmitDelay = lan.AdmitDelay
+
+// RejoinLAN says that the TAP, its bridge or the bridge's port has been away, however briefly. The node listens
+// for other nodes on its LAN again, and tells its own bridge what that has forgotten.
+func (n *Node) RejoinLAN(now time.Duration) { n.lan.Rejoin(now) }
+
+// SharesLAN reports whether another node's TAP is known to be on the LAN behind ours.
+func (n *Node) SharesLAN(node frame.MAC) bool { return n.lan.IsMember(node) }
+
+// advanceOwnProfile brings the node's profile up to date, and returns the next deadline.
+func (n *Node) advanceOwnProfile(now time.Duration) time.Duration {
+	if n.own.Age(now) {
+		n.lan.Age(now, !n.own.HasListener())
+		n.forwarder.ForgetSeen()
+	}
+	if n.lan.TakeChanged() {
+		n.own.Touch()
+	}
+	return n.own.Advance(now, func() bool {
+		changed := n.profiles.SetOwn(now, n.ownProfile(now))
+		if changed {
+			n.router.SetProfile(now, n.profiles.OwnTag())
 		}
-	}
-	h.dirty = h.dirty || news.NewSalt
-	if news.Listener {
-		h.listenerAt, h.dirty = now, true
-	}
+		return changed
+	})
 }
 
-// advanceHost brings the node's profile up to date, and returns the next deadline.
-func (n *Node) advanceHost(now time.Duration) time.Duration {
-	h := &n.host
-	if now >= h.roundAt {
-		h.roundAt, h.dirty = now+sightingRound, true
-		maps.DeleteFunc(h.etherTypes, func(_ uint16, at time.Duration) bool { return now-at > sightingLife })
-		if now-h.listenerAt > sightingLife {
-			h.listenerAt, n.side.crowded = pace.LongAgo, false
-		}
-		n.side.hosts.Age(now)
-		n.side.refresh()
-		n.forwarder.ForgetSightings()
-	}
-	if !h.dirty {
-		return h.roundAt
-	}
-	if ready := h.changes.ReadyAt(); now < ready {
-		return ready
-	}
-	if h.dirty = false; n.profiles.SetOwn(now, n.ownProfile(now)) {
-		h.changes.Spend(now, 1)
-		n.router.SetProfile(now, n.profiles.OwnTag())
-	}
-	return h.roundAt
-}
-
+// ownProfile gathers what each part has to say of the node.
 func (n *Node) ownProfile(now time.Duration) frame.Items {
-	h := &n.host
-	p := frame.Profile{Name: n.config.Name, Roles: h.beacon().Roles, Protocols: slices.Clone(h.Protocols), Base: n.exits.base, Segment: n.side.leader.Node}
-	n.side.hosts.Describe(&p)
-	n.multicast.Describe(now, &p, h.Groups)
+	h := n.host
+	designated, hosts := n.lan.Describe()
+	p := frame.Profile{Name: n.config.Name, Roles: h.Attachment.roles(), Protocols: slices.Clone(h.Protocols), Base: n.directory.Base, Segment: designated}
+	n.own.Describe(&p)
+	n.lan.Groups.Describe(now, &p, h.Groups)
 	if n.sealer != nil {
 		p.Salt = n.sealer.Salt()
 	}
@@ -149,14 +113,11 @@ func (n *Node) ownProfile(now time.Duration) frame.Items {
 	if h.Gateway {
 		p.Roles |= frame.RoleGateway
 	}
-	for etherType := range h.etherTypes {
-		p.Protocols = append(p.Protocols, frame.Protocol{EtherType: etherType})
-	}
 	if h.Router {
 		p.Roles |= frame.RoleRouter
 	}
-	if h.Router || h.Attachment != Alone || h.listenerAt != pace.LongAgo {
+	if h.Router || h.Attachment != Alone {
 		p.Roles |= frame.RoleListener
 	}
-	return p.Items()
+	return hosts.Apply(p.Items())
 }

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
@@ -41,9 +40,6 @@ func (l Link) cost() frame.Metric {
 
 // SetLink says that a link is usable, or has changed.
 func (n *Node) SetLink(now time.Duration, id LinkID, link Link) {
-	if n.floodShares[id] == nil {
-		n.floodShares[id] = forward.NewShare(now)
-	}
 	n.neighbors.SetLink(now, id, neighbor.LinkConfig{
 		Name: link.Name, Addr: link.Addr, MTU: link.MTU, Cost: link.cost(), FixedCost: link.Cost != 0, Radio: link.Radio, BitRate: link.BitRate,
 	})
@@ -59,10 +55,7 @@ func (n *Node) SetStation(now time.Duration, id LinkID, addr frame.MAC, rate fra
 }
 
 // RemoveLink says that a link is gone, is down or has lost its carrier.
-func (n *Node) RemoveLink(now time.Duration, id LinkID) {
-	n.neighbors.RemoveLink(now, id)
-	delete(n.floodShares, id)
-}
+func (n *Node) RemoveLink(now time.Duration, id LinkID) { n.neighbors.RemoveLink(now, id) }
 
 // AirShare returns the share of a radio link's time that the node's control frames have taken over
 // about the last ten seconds. It is an estimate, by the lowest rates of 802.11g.

@@ -50,6 +50,7 @@ type station struct {
 	slept        time.Duration // how far its clock is behind
 	delivered    [][]byte
 	replies      []l2mesh.Reply
+	misplaced    []frame.MAC
 	lan          *lan // what its TAP is plugged into, if anything
 }
 
@@ -178,7 +179,7 @@ func (s *station) step() {
 	if s.deadline = actions.Deadline + s.slept; s.deadline < s.mesh.now {
 		s.mesh.t.Fatalf("at %v, %s wants to run at %v", s.mesh.now, s.config.Name, s.deadline)
 	}
-	s.replies = append(s.replies, actions.Replies...)
+	s.replies, s.misplaced = append(s.replies, actions.Replies...), append(s.misplaced, actions.Misplaced...)
 	s.Publish(s.now(), s)
 	for _, out := range actions.Frames {
 		s.Send(out.Link, out.Frame)

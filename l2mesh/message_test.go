@@ -103,3 +103,24 @@ func TestInquiriesAndSpeedTestsAreLimited(t *testing.T) {
 		t.Errorf("of 4000 echoes in 2 s, %d were answered and %d dropped", answered, drops)
 	}
 }
+
+func TestAnsweringAnEchoCostsTheHostNoFrame(t *testing.T) {
+	m, s := line(t, "A", "B")
+	a, b := s[0], s[1]
+	a.resolve("10.0.0.3")
+	late := m.station("C")
+	m.join(b, late, radio)
+	late.start()
+	late.setHost(ipv4("10.0.0.3"))
+	// A has an echo to answer in each step, so also in that which brings the answer to its host's question.
+	m.tap = func(from *station, _ l2mesh.LinkID, sent []byte) bool {
+		if from == b && parse(sent).Type().IsControl() {
+			b.Forwarder().SendMessage(b.now(), a.config.MAC, frame.Echo{}, b)
+		}
+		return true
+	}
+	m.run(500 * time.Millisecond)
+	if got := a.take(); len(got) != 1 || len(b.replies) == 0 {
+		t.Errorf("A's host got %x, want one reply for C; B got %d replies", got, len(b.replies))
+	}
+}

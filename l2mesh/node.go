@@ -22,13 +22,14 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/diagnose"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/profile"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/twin"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/identity"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/classic"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
@@ -65,23 +66,21 @@ type Node struct {
 	neighbors *neighbor.Table
 	router    routing.Router
 	profiles  *profile.Store
-	guard     *identity.Guard
+	directory *directory.Directory
+	own       *directory.Own
+	guard     *twin.Guard
+	lan       *lan.LAN
+	publisher *forward.Publisher
 	forwarder *forward.Forwarder
 	sealer    *seal.Sealer // nil in an open mesh
-	host      hostState
-	side      side
-	multicast multicast
-	exits     exits
-	troubles  troubles
-	messages  messages
+	monitor   diagnose.Monitor
+	responder *diagnose.Responder
 
-	floodShares map[LinkID]*forward.Share
-
-	state           *forward.State // nil when out of date
-	directory       directory
-	changed, handed []frame.MAC // destinations with a new next hop, and those last reported
-	profilesChanged bool
-	scratch         []byte // for encoding control frames
+	host    Host
+	actions Actions       // for the next Advance
+	handed  []frame.MAC   // the Changed of the last one, for use again
+	claims  []frame.Claim // for the next Publish
+	scratch []byte        // for encoding control frames
 }
 
 // New returns a node with no links.
@@ -94,13 +93,11 @@ func New(now time.Duration, config Config) (*Node, error) {
 	random := rand.New(rand.NewChaCha8(config.Seed))
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
-		guard: identity.NewGuard(now, config.MAC), host: newHostState(now), directory: directory{Directory: &forward.Directory{}, validUntil: pace.LongAgo},
-		messages: newMessages(), multicast: multicast{Table: groups.NewTable()}, floodShares: map[LinkID]*forward.Share{},
+		directory: directory.New(config.MAC), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC),
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))
 	}
-	n.side, n.exits.offered = newSide(&n.drops), map[frame.MAC]frame.Roles{}
 	n.neighbors = neighbor.NewTable(neighbor.Config{
 		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV, Sealed: n.sealer != nil,
 		Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
@@ -109,11 +106,20 @@ func New(now time.Duration, config Config) (*Node, error) {
 		Self: config.MAC, Sequence: routing.Caught(config.InitialSequence),
 		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
-	n.profiles = profile.NewStore(config.MAC, frame.ProfileTag(random.Uint32()), n.ownProfile(now), n.neighbors, &n.drops)
-	n.router.SetProfile(now, n.profiles.OwnTag())
+	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
 		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, Sealer: n.sealer, Drops: &n.drops,
 	}, random)
+	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)
+	n.lan = lan.New(n.forwarder.Port, n.publisher, n.directory)
+	n.profiles = profile.NewStore(config.MAC, tag, n.ownProfile(now), n.neighbors, &n.drops)
+	n.router.SetProfile(now, n.profiles.OwnTag())
+	n.directory.Update(now, config.MAC, n.profiles.Items(config.MAC))
+	n.monitor.Node = diagnose.Node{
+		Self: config.MAC, Routing: config.Routing, Drops: &n.drops,
+		Neighbors: n.neighbors, Router: n.router, Directory: n.directory, Guard: n.guard, Publisher: n.publisher,
+	}
+	n.responder = diagnose.NewResponder(n.monitor.Node)
 	return n, nil
 }
 

@@ -28,21 +28,23 @@ func (o observer) Detour(n *neighbor.Neighbor) frame.Metric { return o.router.De
 func (o observer) Nodes() int { return o.router.Size() }
 
 func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
+	node, rerouted := after.Destination, before.Via != after.Via || before.Healthy() != after.Healthy()
+	o.directory.Add(node)
 	if before.Via != after.Via {
-		o.changed = append(o.changed, after.Destination)
+		o.actions.Changed = append(o.actions.Changed, node)
 	}
-	if before.Via != after.Via || before.Metric != after.Metric || before.Starved != after.Starved {
-		o.state = nil
-		o.exits.stale = o.exits.stale || o.exits.offered[after.Destination] != 0
+	if rerouted {
+		o.lan.ReachChanged(node)
+	}
+	if rerouted || before.Metric != after.Metric || before.Starved != after.Starved {
+		o.publisher.RouteChanged(node)
+		o.directory.DistanceChanged(node)
 	}
 	if before.Via != after.Via || before.Profile != after.Profile {
-		o.profiles.Want(now, after.Destination, after.Profile, after.Via)
+		o.profiles.Want(now, node, after.Profile, after.Via)
 	}
 	if (before.Via == nil) != (after.Via == nil) {
-		o.profilesChanged = true
-	}
-	if _, indexed := o.directory.Nodes[after.Destination]; !indexed { // until its profile comes, it needs all multicast
-		o.directory.validUntil = min(o.directory.validUntil, o.directory.restUntil)
+		o.actions.ProfilesChanged = true
 	}
 }
 
@@ -51,7 +53,8 @@ func (o observer) RouteForgotten(destination frame.MAC) {
 	if o.sealer != nil {
 		o.sealer.Forget(destination)
 	}
-	o.state = nil
+	o.directory.Remove(destination)
+	o.publisher.RouteChanged(destination)
 }
 
 func (o observer) RouteDisputed(now time.Duration, destination frame.MAC) {

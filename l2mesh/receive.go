@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/diagnose"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
@@ -28,9 +29,7 @@ func (n *Node) ReceiveStamped(now, arrived time.Duration, id LinkID, b []byte) {
 		n.guard.Suspect(now, n.config.MAC) // it may be a recording of our last incarnation
 	case a.Sender == n.config.MAC:
 		n.guard.TwinHeard(now)
-	case !n.speaksOurProtocol(now, a):
-		n.drops.Add(drop.OtherProtocol)
-	default:
+	case n.speaksOurProtocol(now, a):
 		sender := n.neighbors.Receive(now, a)
 		if sender == nil {
 			return
@@ -57,7 +56,7 @@ func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (n
 	}
 	if !n.fromOurMesh(a.Control, err) {
 		if err == nil && a.Boot == n.boot && a.From != link.Addr && n.sealer == nil { // a sealed node heeds no recording
-			n.troubles.crosstalk = stranger{node: a.From, link: link.Name, heardAt: now}
+			n.monitor.HeardItself(now, link.Name, a.From)
 		}
 		return a, false
 	}
@@ -72,8 +71,7 @@ func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (n
 	default:
 		return a, true
 	}
-	n.drops.Add(refusal)
-	n.troubles.noteStranger(stranger{node: a.Sender, link: link.Name, refusal: refusal, heardAt: now})
+	n.monitor.Refuse(diagnose.Stranger{Node: a.Sender, Link: link.Name, Refusal: refusal, HeardAt: now})
 	return a, false
 }
 
@@ -96,7 +94,7 @@ func (n *Node) fromOurMesh(c frame.Control, parseErr error) bool {
 func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Arrival) bool {
 	for _, record := range a.Records {
 		if hello, ok := record.(frame.Hello); ok && hello.Routing != n.config.Routing {
-			n.troubles.noteStranger(stranger{node: a.Sender, link: a.Link.Name, refusal: drop.OtherProtocol, routing: hello.Routing, heardAt: now})
+			n.monitor.Refuse(diagnose.Stranger{Node: a.Sender, Link: a.Link.Name, Refusal: drop.OtherProtocol, Routing: hello.Routing, HeardAt: now})
 			return false
 		}
 	}

@@ -21,7 +21,7 @@ type Snapshot struct {
 // Snapshot returns the tables that the Forwarder works by.
 func (f *Forwarder) Snapshot() Snapshot { return Snapshot{f.path.State()} }
 
-// A Way is the hop to one two-way neighbor.
+// A Way is a next hop as a data path needs it: the link and the addresses that lead to one two-way neighbor.
 type Way struct {
 	Link     LinkID
 	From, To frame.MAC // link addresses
@@ -30,6 +30,9 @@ type Way struct {
 }
 
 func wayOf(hop *forward.Hop) Way {
+	if hop == nil {
+		return Way{}
+	}
 	return Way{hop.Link.ID, hop.Link.Addr, hop.Addr, hop.MTU, hop.Link.Radio}
 }
 
@@ -49,7 +52,7 @@ func (s Snapshot) Neighbors() iter.Seq[Way] {
 // Routes yields, in no order, the way to each final node whose frames need not wait for a repair.
 func (s Snapshot) Routes(now time.Duration) iter.Seq2[frame.MAC, Way] {
 	return func(yield func(frame.MAC, Way) bool) {
-		for final, route := range s.state.Routes {
+		for final, route := range s.state.Routes.All() {
 			if route.Hop != nil && now >= route.HoldUntil && !yield(final, wayOf(route.Hop)) {
 				return
 			}
@@ -57,12 +60,24 @@ func (s Snapshot) Routes(now time.Duration) iter.Seq2[frame.MAC, Way] {
 	}
 }
 
-// Alternates yields, in no order, the other way that some of the Routes have. A relay uses it for the
-// frames that came in on the link of the first.
-func (s Snapshot) Alternates() iter.Seq2[frame.MAC, Way] {
-	return func(yield func(frame.MAC, Way) bool) {
-		for final, route := range s.state.Routes {
-			if route.Alternate != nil && !yield(final, wayOf(route.Alternate)) {
+// A Forwarding says what to do with the frames for one final node.
+type Forwarding struct {
+	// Way is zero if there is none. Alternate, unless it is zero, is for relaying the frames that came in on its link.
+	Way, Alternate Way
+	// HoldUntil is how long frames must be left to the Forwarder, where they wait for a repair.
+	HoldUntil time.Duration
+}
+
+// Changes yields, in no order and perhaps twice, each final node whose forwarding may differ from that in an earlier
+// snapshot. Since the zero Snapshot, that is all of them.
+func (s Snapshot) Changes(since Snapshot) iter.Seq2[frame.MAC, Forwarding] {
+	return func(yield func(frame.MAC, Forwarding) bool) {
+		var before forward.Routes
+		if since.state != nil {
+			before = *since.state.Routes
+		}
+		for final := range s.state.Routes.ChangedSince(before.Snapshot) {
+			if route := s.state.Routes.Get(final); !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil}) {
 				return
 			}
 		}

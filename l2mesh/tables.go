@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
 // A Neighbor is a node heard on a link. Names come from the network: escape them before showing them.
@@ -80,6 +81,20 @@ func (n *Node) Routes() []Route {
 		all = append(all, row)
 	}
 	return all
+}
+
+func (n *Node) sortedRoutes() []routing.Route {
+	return slices.SortedFunc(n.router.Routes(), func(a, b routing.Route) int { return a.Destination.Compare(b.Destination) })
+}
+
+// BaseStation returns the base station that is the node's default route. It may be the node itself.
+func (n *Node) BaseStation() (frame.MAC, bool) {
+	return n.directory.Base, n.directory.Base != frame.MAC{}
+}
+
+// Gateway returns the gateway that the node's host should send IPv4 through. It may be the node itself.
+func (n *Node) Gateway() (frame.MAC, bool) {
+	return n.directory.Gateway, n.directory.Gateway != frame.MAC{}
 }
 
 // A Hop is one incarnation of a neighbor, on one link.

@@ -86,6 +86,7 @@ func (a *addresses) warnings() (warnings []string) {
 func (d *daemon) advertise() {
 	host := d.addresses.host()
 	host.Attachment, host.Gateway = d.attachment(), d.uplink.report.Sharing
+	host.OwnBridge = d.addresses.report.LAN.TAP != 0 && !d.addresses.report.LAN.Foreign
 	d.node.SetHost(d.clock.now(), host)
 	d.journal.noteAddresses(host.Protocols)
 	d.path.Wake()

@@ -57,7 +57,6 @@ type daemon struct {
 	host      *hostKeeper
 	addresses addresses
 	uplink    uplinkState
-	lesson    lesson
 	review    reviewTimer
 	buffer    []byte // for control frames
 }

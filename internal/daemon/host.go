@@ -22,11 +22,6 @@ const (
 	hostLookBurst      = 20
 )
 
-// admitDelay lets the node fall silent, and the floods that it has delivered leave the mesh, before a
-// port that has got its carrier joins it to the LAN. In the soak one flood in 1,000 takes over 50 ms.
-// It must be shorter than the node listens.
-const admitDelay = 200 * time.Millisecond
-
 // A hostKeeper keeps the TAP as the node wants it, and reports what the kernel has on it.
 type hostKeeper struct {
 	tap     *hostconf.TAP
@@ -94,11 +89,11 @@ func (k *hostKeeper) follow(ctx context.Context) error {
 }
 
 // tell gives the node the report, and returns false if ctx ends first. One that says Waiting is given again
-// after admitDelay, so that the node listens anew when it can be heard.
+// after l2mesh.AdmitDelay, so that the node listens anew when it can be heard.
 func (k *hostKeeper) tell(ctx context.Context, report hostReport) bool {
 	if report.LAN.Waiting && k.send(ctx, report) {
 		select {
-		case <-time.After(admitDelay):
+		case <-time.After(l2mesh.AdmitDelay):
 		case <-ctx.Done():
 		}
 	}
@@ -138,7 +133,7 @@ func (d *daemon) setHost(report hostReport) {
 	before := d.addresses.report
 	d.addresses.report, d.review.wanted = report, true
 	if lan := report.LAN; lan.Waiting || lan.TAP != 0 && (lan.TAP != before.LAN.TAP || report.Index != before.Index) {
-		d.rejoinLAN()
+		d.node.RejoinLAN(d.clock.now())
 	}
 	if report.StrayMAC != (frame.MAC{}) { // frames from it were our own host's
 		d.node.SetHost(d.clock.now(), l2mesh.Host{MAC: report.StrayMAC, Attachment: d.attachment()})

@@ -13,8 +13,8 @@ type journal struct {
 	log       *slog.Logger
 	neighbors map[neighborKey]l2mesh.Neighbor
 	addresses map[frame.Protocol]frame.Protocol
-	warnings  map[string]string
-	strangers [len(strangerKinds)]strangerShare
+	warnings  map[string]l2mesh.Warning
+	strangers map[l2mesh.WarningKind]*strangerShare
 }
 
 type neighborKey struct {
@@ -64,10 +64,10 @@ func (j *journal) noteAddresses(protocols []frame.Protocol) {
 	j.addresses = compare(j.addresses, protocols, key, note("address in use"), note("address gone"))
 }
 
-func (j *journal) noteWarnings(warnings []string) {
-	j.warnings = compare(j.warnings, warnings, func(w string) string { return w },
+func (j *journal) noteWarnings(warnings []l2mesh.Warning) {
+	j.warnings = compare(j.warnings, warnings, func(w l2mesh.Warning) string { return w.Text },
 		j.logWarning,
-		func(w string) { j.log.Debug("no longer holds: " + w) })
+		func(w l2mesh.Warning) { j.log.Debug("no longer holds: " + w.Text) })
 }
 
 // compare calls went for each item that only before has, then came for each that only now has. It

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -57,11 +58,12 @@ func (d *daemon) awaitEvent(ctx context.Context, due <-chan time.Time) (handle f
 func (d *daemon) step(now time.Duration) (deadline time.Duration) {
 	d.receiveControl(now)
 	actions := d.node.Advance(now)
-	d.teachRoutes(actions.Changed)
 	d.node.Publish(now, d.path)
 	d.kernel.sync(now)
 	d.sendControl(actions.Frames)
-	d.correctLesson(now)
+	if len(actions.Misplaced) > 0 {
+		go hostconf.Forget(d.addresses.report.LAN.TAP, actions.Misplaced)
+	}
 	d.tools.messenger.Load().Deliver(actions.Replies...)
 	if actions.GroupsChanged {
 		d.host.watcher.Poke()

@@ -50,7 +50,7 @@ func TestTheJournalLogsEachChangeOnceAsPlainText(t *testing.T) {
 	n := l2mesh.Neighbor{Name: "x\x1b[2J\u202e\n"}
 	for _, n.TwoWay = range []bool{false, true, true, false} {
 		j.noteNeighbors([]l2mesh.Neighbor{n})
-		j.noteWarnings([]string{"trouble with " + n.Name})
+		j.noteWarnings([]l2mesh.Warning{{Text: "trouble with " + n.Name}})
 	}
 	flush()
 	for text, want := range map[string]int{"neighbor found": 1, "neighbor lost": 1, "trouble": 1, `x\x1b[2J\u202e\n`: 3, "\n": 3} {

@@ -10,6 +10,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 // The reports run on the node's goroutine, also before there is a node. They share no memory with it.
@@ -26,8 +27,12 @@ func (d *daemon) status() control.Status {
 		Sealed:        d.keyring.sealed(),
 		UptimeSeconds: int64(d.clock.now() / time.Second),
 		Version:       d.version,
-		Warnings:      d.warnings(),
+		Warnings:      []string{},
+		WarningKinds:  []l2mesh.WarningKind{},
 		Drops:         map[string]uint64{},
+	}
+	for _, w := range d.warnings() {
+		s.Warnings, s.WarningKinds = append(s.Warnings, w.Text), append(s.WarningKinds, w.Kind)
 	}
 	if subnet := d.config.OwnSubnet(); subnet.IsValid() {
 		s.Subnet = &subnet
@@ -69,19 +74,27 @@ func (d *daemon) status() control.Status {
 	return s
 }
 
-func (d *daemon) warnings() []string {
-	warnings := append([]string{}, d.kernel.warnings()...)
-	warnings = append(warnings, d.keyring.warnings()...)
-	warnings = append(warnings, d.radios.warnings()...)
+// warnings returns the node's, after those of the daemon's parts, which have a kind each.
+func (d *daemon) warnings() (warnings []l2mesh.Warning) {
+	add := func(kind l2mesh.WarningKind, texts ...string) {
+		for _, text := range texts {
+			warnings = append(warnings, l2mesh.Warning{Kind: kind, Text: text})
+		}
+	}
+	add("datapath", d.kernel.warnings()...)
+	add("key_file", d.keyring.warnings()...)
+	add("wifi", d.radios.warnings()...)
 	for _, i := range d.interfaces {
 		if i.Problem != nil {
-			warnings = append(warnings, i.Problem.Error())
+			add("link", i.Problem.Error())
 		}
 	}
 	if d.node == nil {
 		return warnings
 	}
-	return append(warnings, slices.Concat(d.addresses.warnings(), d.uplink.report.Warnings(), d.node.Warnings(d.clock.now()))...)
+	add("tap", d.addresses.warnings()...)
+	add("uplink", d.uplink.report.Warnings()...)
+	return append(warnings, d.node.Diagnose(d.clock.now())...)
 }
 
 func (d *daemon) neighbors() []control.Neighbor {

@@ -39,10 +39,10 @@ func TestAStrangerThatKeepsChangingItsMACGetsFewLines(t *testing.T) {
 				from, to := frame.MAC{6, 4: byte(i >> 8), byte(i)}, frame.Broadcast()
 				header := slices.Concat(to[:], from[:], []byte{frame.EtherType >> 8, frame.EtherType & 0xff})
 				node.Receive(clock.now(), 1, c.wrap(frame.Control{Mesh: frame.MeshIDOf("camp"), Sender: from}).Append(header))
-				j.noteWarnings(node.Warnings(clock.now()))
+				j.noteWarnings(node.Diagnose(clock.now()))
 				time.Sleep(time.Second)
 			}
-			j.noteWarnings([]string{"something else"})
+			j.noteWarnings([]l2mesh.Warning{{Text: "something else"}})
 			lines := strings.Count(out.String(), "eth0")
 			if lines <= strangerBurst || lines > strangerBurst+minutes || !strings.Contains(out.String(), "similar_not_logged") || !strings.Contains(out.String(), "something else") {
 				t.Errorf("%s: got\n%s", name, &out)

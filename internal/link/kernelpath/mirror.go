@@ -1,8 +1,8 @@
 package kernelpath
 
 import (
+	"cmp"
 	"errors"
-	"iter"
 	"maps"
 	"math"
 	"time"
@@ -13,12 +13,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-const (
-	// holdPeriod is the longest that a Snapshot withholds a route and then yields it. One that waits for a
-	// sequence number comes back only in a new Snapshot.
-	holdPeriod = time.Second
-	never      = time.Duration(math.MaxInt64)
-)
+const never = time.Duration(math.MaxInt64)
 
 // A mirror keeps the kernel's neighbors and routes equal to a node's.
 type mirror struct {
@@ -33,13 +28,16 @@ type mirror struct {
 	ways     map[hop]l2mesh.Way
 	snapshot l2mesh.Snapshot
 	updates  uint32
-	// due is when the tables need an update even for the same snapshot.
-	due time.Duration
+	// relinked says that the indexes have changed since the last update.
+	relinked bool
+	// held has the routes that are left out until their frames need wait no longer, the first of them until due.
+	held map[frame.MAC]l2mesh.Forwarding
+	due  time.Duration
 }
 
 func newMirror(o *objects) mirror {
 	return mirror{
-		neighbors: newTable[hop, neighbor](o.Neighbors), generation: o.Generation,
+		neighbors: newTable[hop, neighbor](o.Neighbors), generation: o.Generation, held: map[frame.MAC]l2mesh.Forwarding{},
 		routes: newTable[frame.MAC, route](o.Routes), alternates: newTable[frame.MAC, route](o.Alternates),
 	}
 }
@@ -49,21 +47,22 @@ func (m *mirror) setLinks(indexes map[l2mesh.LinkID]uint32) bool {
 	if maps.Equal(indexes, m.indexes) {
 		return false
 	}
-	m.indexes, m.snapshot = indexes, l2mesh.Snapshot{}
+	m.indexes, m.relinked = indexes, true
 	return true
 }
 
 func (m *mirror) isBehind(now time.Duration, snapshot l2mesh.Snapshot) bool {
-	return snapshot != m.snapshot || now >= m.due
+	return snapshot != m.snapshot || m.relinked || now >= m.due
 }
 
 func (m *mirror) update(now time.Duration, snapshot l2mesh.Snapshot) error {
-	if m.due = never; snapshot != m.snapshot {
-		m.snapshot, m.due = snapshot, now+holdPeriod
-	}
 	m.updates++
 	set(m.generation, m.updates)
+	// A new neighbor's frames must not meet the routes from before it came.
+	return errors.Join(m.updateRoutes(now, snapshot), m.updateNeighbors(snapshot))
+}
 
+func (m *mirror) updateNeighbors(snapshot l2mesh.Snapshot) error {
 	m.ways = map[hop]l2mesh.Way{}
 	neighbors := make(map[hop]neighbor, len(m.neighbors.held))
 	for way := range snapshot.Neighbors() {
@@ -72,20 +71,33 @@ func (m *mirror) update(now time.Duration, snapshot l2mesh.Snapshot) error {
 			neighbors[inward], m.ways[inward] = neighbor{}, way
 		}
 	}
-	// A new neighbor's frames must not meet the routes from before it came.
-	return errors.Join(m.alternates.replace(m.routesOf(snapshot.Alternates())), m.routes.replace(m.routesOf(snapshot.Routes(now))), m.neighbors.replace(neighbors))
+	return m.neighbors.replace(neighbors)
 }
 
-func (m *mirror) routesOf(ways iter.Seq2[frame.MAC, l2mesh.Way]) map[frame.MAC]route {
-	routes := map[frame.MAC]route{}
-	for final, way := range ways {
-		if index, ok := m.indexes[way.Link]; ok {
-			r := route{Hop: hop{index, addresses{To: way.To, From: way.From}}, MTU: uint32(way.MTU)}
-			if way.Radio {
-				r.Radio = 1
-			}
-			routes[final] = r
-		}
+func (m *mirror) updateRoutes(now time.Duration, snapshot l2mesh.Snapshot) (err error) {
+	changes := m.held
+	if maps.Insert(changes, snapshot.Changes(m.snapshot)); m.relinked {
+		maps.Insert(changes, snapshot.Changes(l2mesh.Snapshot{}))
 	}
-	return routes
+	m.snapshot, m.relinked, m.held, m.due = snapshot, false, map[frame.MAC]l2mesh.Forwarding{}, never
+	for final, f := range changes {
+		if now < f.HoldUntil && f.Way != (l2mesh.Way{}) {
+			m.held[final], m.due = f, min(m.due, f.HoldUntil)
+			f.Way = l2mesh.Way{}
+		}
+		err = cmp.Or(err, m.setRoute(m.alternates, final, f.Alternate), m.setRoute(m.routes, final, f.Way))
+	}
+	return err
+}
+
+func (m *mirror) setRoute(t table[frame.MAC, route], final frame.MAC, way l2mesh.Way) error {
+	index, linked := m.indexes[way.Link]
+	if !linked || way == (l2mesh.Way{}) {
+		return t.remove(final)
+	}
+	r := route{Hop: hop{index, addresses{To: way.To, From: way.From}}, MTU: uint32(way.MTU)}
+	if way.Radio {
+		r.Radio = 1
+	}
+	return t.put(final, r)
 }

@@ -32,6 +32,9 @@ func (t table[K, V]) put(key K, value V) error {
 }
 
 func (t table[K, V]) remove(key K) error {
+	if _, ok := t.held[key]; !ok {
+		return nil
+	}
 	delete(t.held, key)
 	if err := t.kernel.Delete(key); err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
 		return fmt.Errorf("the kernel's tables can no longer be changed (before Linux 5.19 that needs CAP_BPF): %w", err)

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 // The paths of the reports.
@@ -61,6 +62,8 @@ type Status struct {
 	Warnings      []string          `json:"warnings"`
 	Drops         map[string]uint64 `json:"drops"`
 
+	// WarningKinds has the kind of each warning, unless the daemon is of version 1.
+	WarningKinds []l2mesh.WarningKind `json:"warning_kinds"`
 	// DatapathReason says why the daemon forwards although the kernel was to.
 	DatapathReason string `json:"datapath_reason,omitempty"`
 	// KernelFrames is nil unless the Datapath is the kernel.

@@ -34,8 +34,12 @@ type sighting struct {
 
 func (e *exam) checkNeighbors(ctx context.Context) {
 	if e.running != nil {
-		for _, warning := range e.running.Warnings {
-			if !slices.ContainsFunc(e.findings, func(f Finding) bool { return f.Message == warning }) {
+		for i, text := range e.running.Warnings {
+			warning := l2mesh.Warning{Text: text}
+			if i < len(e.running.WarningKinds) {
+				warning.Kind = e.running.WarningKinds[i]
+			}
+			if !slices.ContainsFunc(e.findings, func(f Finding) bool { return f.Message == text }) {
 				e.noteNodeWarning(warning)
 			}
 		}
@@ -58,8 +62,8 @@ func (e *exam) checkNeighbors(ctx context.Context) {
 		return
 	}
 	if e.running == nil {
-		for _, warning := range judge.Warnings(0) {
-			if daemon.IsAboutStranger(warning) {
+		for _, warning := range judge.Diagnose(0) {
+			if warning.Kind.AboutStranger() {
 				e.noteNodeWarning(warning)
 			}
 		}
@@ -67,11 +71,11 @@ func (e *exam) checkNeighbors(ctx context.Context) {
 	e.noteMeshes(heard)
 }
 
-func (e *exam) noteNodeWarning(warning string) {
-	if daemon.IsAboutStranger(warning) {
-		e.note(Problem, "%s", warning)
+func (e *exam) noteNodeWarning(warning l2mesh.Warning) {
+	if warning.Kind.AboutStranger() {
+		e.note(Problem, "%s", warning.Text)
 	} else {
-		e.findings = append(e.findings, Finding{"status", Warning, warning})
+		e.findings = append(e.findings, Finding{"status", Warning, warning.Text})
 	}
 }
 

@@ -38,7 +38,7 @@ type branch struct {
 func (p pass) branchOut(m frame.Multicast, finals []frame.MAC) {
 	byHop := map[*Hop][]frame.MAC{}
 	for _, final := range finals {
-		route := p.Routes[final]
+		route := p.Routes.Get(final)
 		if p.useRoute(final, route); route.Hop != nil {
 			byHop[route.Hop] = append(byHop[route.Hop], final)
 		} else if p.usable(route) { // its copy waits for the repair
@@ -68,10 +68,10 @@ func (p pass) branchOut(m frame.Multicast, finals []frame.MAC) {
 // branchOf makes the neighbor the head. One of version 1 can only relay unicast, so then it is the nearest listener.
 func (p pass) branchOf(hop *Hop, finals []frame.MAC) branch {
 	head := frame.Receiver{Flags: frame.ReceiverHead}
-	if hop != nil && p.Nodes[hop.Node].able() {
+	if hop != nil && p.Directory.Nodes.Get(hop.Node).Steers() {
 		head.Node = hop.Node
 	} else {
-		head.Node = slices.MinFunc(finals, func(a, b frame.MAC) int { return cmp.Compare(p.Routes[a].Metric, p.Routes[b].Metric) })
+		head.Node = slices.MinFunc(finals, func(a, b frame.MAC) int { return cmp.Compare(p.Routes.Get(a).Metric, p.Routes.Get(b).Metric) })
 	}
 	b := branch{hop, append(make([]frame.Receiver, 0, 1+len(finals)), head)}
 	for _, final := range finals {
@@ -156,7 +156,7 @@ func (p pass) sendBranch(m frame.Multicast, b branch) {
 	to := m.Receivers[0].Node
 	pooled := fragment.NewBuffer()
 	defer pooled.Release()
-	if len(m.Receivers) > 1 || m.Origin != p.Config.Self {
+	if len(m.Receivers) > 1 || m.Origin != p.Self {
 		p.originateAs(carried.View(m.Carried).Class(), p.appendMessage(pooled[:Headroom], to, m), to)
 	} else {
 		p.originate(append(pooled[:Headroom], m.Carried...), to)
@@ -169,7 +169,7 @@ func (p pass) broadcast(m frame.Multicast, link *Link, times int) {
 	defer pooled.Release()
 	buf := p.appendMessage(pooled[:Headroom], frame.Broadcast(), m)
 	f := frame.Flood{
-		HopLimit: 1, Mesh: p.Mesh, Origin: p.Config.Self, Boot: p.Boot,
+		HopLimit: 1, Mesh: p.Mesh, Origin: p.Self, Boot: p.Boot,
 		Number: frame.FloodNumber(p.floodNumber.Add(1)), Carried: buf[Headroom:],
 	}
 	packet := buf[Headroom-frame.FloodHeaderLen-linkHeader:]

@@ -9,7 +9,7 @@ import (
 
 func (p pass) originateFlood(buf []byte) {
 	f := frame.Flood{
-		HopLimit: frame.MaxHops, Mesh: p.Mesh, Origin: p.Config.Self, Boot: p.Boot,
+		HopLimit: frame.MaxHops, Mesh: p.Mesh, Origin: p.Self, Boot: p.Boot,
 		Number: frame.FloodNumber(p.floodNumber.Add(1)), Carried: buf[Headroom:],
 	}
 	if !p.ownFloods.Allow(p.now) {
@@ -39,7 +39,7 @@ func (p pass) fromNeighbor(from *Hop, f frame.Flood) bool {
 		p.Drops.Add(drop.OtherMesh)
 	case from == nil:
 		p.Drops.Add(drop.NotNeighbor)
-	case f.Origin == p.Config.Self && f.Boot == p.Boot:
+	case f.Origin == p.Self && f.Boot == p.Boot:
 		p.Drops.Add(drop.Duplicate)
 	default:
 		return true
@@ -66,7 +66,7 @@ func (p pass) isNew(from *Hop, packet []byte, f frame.Flood) bool {
 func (p pass) acceptFlood(from *Hop, packet []byte, id floodID, c carried.Frame) {
 	// A twin's frames are passed on, but our hosts must not see their own MAC come from elsewhere.
 	message := c.EtherType == p.EtherType
-	if id.origin != p.Config.Self || message {
+	if id.origin != p.Self || message {
 		p.deliver(c, id.origin, true)
 	}
 	if !frame.SpendHop(packet[linkHeader:]) {

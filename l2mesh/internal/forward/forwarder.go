@@ -1,6 +1,9 @@
 // Package forward is the data path: it moves frames between the TAP and the links by a published
 // State. Known unicast takes no lock and allocates nothing.
 //
+// A frame from the TAP enters in fromtap.go, and one from a link in fromlink.go. Both leave by route, here, or by
+// deliver.go. publisher.go makes the State from the node's tables.
+//
 // A "packet" here is a mesh frame with room for the link's Ethernet header in front of it.
 package forward
 
@@ -11,10 +14,11 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/maccache"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/flood"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/fragment"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/maccache"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
@@ -30,11 +34,15 @@ const (
 	maxCarried = fragment.MaxTotal - Headroom - Tailroom
 )
 
-// A Sink takes what the data path puts out. Buffers are only lent.
-type Sink interface {
+// A Sender puts frames on links. Buffers are only lent.
+type Sender interface {
 	Send(link neighbor.LinkID, b []byte)
-	Deliver(b []byte)
-	Wake()
+}
+
+// A Sink takes all that the data path puts out.
+type Sink interface {
+	Sender
+	lan.Sink
 }
 
 // Config is what a Forwarder needs.
@@ -50,6 +58,9 @@ type Config struct {
 // A Forwarder is safe for concurrent use.
 type Forwarder struct {
 	Config
+	// Port is where the data path meets the LAN behind the TAP.
+	Port *lan.Port
+
 	state       atomic.Pointer[State]
 	floodNumber atomic.Uint32
 	fragmentID  atomic.Uint32
@@ -58,16 +69,10 @@ type Forwarder struct {
 	reassembler *fragment.Reassembler
 	strangers   *fragment.Reassembler // apart, so that they cannot push out our neighbors' pieces
 	origins     *maccache.Cache       // the node that each host's frames came from
-	escorted    *maccache.Cache       // the member that last announced each host on our LAN
-	announced   *maccache.Cache       // the hosts that we announced
-	beaconAt    atomic.Int64          // when we last sent a beacon
-	aliveAt     atomic.Int64          // when that was one of the node's regular ones
-	crossed     crossings
 	held        holdQueue
-	deferred    deferredFloods
 	waiting     waitingFloods
 	questions   questions
-	news        newsDesk
+	news        newsQueue
 	tallies     tallies
 }
 
@@ -76,13 +81,13 @@ func New(config Config, r *rand.Rand) *Forwarder {
 	f := &Forwarder{Config: config, floods: flood.NewFilter(), ownFloods: flood.NewLimiter(), reassembler: fragment.NewReassembler(config.Drops)}
 	f.strangers = fragment.NewReassembler(config.Drops)
 	seed := r.Uint64()
-	f.origins, f.escorted, f.announced = maccache.New(seed), maccache.New(seed), maccache.New(seed)
-	f.beaconAt.Store(int64(pace.LongAgo))
-	f.aliveAt.Store(int64(pace.LongAgo))
+	f.origins = maccache.New(seed)
+	f.Port = lan.NewPort(lan.Config{Self: config.Self, Boot: config.Boot, Mesh: config.Mesh, EtherType: config.EtherType, Drops: config.Drops}, seed)
 	f.held.overflowed = pace.LongAgo
 	f.fragmentID.Store(r.Uint32())
 	f.waiting.random = rand.New(rand.NewPCG(r.Uint64(), r.Uint64()))
-	f.state.Store(&State{Directory: &Directory{Self: config.Self}, Side: &Side{}})
+	routes := &Routes{}
+	f.state.Store(&State{Routes: routes, View: lan.DetachedView(config.Self, routes)})
 	return f
 }
 
@@ -98,8 +103,10 @@ func (f *Forwarder) begin(now time.Duration, sink Sink) pass {
 	return pass{f, f.state.Load(), now, sink}
 }
 
+func (p pass) lan() lan.Pass { return lan.Pass{Port: p.Port, View: p.View, Now: p.now, Sink: p.sink} }
+
 // Transmit sends a packet on one hop. If it is too large, its fragments are reassembled by final.
-func (f *Forwarder) Transmit(packet []byte, hop *Hop, final frame.MAC, hopLimit uint8, sink Sink) {
+func (f *Forwarder) Transmit(packet []byte, hop *Hop, final frame.MAC, hopLimit uint8, sink Sender) {
 	b := packet[linkHeader:]
 	if len(b) <= hop.MTU {
 		f.emit(packet, hop, sink)
@@ -128,7 +135,7 @@ func (f *Forwarder) newFragmentID() frame.FragmentID {
 
 // TransmitHere sends a control frame or a flood, which the receivers on one hop will not pass on as it
 // is. In a sealed mesh it fills in the signature.
-func (f *Forwarder) TransmitHere(packet []byte, hop *Hop, sink Sink) {
+func (f *Forwarder) TransmitHere(packet []byte, hop *Hop, sink Sender) {
 	if f.Sealer != nil {
 		f.address(packet, hop)
 		f.Sealer.Sign(packet, uint8(hop.Link.ID))
@@ -141,7 +148,7 @@ func (f *Forwarder) address(packet []byte, hop *Hop) {
 	binary.BigEndian.PutUint16(packet[12:], f.EtherType)
 }
 
-func (f *Forwarder) emit(packet []byte, hop *Hop, sink Sink) {
+func (f *Forwarder) emit(packet []byte, hop *Hop, sink Sender) {
 	f.address(packet, hop)
 	hop.load(1, len(packet)-linkHeader)
 	sink.Send(hop.Link.ID, packet)
@@ -175,7 +182,7 @@ type routed struct {
 
 // route sends a packet along the route to its final node, unless that is being repaired.
 func (p pass) route(r routed) {
-	route := p.Routes[r.final]
+	route := p.Routes.Get(r.final)
 	p.useRoute(r.final, route)
 	if p.now < route.HoldUntil && p.hold(r, route.HoldUntil) {
 		return

@@ -78,7 +78,7 @@ func (p pass) receiveUnicast(from *Hop, packet []byte) error {
 	u, err := frame.ParseUnicast(packet[linkHeader:])
 	switch {
 	case err != nil:
-	case u.Final == p.Config.Self:
+	case u.Final == p.Self:
 		p.deliverUnicast(from, u.Carried, u.Origin)
 	default:
 		p.relay(routed{packet, u.Final, u.HopLimit, from.Link})
@@ -98,7 +98,7 @@ func (p pass) receiveFragment(link *Link, from *Hop, packet []byte) error {
 	case err != nil:
 	case from == nil && f.Final != frame.Broadcast(): // a stranger's control frame may be in pieces
 		p.Drops.Add(drop.NotNeighbor)
-	case f.Final != p.Config.Self && f.Final != frame.Broadcast():
+	case f.Final != p.Self && f.Final != frame.Broadcast():
 		p.relay(routed{packet, f.Final, f.HopLimit, link})
 	default:
 		reassembler := p.reassembler

@@ -6,6 +6,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 )
 
 // FromTAP takes a host's frame, at buf[Headroom:], into the mesh.
@@ -22,14 +23,14 @@ func (f *Forwarder) FromTAP(now time.Duration, buf []byte, sink Sink) {
 	if c.EtherType == f.EtherType {
 		// Unless this is a beacon, a bridge behind the TAP reaches a medium that the mesh runs on.
 		// Carrying it would loop.
-		if !p.receiveBeacon(c) {
+		if !p.lan().ReceiveBeacon(c) {
 			f.Drops.Add(drop.OwnEtherType)
 		}
 		return
 	}
 	to := c.Destination()
 	if to.IsGroup() {
-		if p.fromAsker(c) {
+		if p.lan().IsMembersQuery(c) {
 			return
 		}
 		p.notePassing(c)
@@ -46,6 +47,21 @@ func (f *Forwarder) FromTAP(now time.Duration, buf []byte, sink Sink) {
 	}
 }
 
+// admitSource says who sent a frame from the TAP, and whether it may go on. It learns what the frame
+// says of the sender.
+func (p pass) admitSource(c carried.Frame) (lan.Source, bool) {
+	from := p.SourceOf(c.Source())
+	switch from {
+	case lan.OwnHost:
+		p.observeProtocol(c)
+	case lan.PlainHost:
+		p.observeListener()
+		return from, p.lan().AdmitHost(c)
+	case lan.MemberHost:
+	}
+	return from, true
+}
+
 // finalFor returns the node that takes a frame for the given address: by locating it, or by the default route.
 func (p pass) finalFor(to frame.MAC) (frame.MAC, bool) {
 	if final, known := p.locate(to); known {
@@ -55,14 +71,14 @@ func (p pass) finalFor(to frame.MAC) (frame.MAC, bool) {
 }
 
 // refusal says why a frame must not go to final, if there is a reason.
-func (p pass) refusal(from source, to, final frame.MAC) (drop.Reason, bool) {
-	if final == p.Config.Self || p.onOurSide(final) && (from != ownHost || final != to) {
+func (p pass) refusal(from lan.Source, to, final frame.MAC) (drop.Reason, bool) {
+	if final == p.Self || p.OnOurSide(final) && (from != lan.OwnHost || final != to) {
 		return drop.Local, true
 	}
-	return drop.Standby, from != ownHost && !p.serves(final)
+	return drop.Standby, from != lan.OwnHost && !p.Serves(final)
 }
 
-func (p pass) sendToOne(buf []byte, c carried.Frame, from source) {
+func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
 	final, known := p.finalFor(c.Destination())
 	if !known {
 		p.sendToAll(buf, c, from)
@@ -72,18 +88,15 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from source) {
 		p.Drops.Add(reason)
 		return
 	}
-	if hop := p.Routes[final].Hop; hop != nil {
+	if hop := p.Routes.Get(final).Hop; hop != nil {
 		c.ClampMSS(hop.MTU - p.overhead())
 	}
 	p.originate(buf, final)
 }
 
-func (p pass) sendToAll(buf []byte, c carried.Frame, from source) {
+func (p pass) sendToAll(buf []byte, c carried.Frame, from lan.Source) {
 	switch {
-	case from == memberHost, from == plainHost && p.Follower, p.unsureOfLAN():
-		p.Drops.Add(drop.Standby)
-		p.noteReflection(c)
-	case p.echoes(c, p.Config.Self):
+	case !p.lan().AdmitFlood(c, from):
 	case c.Destination().IsGroup() && (p.sendChatter(buf, c) || p.sendMulticast(buf, c)):
 	default:
 		p.originateFlood(buf)
@@ -99,7 +112,7 @@ func (p pass) originateAs(class frame.Class, buf []byte, final frame.MAC) {
 		p.originateSealed(buf, final, class.HopLimit())
 		return
 	}
-	u := frame.Unicast{HopLimit: class.HopLimit(), Final: final, Origin: p.Config.Self, Carried: buf[Headroom:]}
+	u := frame.Unicast{HopLimit: class.HopLimit(), Final: final, Origin: p.Self, Carried: buf[Headroom:]}
 	packet := buf[Headroom-frame.UnicastHeaderLen-linkHeader:]
 	u.AppendHeader(packet[:linkHeader])
 	p.route(routed{packet, final, u.HopLimit, nil})

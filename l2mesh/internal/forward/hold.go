@@ -6,12 +6,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
 const (
-	// HoldPeriod is the longest that a frame waits for a repair.
-	HoldPeriod = time.Second
+	// holdPeriod is the longest that a frame waits for a repair.
+	holdPeriod = time.Second
 	// holdLimit is the most frames that wait. With more, all take their chance on the old route.
 	holdLimit = 128
 )
@@ -39,9 +40,9 @@ func (p pass) hold(r routed, until time.Duration) bool {
 		return true
 	}
 	defer q.mu.Unlock()
-	if p.Routes[r.final].Hop != nil && (p.now < q.overflowed || len(q.packets) >= holdLimit) {
+	if p.Routes.Get(r.final).Hop != nil && (p.now < q.overflowed || len(q.packets) >= holdLimit) {
 		if p.now >= q.overflowed {
-			q.overflowed = min(until, p.now+HoldPeriod)
+			q.overflowed = min(until, p.now+holdPeriod)
 			p.releaseRoutable()
 		}
 		return false
@@ -49,7 +50,7 @@ func (p pass) hold(r routed, until time.Duration) bool {
 	if len(q.packets) >= holdLimit {
 		return false
 	}
-	if until = min(until, p.now+HoldPeriod); len(q.packets) == 0 || until < q.until {
+	if until = min(until, p.now+holdPeriod); len(q.packets) == 0 || until < q.until {
 		q.until = until
 		p.sink.Wake()
 	}
@@ -62,7 +63,7 @@ func (p pass) hold(r routed, until time.Duration) bool {
 // The caller holds the lock.
 func (p pass) releaseRoutable() {
 	p.held.packets = slices.DeleteFunc(p.held.packets, func(held heldPacket) bool {
-		route := p.Routes[held.final]
+		route := p.Routes.Get(held.final)
 		if route.Hop != nil {
 			p.sendBy(route, held.routed)
 		}
@@ -72,7 +73,7 @@ func (p pass) releaseRoutable() {
 
 // HeldUntil returns when the first held frame must be released, or pace.Never if there is none.
 func (f *Forwarder) HeldUntil() time.Duration {
-	deferred := min(f.deferred.until(), f.waiting.until())
+	deferred := min(f.Port.DeferredUntil(), f.waiting.until())
 	f.held.mu.Lock()
 	defer f.held.mu.Unlock()
 	if len(f.held.packets) == 0 {
@@ -81,8 +82,9 @@ func (f *Forwarder) HeldUntil() time.Duration {
 	return min(f.held.until, deferred)
 }
 
-// Publish makes s the state to forward by, and deals with the frames that need wait no longer.
-func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) {
+// Publish makes s the state to forward by, and deals with the frames that need wait no longer. It returns
+// the pass for the LAN's own frames.
+func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) lan.Pass {
 	p, q := pass{f, s, now, sink}, &f.held
 	var released []heldPacket
 	q.mu.Lock()
@@ -90,7 +92,7 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) {
 	kept := q.packets[:0]
 	q.until = pace.Never
 	for _, held := range q.packets {
-		if until := min(held.until, s.Routes[held.final].HoldUntil); now < until {
+		if until := min(held.until, s.Routes.Get(held.final).HoldUntil); now < until {
 			kept, q.until = append(kept, held), min(q.until, until)
 		} else {
 			released = append(released, held)
@@ -100,9 +102,10 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) {
 	q.packets = kept
 	q.mu.Unlock()
 	for _, held := range released {
-		p.sendBy(s.Routes[held.final], held.routed)
+		p.sendBy(s.Routes.Get(held.final), held.routed)
 	}
-	p.releaseFloods()
+	p.lan().ReleaseFloods()
 	p.releaseRepeats()
 	p.answerLate()
+	return p.lan()
 }

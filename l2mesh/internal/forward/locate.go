@@ -4,50 +4,40 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 )
 
-const (
-	// What a frame's origin says of its source holds for originLife: long enough for the host to be
-	// advertised. Base stations do not advertise theirs, so for them it is wiredOriginLife.
-	originLife      = 5 * time.Second
-	wiredOriginLife = 20 * time.Minute
-)
+// What a frame's origin says of its source holds for lan.OriginLife. Base stations do not advertise their
+// hosts, so for them it is wiredOriginLife.
+const wiredOriginLife = 20 * time.Minute
 
 // locate returns the node to which a frame for the given address goes.
 func (p pass) locate(to frame.MAC) (frame.MAC, bool) {
-	route, isNode := p.Routes[to]
+	route, isNode := p.Routes.Lookup(to)
 	switch {
 	case isNode:
 		// A node that the mesh has lost may still be reached over a base station's LAN.
 		return to, p.usable(route) || p.Base == frame.MAC{}
-	case p.isOwn(to) || p.Local[to] != nil:
-		return p.Config.Self, true
+	case p.SourceOf(to) == lan.OwnHost || p.Advertises(to):
+		return p.Self, true
 	}
-	if at, ok := p.Hosts[to]; ok && p.usable(p.Routes[at.Node]) {
-		return p.door(at.Node), true
+	if at, ok := p.Directory.Locate(to); ok && p.usable(p.Routes.Get(at.Node)) {
+		return p.ForwarderFor(at.Node, p.Base), true
 	}
 	origin, age, ok := p.origins.Get(p.now, to)
-	if !ok || !p.healthy(origin) {
+	if !ok || p.Routes.Reach(origin) != lan.Healthy {
 		return frame.MAC{}, false
 	}
-	roles := p.Nodes[origin].Roles
-	return p.door(origin), roles&frame.RoleStranded == 0 && (age < originLife || age < wiredOriginLife && roles&frame.RoleBaseStation != 0)
+	roles := p.Directory.Nodes.Get(origin).Roles
+	return p.ForwarderFor(origin, p.Base), roles&frame.RoleStranded == 0 && (age < lan.OriginLife || age < wiredOriginLife && roles&frame.RoleBaseStation != 0)
 }
 
 // usable reports whether a route works or may soon.
 func (p pass) usable(route Route) bool { return route.Hop != nil || p.now < route.HoldUntil }
 
-// healthy reports whether a node is reachable, and not only over a suspect link.
-func (s *State) healthy(node frame.MAC) bool { return s.Routes[node].Healthy }
-
-// door returns the node that forwards between us and the LAN behind the given one.
-func (s *State) door(node frame.MAC) frame.MAC {
-	switch leader := s.Nodes[node].Segment; {
-	case leader == frame.MAC{}:
-	case leader == s.Nodes[s.Base].Segment:
-		return s.Base
-	case s.healthy(leader):
-		return leader
+// noteOrigin remembers where a host's frame came from.
+func (p pass) noteOrigin(from, origin frame.MAC) {
+	if from != origin && !p.OnOurSide(origin) {
+		p.origins.Put(p.now, from, origin)
 	}
-	return node
 }

@@ -23,7 +23,7 @@ func (f *Forwarder) SendMessage(now time.Duration, to frame.MAC, record frame.Re
 
 // MessageRoom returns the size of the largest record that reaches the next hop to a node in one piece.
 func (f *Forwarder) MessageRoom(to frame.MAC) int {
-	hop := f.state.Load().Routes[to].Hop
+	hop := f.state.Load().Routes.Get(to).Hop
 	if hop == nil {
 		return 0
 	}
@@ -45,8 +45,8 @@ func (p pass) sendMessage(to frame.MAC, record frame.Record) {
 }
 
 func (p pass) appendMessage(b []byte, to frame.MAC, record frame.Record) []byte {
-	b = binary.BigEndian.AppendUint16(append(append(b, to[:]...), p.Config.Self[:]...), p.EtherType)
-	return frame.Control{Mesh: p.Mesh, Sender: p.Config.Self, Boot: p.Boot, Records: []frame.Record{record}}.Append(b)
+	b = binary.BigEndian.AppendUint16(append(append(b, to[:]...), p.Self[:]...), p.EtherType)
+	return frame.Control{Mesh: p.Mesh, Sender: p.Self, Boot: p.Boot, Records: []frame.Record{record}}.Append(b)
 }
 
 // startsWith reports whether a control frame's first record has the given type.
@@ -59,8 +59,8 @@ func startsWith(control []byte, t frame.RecordType) bool {
 func (p pass) receiveMessage(c carried.Frame) {
 	to, b := c.Destination(), c.Payload
 	switch {
-	case to != p.Config.Self && !to.IsGroup(): // its origin had to flood it, for want of a salt
-	case to == p.Config.Self && startsWith(b, frame.RecordLoad):
+	case to != p.Self && !to.IsGroup(): // its origin had to flood it, for want of a salt
+	case to == p.Self && startsWith(b, frame.RecordLoad):
 		p.receiveLoad(b)
 	case startsWith(b, frame.RecordMulticast):
 		p.receiveMulticast(b)

@@ -24,28 +24,19 @@ const (
 	minRoom = 16
 )
 
-func (n Node) able() bool { return n.Multicast&frame.MulticastAble != 0 }
-
-func (n Node) needsReports() bool { return !n.able() || n.Multicast&frame.MulticastRouter != 0 }
-
-func (n Node) needsAll(vlan frame.VLAN) bool {
-	return !n.able() || n.Multicast&frame.MulticastAll != 0 ||
-		n.Multicast&frame.MulticastTagged != 0 && vlan != 0 && !slices.Contains(n.Snooped, vlan)
-}
-
 // finalsFor returns the nodes to which we send a group, in order. Of those that share a LAN it has the one that
 // serves us there.
 func (p pass) finalsFor(g frame.Group) (finals []frame.MAC) {
 	add := func(node frame.MAC) {
-		if final := p.door(node); p.usable(p.Routes[node]) && !p.onOurSide(node) && !p.onOurSide(final) {
+		if final := p.ForwarderFor(node, p.Base); p.usable(p.Routes.Get(node)) && !p.OnOurSide(node) && !p.OnOurSide(final) {
 			finals = append(finals, final)
 		}
 	}
-	for _, node := range p.Groups[g] {
+	for _, node := range p.Directory.Groups.Get(g) {
 		add(node)
 	}
-	for _, node := range p.Unselective {
-		if p.Nodes[node].needsAll(g.VLAN) {
+	for _, node := range p.Directory.Unselective {
+		if p.Directory.Nodes.Get(node).NeedsAll(g.VLAN) {
 			add(node)
 		}
 	}
@@ -61,20 +52,20 @@ func (p pass) sendMulticast(buf []byte, c carried.Frame) bool {
 	}
 	var finals, old []frame.MAC
 	for _, final := range p.finalsFor(g) {
-		switch node := p.Nodes[final]; {
+		switch node := p.Directory.Nodes.Get(final); {
 		case p.Sealer != nil && node.Salt == 0: // only a flood reaches it
 			return false
-		case node.able():
+		case node.Steers():
 			finals = append(finals, final)
 		default:
 			old = append(old, final)
 		}
 	}
 	all := len(finals) + len(old)
-	if all > maxFinals || all > crowd && all == len(p.Routes) || len(old) > maxOld || room(c.Bytes) < minRoom {
+	if all > maxFinals || all > crowd && all == p.Routes.Len() || len(old) > maxOld || room(c.Bytes) < minRoom {
 		return false
 	}
-	p.branchOut(frame.Multicast{HopLimit: frame.MaxHops, Origin: p.Config.Self, Carried: c.Bytes}, finals)
+	p.branchOut(frame.Multicast{HopLimit: frame.MaxHops, Origin: p.Self, Carried: c.Bytes}, finals)
 	for _, final := range old {
 		p.originate(slices.Clone(buf), final) // sealing overwrites it
 	}
@@ -94,14 +85,14 @@ func (p pass) receiveMulticast(b []byte) {
 		p.Drops.Add(drop.Malformed)
 		return
 	}
-	listens, finals := partOf(p.Config.Self, m.Receivers)
+	listens, finals := partOf(p.Self, m.Receivers)
 	if m.HopLimit > 1 {
 		m.HopLimit--
 		p.branchOut(m, finals)
 	} else if len(finals) > 0 {
 		p.Drops.Add(drop.HopLimit)
 	}
-	if listens && m.Origin != p.Config.Self {
+	if listens && m.Origin != p.Self {
 		p.deliver(c, m.Origin, true)
 	}
 }

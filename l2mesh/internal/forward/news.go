@@ -8,16 +8,15 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
 const (
 	// queueLimit bounds the control frames, and apart from them the messages, that wait for the node.
-	queueLimit    = 256
-	sightingLimit = 4096
-	// EtherTypeLimit is the most protocols without addresses that a node tells of.
-	EtherTypeLimit = 16
+	queueLimit = 256
 )
 
 // News is what the data path has met that concerns the node.
@@ -28,21 +27,10 @@ type News struct {
 	EtherTypes []uint16
 	// Listener says that a router or a bridge has shown itself behind the TAP.
 	Listener bool
-	// Sightings tell of the plain hosts behind the TAP.
-	Sightings []carried.Sighting
-	// Taken are addresses of our plain hosts that others have named as their own.
-	Taken []carried.Sighting
-	// Beacons come from other nodes on the LAN behind the TAP.
-	Beacons []Beacon
-	// Memberships are what hosts behind the TAP have reported, and MembershipsLost says that there were more.
-	Memberships     []carried.Membership
-	MembershipsLost bool
-	// OwnGroups says that the node's own host has joined or left one.
+	// Groups tells of the multicast listeners behind the TAP.
+	Groups groups.News
+	// OwnGroups says that the node's own host has joined or left a group.
 	OwnGroups bool
-	// MulticastRouter says that one has shown itself behind the TAP, or a querier.
-	MulticastRouter bool
-	// VLANs have streams, and are not yet snooped.
-	VLANs []frame.VLAN
 	// Used are final nodes that frames have gone to, or wait for.
 	Used []frame.MAC
 	// NewSalt says that the sealer has chosen another.
@@ -55,20 +43,14 @@ type Message struct {
 	ToAll bool
 }
 
-// A Beacon is a beacon with its sender.
-type Beacon struct {
-	Node frame.MAC
-	frame.Beacon
-}
-
 // A Control is a control frame, with its Ethernet header.
 type Control struct {
 	Link  neighbor.LinkID
 	Frame []byte
 }
 
-// A newsDesk collects News. A sighting is reported once, and again only after ForgetSightings.
-type newsDesk struct {
+// A newsQueue collects News. An ethertype or a listener is reported once, and again only after ForgetSeen.
+type newsQueue struct {
 	waiting  atomic.Bool
 	listener atomic.Bool
 	// Until answersUntil, a router may be waiting for the answers to its query.
@@ -77,7 +59,6 @@ type newsDesk struct {
 	mu         sync.Mutex
 	news       News
 	etherTypes []uint16
-	sighted    map[carried.Sighting]bool // those in news
 }
 
 // TakeNews returns the news since the last call, and whether there is any, or a newly used hop.
@@ -89,12 +70,12 @@ func (f *Forwarder) TakeNews() (News, bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	news := d.news
-	d.news, d.sighted = News{}, nil
+	d.news = News{}
 	return news, true
 }
 
-// ForgetSightings makes the next frame of each ethertype, and of a listener, news again.
-func (f *Forwarder) ForgetSightings() {
+// ForgetSeen makes the next frame of each ethertype, and of a listener, news again.
+func (f *Forwarder) ForgetSeen() {
 	d := &f.news
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -127,19 +108,6 @@ func enqueue[T any](queue *[]T, item T) bool {
 	return true
 }
 
-func (p pass) passSighting(s carried.Sighting) {
-	p.report(func(n *News) bool {
-		if p.news.sighted[s] || len(n.Sightings) >= sightingLimit {
-			return false // the host's next frame will do
-		}
-		if p.news.sighted == nil {
-			p.news.sighted = map[carried.Sighting]bool{}
-		}
-		p.news.sighted[s], n.Sightings = true, append(n.Sightings, s)
-		return true
-	})
-}
-
 // observeProtocol notes the ethertype of a frame from the node's own host.
 func (p pass) observeProtocol(c carried.Frame) {
 	switch t := c.EtherType; {
@@ -147,7 +115,7 @@ func (p pass) observeProtocol(c carried.Frame) {
 	default:
 		p.report(func(n *News) bool {
 			seen := &p.news.etherTypes
-			if len(*seen) >= EtherTypeLimit || slices.Contains(*seen, t) {
+			if len(*seen) >= directory.EtherTypeLimit || slices.Contains(*seen, t) {
 				return false
 			}
 			*seen, n.EtherTypes = append(*seen, t), append(n.EtherTypes, t)

@@ -19,7 +19,7 @@ func (f *Forwarder) overhead() int {
 }
 
 func (p pass) originateSealed(buf []byte, final frame.MAC, hopLimit uint8) {
-	salt := p.Nodes[final].Salt
+	salt := p.Directory.Nodes.Get(final).Salt
 	if salt == 0 {
 		// The route has come a moment before the profile. A flood needs nothing of its receivers.
 		p.originateFlood(buf)
@@ -49,7 +49,7 @@ func (p pass) receiveSealedUnicast(from *Hop, packet []byte) error {
 	if err != nil {
 		return err
 	}
-	if u.Final != p.Config.Self {
+	if u.Final != p.Self {
 		p.relay(routed{packet, u.Final, u.HopLimit, from.Link})
 		return nil
 	}

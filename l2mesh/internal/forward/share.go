@@ -51,8 +51,8 @@ type originLoad struct {
 	bytes float64
 }
 
-// NewShare returns the share of a link that has carried no floods.
-func NewShare(now time.Duration) *Share {
+// newShare returns the share of a link that has carried no floods.
+func newShare(now time.Duration) *Share {
 	return &Share{at: now, shortAt: now, droppedAt: pace.LongAgo}
 }
 

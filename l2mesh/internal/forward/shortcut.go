@@ -5,6 +5,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
@@ -14,8 +15,8 @@ func (f *Forwarder) State() *State { return f.state.Load() }
 // Outbound returns the final node for a plain unicast from the TAP. It changes nothing.
 func (f *Forwarder) Outbound(now time.Duration, from, to frame.MAC) (frame.MAC, bool) {
 	p := f.begin(now, nil)
-	source := p.sourceOf(from)
-	if _, refused := p.hostRefusal(from); f.Sealer != nil || to.IsGroup() || source == plainHost && refused {
+	source := p.SourceOf(from)
+	if _, refused := p.lan().Refusal(from); f.Sealer != nil || to.IsGroup() || source == lan.PlainHost && refused {
 		return frame.MAC{}, false
 	}
 	final, known := p.finalFor(to)
@@ -25,17 +26,15 @@ func (f *Forwarder) Outbound(now time.Duration, from, to frame.MAC) (frame.MAC, 
 
 // Inbound reports whether a plain unicast to this node needs only delivering. It changes nothing.
 func (f *Forwarder) Inbound(from frame.MAC) bool {
-	s := f.State()
-	_, isNode := s.Routes[from]
-	return f.Sealer == nil && (isNode || len(s.Members) == 0) // or it needs an escort
+	return f.Sealer == nil && !f.State().NeedsSourceBeacon(from)
 }
 
 // SawHost takes note of a plain frame from the TAP.
 func (f *Forwarder) SawHost(now time.Duration, from frame.MAC, sink Sink) {
 	p := f.begin(now, sink)
-	if _, refused := p.hostRefusal(from); p.sourceOf(from) == plainHost && !refused {
+	if _, refused := p.lan().Refusal(from); p.SourceOf(from) == lan.PlainHost && !refused {
 		p.observeListener()
-		p.learn(carried.Sighting{Host: from})
+		p.lan().SawHost(carried.Sighting{Host: from})
 	}
 }
 
@@ -56,7 +55,7 @@ func (f *Forwarder) Use(id neighbor.LinkID, addr frame.MAC, sink Sink) {
 	if !link.Radio {
 		return
 	}
-	for final, route := range p.Routes {
+	for final, route := range p.Routes.All() {
 		if route.Hop == hop {
 			p.report(func(n *News) bool { return enqueue(&n.Used, final) })
 		}
@@ -66,7 +65,7 @@ func (f *Forwarder) Use(id neighbor.LinkID, addr frame.MAC, sink Sink) {
 // Carried notes that frames, with so many bytes in all, have taken the route to a node, on a link.
 func (f *Forwarder) Carried(now time.Duration, final frame.MAC, link neighbor.LinkID, frames, bytes int, sink Sink) {
 	p := f.begin(now, sink)
-	if route := p.Routes[final]; route.Hop != nil && frames > 0 {
+	if route := p.Routes.Get(final); route.Hop != nil && frames > 0 {
 		hop := route.Hop
 		if route.Alternate != nil && route.Alternate.Link.ID == link {
 			hop = route.Alternate

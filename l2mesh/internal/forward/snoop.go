@@ -6,6 +6,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
 )
 
@@ -16,41 +17,23 @@ const (
 	answerPeriod = time.Minute
 )
 
-// Ask sends the hosts behind the TAP a query for each group. A general one has an unspecified address.
-func (f *Forwarder) Ask(now time.Duration, queries []frame.Group, sink Sink) {
-	p, from := f.begin(now, sink), beaconSource(f.Self)
-	if p.Attached {
-		p.sendBeacon(from) // so that no member takes them into the mesh
-	}
-	for _, g := range queries {
-		if p.Attached && g.Address.IsUnspecified() {
-			sink.Deliver(carried.NewAdvertisement(from, g))
-		}
-		sink.Deliver(carried.NewQuery(from, g))
-	}
-}
-
-// fromAsker reports whether a frame from the TAP is another node's doing, as by Ask.
-func (p pass) fromAsker(c carried.Frame) bool {
-	member, age, ok := p.escorted.Get(p.now, c.Source())
-	return ok && age < escortLife && c.Source() == beaconSource(member)
-}
-
 // notePassing looks at a frame for a group that passes the TAP in either direction, whoever has sent it.
 func (p pass) notePassing(c carried.Frame) {
 	if c.Chatter() == carried.Query && c.Destination() != frame.Broadcast() {
 		p.news.answersUntil.Store(int64(p.now + answerPeriod))
 	}
 	// Nobody lists the VLANs of a LAN, so the node begins to ask in one when a stream shows it.
-	if own := p.Nodes[p.Config.Self]; own.Multicast&frame.MulticastTagged != 0 && len(own.Snooped) < groups.VLANLimit {
-		if g, ok := c.Group(); ok && own.needsAll(g.VLAN) {
-			p.report(func(n *News) bool { return !slices.Contains(n.VLANs, g.VLAN) && enqueue(&n.VLANs, g.VLAN) })
+	if own := p.Directory.Nodes.Get(p.Self); own.Multicast&frame.MulticastTagged != 0 && len(own.Snooped) < groups.VLANLimit {
+		if g, ok := c.Group(); ok && own.NeedsAll(g.VLAN) {
+			p.report(func(n *News) bool {
+				return !slices.Contains(n.Groups.VLANs, g.VLAN) && enqueue(&n.Groups.VLANs, g.VLAN)
+			})
 		}
 	}
 }
 
 // snoop tells the node of the listeners and routers behind the TAP.
-func (p pass) snoop(c carried.Frame, from source) {
+func (p pass) snoop(c carried.Frame, from lan.Source) {
 	switch chatter := c.Chatter(); {
 	case chatter == carried.NoChatter:
 	case chatter == carried.ForRouters:
@@ -60,21 +43,21 @@ func (p pass) snoop(c carried.Frame, from source) {
 			}
 		}
 	// Our own bridge keeps no report from us, so its queries count only if it may be a router.
-	case chatter == carried.FromRouter, from == ownHost && c.Unaddressed():
+	case chatter == carried.FromRouter, from == lan.OwnHost && c.Unaddressed():
 		p.observeListener()
 	default:
 		p.observeListener()
-		p.report(func(n *News) bool { n.MulticastRouter = true; return true })
+		p.report(func(n *News) bool { n.Groups.Router = true; return true })
 	}
 }
 
-func (p pass) passMembership(m carried.Membership, from source) {
+func (p pass) passMembership(m carried.Membership, from lan.Source) {
 	p.report(func(n *News) bool {
-		n.OwnGroups = n.OwnGroups || from == ownHost && !m.Answer
-		if len(n.Memberships) < groups.ListenerLimit {
-			n.Memberships = append(n.Memberships, m)
+		n.OwnGroups = n.OwnGroups || from == lan.OwnHost && !m.Answer
+		if len(n.Groups.Memberships) < groups.ListenerLimit {
+			n.Groups.Memberships = append(n.Groups.Memberships, m)
 		} else {
-			n.MembershipsLost = true
+			n.Groups.Lost = true
 		}
 		return true
 	})
@@ -94,7 +77,7 @@ func reportOf(c carried.Frame) (silences, answer bool) {
 // silences reports whether a frame from the mesh would keep our hosts from answering our queries (RFC 4541, 2.1.1).
 func (p pass) silences(c carried.Frame) bool {
 	silences, _ := reportOf(c)
-	return silences && !p.Nodes[p.Config.Self].needsReports()
+	return silences && !p.Directory.Nodes.Get(p.Self).NeedsReports()
 }
 
 // sendChatter sends what only routers and snooping bridges need to the nodes that can have one. It
@@ -103,18 +86,18 @@ func (p pass) sendChatter(buf []byte, c carried.Frame) bool {
 	if c.Chatter() != carried.ForRouters {
 		return false
 	}
-	listeners := p.Listeners
+	listeners := p.Directory.Listeners
 	switch silences, answer := reportOf(c); {
 	case answer && p.now >= time.Duration(p.news.answersUntil.Load()): // only nodes have asked
 		return true
 	case answer, silences:
-		listeners = slices.DeleteFunc(slices.Clone(listeners), func(node frame.MAC) bool { return !p.Nodes[node].needsReports() })
+		listeners = slices.DeleteFunc(slices.Clone(listeners), func(node frame.MAC) bool { return !p.Directory.Nodes.Get(node).NeedsReports() })
 	}
 	if len(listeners) > maxListeners {
 		return false
 	}
 	for _, listener := range listeners {
-		if p.Routes[listener].Hop != nil && !p.onOurSide(listener) {
+		if p.Routes.Get(listener).Hop != nil && !p.OnOurSide(listener) {
 			p.originate(slices.Clone(buf), listener) // sealing overwrites it
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -51,6 +52,7 @@ func idOf(f frame.Flood) floodID { return floodID{f.Origin, f.Boot, f.Number} }
 type coverage struct {
 	self   frame.BootID
 	link   *Link
+	routes *Routes
 	missed []float64 // or passedOn
 }
 
@@ -74,9 +76,16 @@ func (c coverage) heard(from *Hop, broadcast bool) {
 func (c coverage) owed(i int) bool {
 	if c.link.Radio {
 		hop := c.link.Hops[i]
-		return c.missed[i] > radioMiss && (!hop.Bypassed || max(hop.Out, hop.Report.Hears(c.self)) >= goodRate)
+		return c.missed[i] > radioMiss && (max(hop.Out, hop.Report.Hears(c.self)) >= goodRate || !c.bypassed(hop))
 	}
 	return c.missed[i] > cableMiss
+}
+
+// bypassed reports whether the route to a neighbor takes another hop, and not that to its twin. Those on that
+// route can tell that the neighbor lacks a flood only if it reports.
+func (c coverage) bypassed(hop *Hop) bool {
+	route := c.routes.Get(hop.Node)
+	return hop.Reports && route.Reach == lan.Healthy && route.Hop != hop && (route.Hop.Node != hop.Node || route.Hop.Boot == hop.Boot)
 }
 
 // standIn returns the best delivery to a hop from any other neighbor that probably has the flood.
@@ -102,7 +111,7 @@ func (c coverage) leaves(to *Hop) bool {
 func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
 	broadcast := frame.MAC(packet).IsGroup() // sending overwrites it
 	for _, link := range p.Links {
-		c := coverage{p.Boot, link, make([]float64, 0, len(link.Hops))}
+		c := coverage{p.Boot, link, p.Routes, make([]float64, 0, len(link.Hops))}
 		for _, hop := range link.Hops {
 			missed := 1.0
 			switch {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -20,7 +21,7 @@ const (
 	// Limit is the most groups that a node lists.
 	Limit = 256
 	// VLANLimit is the most tagged VLANs in which it asks.
-	VLANLimit = 64
+	VLANLimit = directory.VLANLimit
 	// ListenerLimit is the most pairs of a group and a host.
 	ListenerLimit = 4096
 	// checkLimit is the most queries for single groups that wait.
@@ -82,6 +83,17 @@ type Table struct {
 	changed                  bool
 }
 
+// News is what the data path has seen behind the TAP.
+type News struct {
+	// Memberships are what hosts have reported, and Lost says that there were more.
+	Memberships []carried.Membership
+	Lost        bool
+	// Router says that a multicast router or a querier has shown itself.
+	Router bool
+	// VLANs have streams, and are not yet snooped.
+	VLANs []frame.VLAN
+}
+
 // NewTable returns a table for a side that is Routed.
 func NewTable() *Table {
 	return &Table{
@@ -90,8 +102,24 @@ func NewTable() *Table {
 	}
 }
 
-// Hear notes what a host says of a listed group.
-func (t *Table) Hear(now time.Duration, m carried.Membership) {
+// Learn takes in news.
+func (t *Table) Learn(now time.Duration, news News) {
+	for _, m := range news.Memberships {
+		t.hear(now, m)
+	}
+	for _, vlan := range news.VLANs {
+		t.watch(now, vlan)
+	}
+	if news.Lost {
+		t.overflow(now)
+	}
+	if news.Router {
+		t.hearRouter(now)
+	}
+}
+
+// hear notes what a host says of a listed group.
+func (t *Table) hear(now time.Duration, m carried.Membership) {
 	key := listener{m.Group, m.Host}
 	if m.Legacy { // the host may have joined before it fell back to that
 		if m.Leaves {
@@ -106,14 +134,14 @@ func (t *Table) Hear(now time.Duration, m carried.Membership) {
 	case m.Leaves:
 		t.doubt(now, key)
 	case !known && len(t.listeners) >= ListenerLimit:
-		t.Overflow(now)
+		t.overflow(now)
 	default:
 		s.answers = s.answers || m.Answer || m.Legacy && known && now-t.askedAt < answerTime
 		if s.until = now + deafLife; s.answers {
 			s.until = now + listenerLife
 		}
 		t.listeners[key], t.sweepAt, t.changed = s, min(t.sweepAt, s.until), t.changed || !known
-		if t.Watch(now, m.VLAN); !known && !m.Answer && !m.Legacy && len(t.checks) < checkLimit {
+		if t.watch(now, m.VLAN); !known && !m.Answer && !m.Legacy && len(t.checks) < checkLimit {
 			t.checks = append(t.checks, check{m.Group, now}) // to learn whether it answers
 		}
 	}
@@ -128,21 +156,21 @@ func (t *Table) doubt(now time.Duration, key listener) {
 	}
 }
 
-// Overflow notes that a report has found no room.
-func (t *Table) Overflow(now time.Duration) {
+// overflow notes that a report has found no room.
+func (t *Table) overflow(now time.Duration) {
 	t.changed = t.changed || now >= t.fullUntil
 	t.fullUntil = now + deafLife
 	t.sweepAt = min(t.sweepAt, t.fullUntil)
 }
 
-// HearRouter notes a multicast router or a querier. Switches send reports to that, and perhaps not to us.
-func (t *Table) HearRouter(now time.Duration) {
+// hearRouter notes a multicast router or a querier. Switches send reports to that, and perhaps not to us.
+func (t *Table) hearRouter(now time.Duration) {
 	t.routerUntil = now + routerLife
 	t.sweepAt = min(t.sweepAt, t.routerUntil)
 }
 
-// Watch adds a VLAN to those in which we ask.
-func (t *Table) Watch(now time.Duration, vlan frame.VLAN) {
+// watch adds a VLAN to those in which we ask.
+func (t *Table) watch(now time.Duration, vlan frame.VLAN) {
 	if _, watched := t.knownAt[vlan]; !watched && len(t.knownAt) <= VLANLimit {
 		t.start(now, vlan)
 	}

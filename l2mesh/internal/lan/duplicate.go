@@ -1,4 +1,4 @@
-package forward
+package lan
 
 import (
 	"hash/fnv"
@@ -13,17 +13,9 @@ import (
 
 // A flood that crosses a LAN enters the mesh again with another origin, so only its content shows
 // that it is not new.
-const (
-	// loopTime is longer than a flood's way round any loop.
-	loopTime = 500 * time.Millisecond
-	// repeatLife is how long the same content counts as a repeat. A host that sends it each second gets through.
-	repeatLife = 900 * time.Millisecond
-	// copyLife is the same for another origin, whose copy busy relays may hold up. Such a host then loses
-	// one when its floods get a new origin.
-	copyLife = 1900 * time.Millisecond
-	// crossingLimit is the most contents that are remembered.
-	crossingLimit = 4096
-)
+
+// crossingLimit is the most contents that are remembered.
+const crossingLimit = 4096
 
 // A crossing is a flood's passage through our TAP.
 type crossing struct {
@@ -63,50 +55,39 @@ func (t *crossings) update(c carried.Frame, change func(last *crossing)) {
 	change(slot)
 }
 
-// split reports whether our LAN has a member that the mesh does not join us to. The LAN then carries
-// floods between the two parts, and if another LAN does too, that is a loop which no election sees.
-func (s *State) split() bool {
-	for _, member := range s.Members {
-		if s.Routes[member].Hop == nil {
-			return true
-		}
-	}
-	return false
-}
-
-// echoes reports whether a flood with this content has lately crossed our TAP, and must not again. The
+// isDuplicate reports whether a flood with this content has lately crossed our TAP, and must not again. The
 // origin is this node for a frame from the TAP. A host may repeat itself, unless the mesh is split.
-func (p pass) echoes(c carried.Frame, origin frame.MAC) bool {
-	if !p.Attached && len(p.Listeners) == 0 { // the mesh has no LAN
+func (p Pass) isDuplicate(c carried.Frame, origin frame.MAC) bool {
+	if p.Role == Detached && len(p.Directory.Listeners) == 0 { // the mesh has no LAN
 		return false
 	}
-	split, echo, looped := p.split(), false, false
+	split, duplicate, looped := p.split(p.routes), false, false
 	p.crossed.update(c, func(last *crossing) {
-		echo = p.now-last.at < last.life(c, origin) && (split || last.origin != origin)
-		looped = split && last.origin != origin && p.now-last.at < loopTime
-		if !echo {
-			last.origin, last.at = origin, p.now
+		duplicate = p.Now-last.at < last.life(c, origin) && (split || last.origin != origin)
+		looped = split && last.origin != origin && p.Now-last.at < loopTime
+		if !duplicate {
+			last.origin, last.at = origin, p.Now
 		}
 	})
 	switch {
 	case looped:
 		p.Drops.Add(drop.Looped)
-	case echo:
+	case duplicate:
 		p.Drops.Add(drop.Duplicate)
 	}
-	return echo
+	return duplicate
 }
 
-// noteReflection remembers a flood on our LAN that we leave alone. Another member may have put it there,
+// noteOnLAN remembers a flood on our LAN that we leave alone. Another member may have put it there,
 // even one whose beacon is yet to come, or for a node that we have no route to yet.
-func (p pass) noteReflection(c carried.Frame) {
+func (p Pass) noteOnLAN(c carried.Frame) {
 	if !c.Destination().IsGroup() {
 		return
 	}
 	p.crossed.update(c, func(last *crossing) {
 		// What we have only just put there keeps its origin.
-		if last.origin == p.Config.Self || p.now-last.at >= loopTime {
-			last.origin, last.at = p.Config.Self, p.now
+		if last.origin == p.Self || p.Now-last.at >= loopTime {
+			last.origin, last.at = p.Self, p.Now
 		}
 	})
 }

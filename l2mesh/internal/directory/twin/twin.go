@@ -1,9 +1,9 @@
-// Package identity finds twins: live nodes that share one MAC, as cloned machines do.
+// Package twin finds twins: live nodes that share one MAC, as cloned machines do.
 //
 // Signs of a twin look just like a recent restart, so they only prompt a claim. A claim is flooded,
 // and one from another incarnation of ourselves is proof. Twins then keep claiming while they hear
 // each other.
-package identity
+package twin
 
 import (
 	"time"
@@ -16,8 +16,8 @@ const (
 	claimInterval = 3 * time.Second
 	// twinMemory is how long a twin is reported after its last claim.
 	twinMemory = 4 * claimInterval
-	// After echoPeriod, no frame of our own last incarnation is still under way.
-	echoPeriod = 2 * time.Second
+	// After lingerPeriod, no frame of our own last incarnation is still under way.
+	lingerPeriod = 2 * time.Second
 )
 
 // A Guard watches over one node's MAC.
@@ -42,7 +42,7 @@ func NewGuard(now time.Duration, self frame.MAC) *Guard {
 // Suspect notes a sign that two nodes may have the given MAC.
 func (g *Guard) Suspect(now time.Duration, node frame.MAC) {
 	if node == g.self {
-		g.claimAt = min(g.claimAt, max(now, g.claimedAt+claimInterval, g.bootedAt+echoPeriod))
+		g.claimAt = min(g.claimAt, max(now, g.claimedAt+claimInterval, g.bootedAt+lingerPeriod))
 	} else if g.queries.Allow(now) {
 		g.pending = append(g.pending, frame.Claim{Node: node})
 	}
@@ -50,7 +50,7 @@ func (g *Guard) Suspect(now time.Duration, node frame.MAC) {
 
 // TwinHeard notes a frame from another incarnation of this node.
 func (g *Guard) TwinHeard(now time.Duration) {
-	if now-g.bootedAt >= echoPeriod {
+	if now-g.bootedAt >= lingerPeriod {
 		g.twinAt = now
 	}
 	g.Suspect(now, g.self)

@@ -1,0 +1,53 @@
+// Package diagnose tells people about a node: by warnings, and by answers to the tools of other nodes.
+// It only reads the node's parts.
+package diagnose
+
+import (
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/twin"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+)
+
+// A Node is the parts to look at.
+type Node struct {
+	Self      frame.MAC
+	Routing   frame.Routing
+	Drops     *drop.Counters
+	Neighbors *neighbor.Table
+	Router    routing.Router
+	Directory *directory.Directory
+	Guard     *twin.Guard
+	Publisher *forward.Publisher
+}
+
+// A Kind says what a warning is about.
+type Kind string
+
+// The kinds.
+const (
+	WrongKey          Kind = "wrong_key"
+	NoKey             Kind = "no_key"
+	ProtocolMismatch  Kind = "protocol_mismatch"
+	DuplicateMAC      Kind = "duplicate_mac"
+	DuplicateAddress  Kind = "duplicate_address"
+	SharedMedium      Kind = "shared_medium"
+	TooManyBroadcasts Kind = "too_many_broadcasts"
+	SmallMTU          Kind = "small_mtu"
+	Loop              Kind = "loop"
+	LimitReached      Kind = "limit_reached"
+)
+
+// AboutStranger reports whether the kind tells of a node nearby with another key or protocol. Anyone in
+// range can cause any number of those.
+func (k Kind) AboutStranger() bool { return k == WrongKey || k == NoKey || k == ProtocolMismatch }
+
+// A Warning is something that the user should know and can mend.
+type Warning struct {
+	Kind Kind
+	// Text is one sentence, with the cause and the next step.
+	Text string
+}

@@ -1,0 +1,188 @@
+package directory
+
+import (
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/l2mesh/l2mesh/arpproxy"
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+)
+
+// A node answers ARP and neighbor solicitations from the directory, which saves a flood. But an address
+// can move, and the profiles show that late. So each address remembers its last move, whether a frame or a
+// profile told of it. While the profiles disagree with that, the node leaves the answer to the holder.
+const (
+	// profileDelay is how long the new holder may take to show in a profile.
+	profileDelay = time.Second
+	// withdrawalDelay is how long the old one may stay: its node may have died, and has yet to time out.
+	withdrawalDelay = 12 * time.Second
+)
+
+// An Address is a layer-3 address in a VLAN.
+type Address struct {
+	VLAN frame.VLAN
+	IP   netip.Addr
+}
+
+// A binding says that a node's own host, or a plain one, has an address.
+type binding struct {
+	node, host frame.MAC
+	plain      bool
+}
+
+type move struct {
+	to frame.MAC // a host
+	at time.Duration
+}
+
+// A holding is what is known of one address. All views share its last move.
+type holding struct {
+	bindings []binding // in order of node
+	moved    *atomic.Pointer[move]
+}
+
+// A holder is a host that has an address, and the node that serves it.
+type holder struct {
+	node frame.MAC
+	arpproxy.Association
+}
+
+func bindingsIn(node frame.MAC, p frame.Profile) iter.Seq2[Address, binding] {
+	return func(yield func(Address, binding) bool) {
+		for _, own := range p.Protocols {
+			if own.Address.IsValid() && !yield(Address{own.VLAN, own.Address}, binding{node, node, false}) {
+				return
+			}
+		}
+		for _, b := range p.Bindings {
+			if !yield(Address{b.VLAN, b.Address}, binding{node, b.Host, true}) {
+				return
+			}
+		}
+	}
+}
+
+// bind reports whether there was room.
+func (d *Directory) bind(now time.Duration, address Address, b binding) bool {
+	h, known := d.addresses.Lookup(address)
+	switch {
+	case len(h.bindings) == holderLimit, !known && d.addresses.Len() == indexLimit:
+		return false
+	case !known:
+		h.moved = new(atomic.Pointer[move])
+	default:
+		if d.shared[address] = true; !slices.Contains(h.bindings, b) {
+			h.moved.Store(&move{b.host, now})
+		}
+	}
+	h.bindings = with(h.bindings, b)
+	slices.SortStableFunc(h.bindings, func(a, b binding) int { return a.node.Compare(b.node) })
+	d.addresses.Set(address, h)
+	return true
+}
+
+func (d *Directory) unbind(address Address, b binding) {
+	h := d.addresses.Get(address)
+	if h.bindings, _ = without(h.bindings, b); len(h.bindings) < 2 {
+		delete(d.shared, address)
+	}
+	if len(h.bindings) == 0 {
+		d.addresses.Delete(address)
+	} else {
+		d.addresses.Set(address, h)
+	}
+}
+
+// Duplicates yields, in no order, each address that is the own of several nodes, with those in order.
+func (d *Directory) Duplicates() iter.Seq2[Address, []frame.MAC] {
+	return func(yield func(Address, []frame.MAC) bool) {
+		for address := range maps.Keys(d.shared) {
+			var nodes []frame.MAC
+			for _, b := range d.addresses.Get(address).bindings {
+				if !b.plain {
+					nodes = append(nodes, b.node)
+				}
+			}
+			if nodes = slices.Compact(nodes); len(nodes) > 1 && !yield(address, nodes) {
+				return
+			}
+		}
+	}
+}
+
+// holders appends those of an address. A plain host's binding counts only at its latest location.
+func (v *View) holders(all []holder, h holding) []holder {
+	for _, b := range h.bindings {
+		one := holder{b.node, arpproxy.Association{MAC: b.host}}
+		if !b.plain {
+			one.Router = v.Nodes.Get(b.node).Roles&frame.RoleRouter != 0
+		} else if at, _ := v.Locate(b.host); at.Node == b.node {
+			one.Router = at.Router
+		} else {
+			continue
+		}
+		if !slices.Contains(all, one) {
+			all = append(all, one)
+		}
+	}
+	return all
+}
+
+func includes(holders []holder, host frame.MAC) bool {
+	return slices.ContainsFunc(holders, func(h holder) bool { return h.MAC == host })
+}
+
+// Saw takes note of the address that a frame's sender calls its own, if the profiles have it elsewhere. It
+// reports whether that is at one of this node's plain hosts.
+func (v *View) Saw(now time.Duration, s carried.Sighting) (fromOurHost bool) {
+	if !s.Address.IsValid() {
+		return false
+	}
+	h := v.addresses.Get(Address{s.VLAN, s.Address})
+	holders := v.holders(make([]holder, 0, 4), h)
+	if len(holders) == 0 || includes(holders, s.Host) {
+		return false
+	}
+	h.moved.Store(&move{s.Host, now})
+	return slices.ContainsFunc(holders, func(h holder) bool { return h.node == v.Self && h.MAC != h.node })
+}
+
+// Moving reports whether an address has moved, and the profiles have yet to catch up.
+func (v *View) Moving(now time.Duration, address Address) bool {
+	h, known := v.addresses.Lookup(address)
+	if !known {
+		return false
+	}
+	last := h.moved.Load()
+	if last == nil || now-last.at >= withdrawalDelay {
+		return false
+	}
+	if holders := v.holders(make([]holder, 0, 4), h); includes(holders, last.to) {
+		return len(holders) > 1
+	}
+	return now-last.at < profileDelay
+}
+
+// Resolve returns the holder of an address for which this node may answer: the one at the least distance.
+// That is zero for a node on our own side of the TAP, and infinite for one out of reach.
+//
+// Some must answer for themselves: a holder on our own side; plain hosts that seem to share an address, since
+// one may have given it up unseen; and plain hosts that route IPv6, since silence tells others to use another router.
+func (v *View) Resolve(now time.Duration, address Address, distance func(node frame.MAC) frame.Metric) (nearest arpproxy.Association, ok bool) {
+	holders, least := v.holders(make([]holder, 0, 4), v.addresses.Get(address)), frame.Infinity
+	for _, h := range holders {
+		d := distance(h.node)
+		if d == 0 || h.MAC != h.node && (len(holders) > 1 || h.Router && address.IP.Is6()) {
+			return arpproxy.Association{}, false
+		}
+		if d < least {
+			nearest, least = h.Association, d
+		}
+	}
+	return nearest, least != frame.Infinity && !v.Moving(now, address)
+}

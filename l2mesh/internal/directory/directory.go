@@ -1,0 +1,211 @@
+// Package directory knows what each node is and has: its roles, salt, addresses, hosts and groups.
+//
+// Nodes say that in their profiles. The directory turns the profiles round, so that the data path can
+// ask "where is this host?" and "who has this address?". It knows nothing of routes: whoever needs
+// the nearest of several nodes supplies the distances.
+package directory
+
+import (
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
+)
+
+const (
+	// indexLimit is the most addresses, hosts and memberships of groups, each. Others are found by flooding.
+	indexLimit = 1 << 16
+	// holderLimit is the most holders of one address, and the most nodes that advertise one host.
+	holderLimit = 64
+	// VLANLimit is the most tagged VLANs whose multicast listeners one node may know.
+	VLANLimit = 64
+)
+
+// A Node is the part of a profile that says how frames reach the node and its LAN.
+type Node struct {
+	Roles         frame.Roles
+	Base, Segment frame.MAC
+	Salt          frame.Salt
+	Multicast     frame.MulticastFlags
+	Snooped       []frame.VLAN
+	// Profile is the whole. It is empty until it has arrived.
+	Profile frame.Items
+}
+
+// Steers reports whether the node takes multicast records, and lists its groups. Version 1 does not.
+func (n Node) Steers() bool { return n.Multicast&frame.MulticastAble != 0 }
+
+// NeedsReports reports whether the node may have a multicast router, which must see the hosts' reports.
+func (n Node) NeedsReports() bool { return !n.Steers() || n.Multicast&frame.MulticastRouter != 0 }
+
+// NeedsAll reports whether the node may need groups of a VLAN that it does not list.
+func (n Node) NeedsAll(vlan frame.VLAN) bool {
+	return !n.Steers() || n.Multicast&frame.MulticastAll != 0 ||
+		n.Multicast&frame.MulticastTagged != 0 && vlan != 0 && !slices.Contains(n.Snooped, vlan)
+}
+
+// A View is the directory at one time. Any goroutine may use it.
+type View struct {
+	Self  frame.MAC
+	Nodes cow.Snapshot[frame.MAC, Node]
+	// Listeners are the other nodes that need the chatter for routers, in order.
+	Listeners []frame.MAC
+	// Groups has the nodes that list each multicast group, and Unselective those that may need others too.
+	Groups      cow.Snapshot[frame.Group, []frame.MAC]
+	Unselective []frame.MAC
+
+	hosts     cow.Snapshot[frame.MAC, []Location]
+	addresses cow.Snapshot[Address, holding]
+}
+
+// A Directory belongs to the node's goroutine. A change costs as much as it changes.
+type Directory struct {
+	Exits
+	self                   frame.MAC
+	nodes                  cow.Map[frame.MAC, Node]
+	hosts                  cow.Map[frame.MAC, []Location]
+	addresses              cow.Map[Address, holding]
+	groups                 cow.Map[frame.Group, []frame.MAC]
+	memberships            int
+	listeners, unselective []frame.MAC
+
+	shared map[Address]bool // the addresses with several bindings
+	// incomplete has the nodes of whose profile something found no room. All of it is tried again at its next change.
+	incomplete map[frame.MAC]bool
+	view       *View // nil when out of date
+}
+
+// New returns a directory that knows only of the node itself.
+func New(self frame.MAC) *Directory {
+	d := &Directory{Exits: Exits{offered: map[frame.MAC]frame.Roles{}}, self: self, shared: map[Address]bool{}, incomplete: map[frame.MAC]bool{}}
+	d.Add(self)
+	return d
+}
+
+// View returns the directory as it is now. It is the same pointer until something changes.
+func (d *Directory) View() *View {
+	if d.view == nil {
+		d.view = &View{
+			Self: d.self, Nodes: d.nodes.Freeze(), Listeners: d.listeners, Groups: d.groups.Freeze(), Unselective: d.unselective,
+			hosts: d.hosts.Freeze(), addresses: d.addresses.Freeze(),
+		}
+	}
+	return d.view
+}
+
+// Add says that a node exists. Until its profile comes, it needs all multicast.
+func (d *Directory) Add(node frame.MAC) {
+	if _, known := d.nodes.Lookup(node); !known {
+		d.setNode(node, Node{})
+	}
+}
+
+// Remove forgets a node, and all that it had.
+func (d *Directory) Remove(node frame.MAC) {
+	d.Update(0, node, "")
+	d.nodes.Delete(node)
+	d.unselective, d.view = listed(d.unselective, node, false), nil
+}
+
+// Update takes in a node's profile, if the node has been added.
+func (d *Directory) Update(now time.Duration, node frame.MAC, profile frame.Items) {
+	before, known := d.nodes.Lookup(node)
+	if !known || before.Profile == profile {
+		return
+	}
+	if d.incomplete[node] {
+		delete(d.incomplete, node)
+		d.withdraw(node, before.Profile.Profile())
+		before.Profile = ""
+	}
+	// Adding comes first, so that an item that only changes, as in its tenure, is no new holder.
+	removed, added := before.Profile.Diff(profile)
+	allHosts, allGroups := d.enter(now, node, added.Profile())
+	d.withdraw(node, removed.Profile())
+	if !allHosts || !allGroups {
+		d.incomplete[node] = true
+	}
+	p := profile.Brief()
+	if !allGroups || len(p.Snooped) > VLANLimit {
+		p.Multicast |= frame.MulticastAll
+	}
+	d.setNode(node, Node{p.Roles, p.Base, p.Segment, p.Salt, p.Multicast, p.Snooped, profile})
+}
+
+func (d *Directory) setNode(mac frame.MAC, node Node) {
+	d.nodes.Set(mac, node)
+	d.listeners = listed(d.listeners, mac, node.Roles&frame.RoleListener != 0 && mac != d.self)
+	d.unselective = listed(d.unselective, mac, node.Multicast != frame.MulticastAble)
+	d.offer(mac, node.Roles)
+	d.view = nil
+}
+
+// enter adds items of a node's profile, and says whether all hosts and addresses, and all groups, found room.
+func (d *Directory) enter(now time.Duration, node frame.MAC, p frame.Profile) (allHosts, allGroups bool) {
+	allHosts = true
+	for _, host := range p.Hosts {
+		allHosts = d.addHost(node, host) && allHosts
+	}
+	for address, b := range bindingsIn(node, p) {
+		allHosts = d.bind(now, address, b) && allHosts
+	}
+	if d.memberships+len(p.Groups) > indexLimit {
+		return allHosts, false
+	}
+	for _, g := range p.Groups {
+		d.groups.Set(g, with(d.groups.Get(g), node))
+	}
+	d.memberships += len(p.Groups)
+	return allHosts, true
+}
+
+// withdraw undoes enter.
+func (d *Directory) withdraw(node frame.MAC, p frame.Profile) {
+	for _, host := range p.Hosts {
+		remove(&d.hosts, host.MAC, Location{node, host})
+	}
+	for address, b := range bindingsIn(node, p) {
+		d.unbind(address, b)
+	}
+	for _, g := range p.Groups {
+		if remove(&d.groups, g, node) {
+			d.memberships--
+		}
+	}
+}
+
+// Views share the lists, so these functions copy what they change.
+
+func with[T any](list []T, item T) []T { return append(slices.Clip(list), item) }
+
+func without[T comparable](list []T, item T) (rest []T, found bool) {
+	i := slices.Index(list, item)
+	if i < 0 {
+		return list, false
+	}
+	return slices.Concat(list[:i], list[i+1:]), true
+}
+
+// remove takes an item from a key's list, and reports whether it was there.
+func remove[K, T comparable](m *cow.Map[K, []T], key K, item T) bool {
+	rest, found := without(m.Get(key), item)
+	if len(rest) == 0 {
+		m.Delete(key)
+	} else if found {
+		m.Set(key, rest)
+	}
+	return found
+}
+
+// listed returns a sorted list with or without a node.
+func listed(list []frame.MAC, node frame.MAC, wanted bool) []frame.MAC {
+	switch i, there := slices.BinarySearchFunc(list, node, frame.MAC.Compare); {
+	case there == wanted:
+		return list
+	case wanted:
+		return slices.Concat(list[:i], []frame.MAC{node}, list[i:])
+	default:
+		return slices.Concat(list[:i], list[i+1:])
+	}
+}

@@ -1,0 +1,28 @@
+package forward
+
+import (
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+)
+
+// deliver gives a carried frame to the hosts, or to the node if it is a message from another. Shared
+// says that the other members of our LAN get the frame too.
+func (p pass) deliver(c carried.Frame, origin frame.MAC, shared bool) {
+	if c.EtherType == p.EtherType {
+		p.receiveMessage(c)
+		return
+	}
+	if p.noteOrigin(c.Source(), origin); shared {
+		p.lan().SawAddress(c.Sighting())
+		p.notePassing(c)
+	}
+	switch {
+	case p.FromOtherLAN(origin, p.Base) && c.Configures():
+		p.Drops.Add(drop.OtherLAN)
+	case !shared:
+		p.lan().Deliver(c)
+	case !p.silences(c):
+		p.lan().DeliverFlood(c, origin)
+	}
+}

@@ -1,0 +1,113 @@
+package lan
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// News of the mesh reaches members at different times, so for a moment two may think that they serve a
+// node, and both would put its floods on the LAN. The LAN decides, as with PIM's asserts: a beacon from a node's
+// address asserts that the sender serves it, and only the member with the latest assert delivers its floods.
+
+// deferredLimit is the most floods that wait until our assert has been heard.
+const deferredLimit = 64
+
+// winningAssert returns the age of the winning assert for a node, and whether it is ours. The lower MAC has a
+// head start, so that of two asserts that cross, both cannot win.
+func (p Pass) winningAssert(node frame.MAC) (age time.Duration, ours bool) {
+	_, own, made := p.sent.Get(p.Now, node)
+	if !made {
+		own = reassertDelay
+	}
+	other, theirs, contested := p.heard.Get(p.Now, node)
+	if !contested || !p.IsMember(other) {
+		return own, made
+	}
+	if made && own-theirs < time.Duration(other.Compare(p.Self))*transit {
+		return own, true
+	}
+	return theirs, false
+}
+
+// mustReassert reports whether a node that we serve needs a new assert.
+func (p Pass) mustReassert(node frame.MAC) bool {
+	age, ours := p.winningAssert(node)
+	return !ours && age >= reassertDelay
+}
+
+type deferredFlood struct {
+	frame  []byte
+	origin frame.MAC
+	until  time.Duration
+}
+
+type deferredFloods struct {
+	mu     sync.Mutex
+	floods []deferredFlood
+}
+
+// DeliverFlood gives the TAP a frame that the other members get too, if that is for us to do.
+func (p Pass) DeliverFlood(c carried.Frame, origin frame.MAC) {
+	age, ours := transit, true
+	if len(p.Members) > 0 {
+		age, ours = p.winningAssert(origin)
+	}
+	switch {
+	case !ours || !p.Serves(origin) || p.stalled():
+		p.Drops.Add(drop.Standby)
+	case age < transit:
+		p.deferFlood(deferredFlood{bytes.Clone(c.Bytes), origin, p.Now + transit - age})
+	case !p.isDuplicate(c, origin):
+		p.deliverFlood(c)
+	}
+}
+
+func (p Pass) deferFlood(f deferredFlood) {
+	q := &p.deferred
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.floods) == deferredLimit {
+		p.Drops.Add(drop.QueueFull)
+		return
+	}
+	q.floods = append(q.floods, f)
+	p.Sink.Wake()
+}
+
+// DeferredUntil returns when the first deferred flood is due, or pace.Never.
+func (p *Port) DeferredUntil() time.Duration {
+	q := &p.deferred
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	first := pace.Never
+	for _, f := range q.floods {
+		first = min(first, f.until)
+	}
+	return first
+}
+
+// ReleaseFloods delivers those that are due, even if we no longer serve their origin: our assert has
+// made the others drop them.
+func (p Pass) ReleaseFloods() {
+	q := &p.deferred
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.floods = slices.DeleteFunc(q.floods, func(f deferredFlood) bool {
+		if p.Now < f.until {
+			return false
+		}
+		if _, ours := p.winningAssert(f.origin); !ours || p.Role == Listening {
+			p.Drops.Add(drop.Standby)
+		} else if c := carried.View(f.frame); !p.isDuplicate(c, f.origin) {
+			p.deliverFlood(c)
+		}
+		return true
+	})
+}
