@@ -62,23 +62,23 @@ func TestNoBroadcastIsDoubledWhileTheMeshSplitsAndJoinsAroundALAN(t *testing.T) 
 
 func TestAMemberThatStoodStillDropsWhatQueuedUp(t *testing.T) {
 	m, s, all := sharedLAN(t, l2mesh.BaseStation)
-	leader, wired, far := s[0], all[0], all[1]
-	node := leader.Node
-	leader.Node = nil
+	designated, wired, far := s[0], all[0], all[1]
+	node := designated.Node
+	designated.Node = nil
 	m.run(2 * time.Second)
 	if got := copies(wired, far.self().config.MAC, far)[0] + copies(wired, frame.Broadcast(), far)[0]; got != 2 {
 		t.Fatalf("the other member carried %d of 2 frames", got)
 	}
 	m.run(time.Second)
 	floods := m.count(frame.TypeFlood)
-	leader.Node, leader.deadline = node, m.now
-	// The beacon that escorts a plain host's frame does not end the stall.
-	escorted := frame.Unicast{HopLimit: 9, Final: leader.config.MAC, Origin: s[1].config.MAC, Carried: datagram(all[2].self(), wired.self().config.MAC, 99)}
-	to, from := leader.links[radio].Addr, s[1].links[radio].Addr
-	leader.receive(radio, escorted.Append(binary.BigEndian.AppendUint16(slices.Concat(to[:], from[:]), frame.EtherType)))
+	designated.Node, designated.deadline = node, m.now
+	// The beacon ahead of a plain host's frame does not end the stall.
+	unicast := frame.Unicast{HopLimit: 9, Final: designated.config.MAC, Origin: s[1].config.MAC, Carried: datagram(all[2].self(), wired.self().config.MAC, 99)}
+	to, from := designated.links[radio].Addr, s[1].links[radio].Addr
+	designated.receive(radio, unicast.Append(binary.BigEndian.AppendUint16(slices.Concat(to[:], from[:]), frame.EtherType)))
 	for range 2 { // before the node has run again, and after
-		leader.fromHost(datagram(wired.self(), frame.Broadcast(), 99))
-		leader.fromHost(datagram(leader, frame.Broadcast(), 99)) // Its bridge has given that to the other member too.
+		designated.fromHost(datagram(wired.self(), frame.Broadcast(), 99))
+		designated.fromHost(datagram(designated, frame.Broadcast(), 99)) // Its bridge has given that to the other member too.
 		m.run(50 * time.Millisecond)
 	}
 	if len(floods) > 0 {
@@ -88,7 +88,7 @@ func TestAMemberThatStoodStillDropsWhatQueuedUp(t *testing.T) {
 	m.wantOneEthernet("afterwards", all...)
 }
 
-func TestAMemberTakesBackANodeThatTheOtherBidForInError(t *testing.T) {
+func TestAMemberTakesBackANodeThatTheOtherAssertedInError(t *testing.T) {
 	m, s, all := sharedLAN(t, l2mesh.BaseStation)
 	served, other := s[1], s[4]
 	beacon := frame.Control{Mesh: frame.MeshIDOf("test"), Sender: other.config.MAC, Records: []frame.Record{frame.Beacon{Roles: frame.RoleBaseStation}}}
@@ -259,15 +259,15 @@ func TestAMemberOfASplitMeshPassesTheSameFloodOnceASecond(t *testing.T) {
 	}
 }
 
-// The leader may put a plain host's flood on the LAN before the follower has heard the escort.
-func TestAFollowerKeepsAFloodThatItLeftAloneOffTheLAN(t *testing.T) {
+// The designated forwarder may put a plain host's flood on the LAN before the backup has heard the source beacon.
+func TestABackupKeepsAFloodThatItLeftAloneOffTheLAN(t *testing.T) {
 	m, s, all := sharedLAN(t, l2mesh.BaseStation)
-	follower, wired, far := s[4], all[0], all[3]
+	backup, wired, far := s[4], all[0], all[3]
 	sent := datagram(far.self(), frame.Broadcast(), 99)
-	far.emit(sent) // The follower has delivered the same content itself, a second before.
+	far.emit(sent) // The backup has delivered the same content itself, a second before.
 	m.run(time.Second)
 	wired.take()
-	follower.fromHost(sent)
+	backup.fromHost(sent)
 	far.emit(sent)
 	m.run(100 * time.Millisecond)
 	if takeCopies(wired, sent) > 0 {

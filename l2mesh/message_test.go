@@ -105,13 +105,15 @@ func TestInquiriesAndSpeedTestsAreLimited(t *testing.T) {
 }
 
 func TestAnsweringAnEchoCostsTheHostNoFrame(t *testing.T) {
-	m, s := line(t, "A", "B")
-	a, b := s[0], s[1]
+	m, s := line(t, "A", "B", "C")
+	a, b, c := s[0], s[1], s[2]
+	c.setHost(ipv4("10.0.0.3"))
+	m.run(time.Second)
+	c.stop()
+	m.run(3 * time.Second)
 	a.resolve("10.0.0.3")
-	late := m.station("C")
-	m.join(b, late, radio)
-	late.start()
-	late.setHost(ipv4("10.0.0.3"))
+	c.start()
+	c.setHost(ipv4("10.0.0.3"))
 	// A has an echo to answer in each step, so also in that which brings the answer to its host's question.
 	m.tap = func(from *station, _ l2mesh.LinkID, sent []byte) bool {
 		if from == b && parse(sent).Type().IsControl() {
@@ -119,7 +121,7 @@ func TestAnsweringAnEchoCostsTheHostNoFrame(t *testing.T) {
 		}
 		return true
 	}
-	m.run(500 * time.Millisecond)
+	m.run(900 * time.Millisecond)
 	if got := a.take(); len(got) != 1 || len(b.replies) == 0 {
 		t.Errorf("A's host got %x, want one reply for C; B got %d replies", got, len(b.replies))
 	}

@@ -294,7 +294,7 @@ func TestASharedLANGetsAStreamOnceFromEitherSideAndAfterADeath(t *testing.T) {
 		a.Node = nil
 		m.run(2 * time.Second)
 		if hops, got := multicast(other, video, 100, v, s); !slices.Equal(got, []int{1, 1}) {
-			t.Errorf("after the leader's death the datagram arrived %v times, by %v", got, hops)
+			t.Errorf("after the designated forwarder's death the datagram arrived %v times, by %v", got, hops)
 		}
 	}
 }

@@ -36,7 +36,7 @@ type daemon struct {
 	version string
 	log     *slog.Logger
 	clock   clock
-	desk    *desk
+	queries *queryQueue
 	tools   *toolbox
 	journal journal
 	keyring keyring
@@ -76,7 +76,7 @@ func Run(ctx context.Context, config Config, version string, log *slog.Logger) e
 	if err != nil {
 		return err
 	}
-	d := &daemon{config: config, version: version, log: log, clock: clock{time.Now()}, desk: newDesk(), tools: newToolbox(config), journal: journal{log: log}}
+	d := &daemon{config: config, version: version, log: log, clock: clock{time.Now()}, queries: newQueryQueue(), tools: newToolbox(config), journal: journal{log: log}}
 	keys, err := d.readKeys()
 	var page net.Listener
 	if err == nil && config.HTTP.IsValid() {
@@ -89,13 +89,13 @@ func Run(ctx context.Context, config Config, version string, log *slog.Logger) e
 	// The control socket is the lock on the TAP, so it goes last.
 	serving, stopServing := context.WithCancel(context.Background())
 	group, ctx := errgroup.WithContext(ctx)
-	reporter := newSurveyor(d.desk, d.tools)
+	reporter := newSurveyor(d.queries, d.tools)
 	group.Go(func() error { return control.Serve(serving, listener, reporter, actor{keys, d.tools}, log) })
 	if page != nil {
 		log.Info("serving the status page", "url", "http://"+config.HTTP.String()+"/")
 		group.Go(func() error { return web.Serve(serving, page, reporter, log) })
 	}
-	go d.desk.feedWatchdog(serving)
+	go d.queries.feedWatchdog(serving)
 	go keys.followHangups(serving)
 	group.Go(func() error {
 		defer stopServing()
@@ -119,7 +119,7 @@ func (d *daemon) runWithHelpers(ctx context.Context) error {
 	context.AfterFunc(d.working, stopNode)
 
 	err := d.run(ctx)
-	d.desk.close()
+	d.queries.close()
 	stopHelpers()
 	return errors.Join(err, d.helpers.Wait())
 }
@@ -156,7 +156,7 @@ func (d *daemon) run(ctx context.Context) error {
 	return nil
 }
 
-// awaitIdentity answers questions until the node's MAC is known, or ctx ends.
+// awaitIdentity answers queries until the node's MAC is known, or ctx ends.
 func (d *daemon) awaitIdentity(ctx context.Context) (mac frame.MAC, known bool) {
 	for {
 		if mac, known = identity(d.config, d.interfaces); known {
@@ -168,8 +168,8 @@ func (d *daemon) awaitIdentity(ctx context.Context) (mac frame.MAC, known bool) 
 		case <-ctx.Done():
 			return mac, false
 		case d.interfaces = <-d.links.seen:
-		case question := <-d.desk.questions:
-			question(d)
+		case query := <-d.queries.pending:
+			query(d)
 		}
 	}
 }
@@ -185,7 +185,7 @@ func (d *daemon) startNode(mac frame.MAC) error {
 	}
 	d.mac, d.node, d.buffer = mac, node, make([]byte, link.MaxFrameLen)
 	d.path = newDatapath(node.Forwarder(), d.clock, len(c.Interfaces))
-	d.tools.messenger.Store(newMessenger(mac, d.path, d.desk))
+	d.tools.messenger.Store(newMessenger(mac, d.path, d.queries))
 	d.addresses = newAddresses(c, mac)
 	if err := d.keepHost(); err != nil {
 		return err

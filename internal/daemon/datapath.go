@@ -20,7 +20,7 @@ type datapath struct {
 	forwarder *l2mesh.Forwarder
 	clock     clock
 	wake      chan struct{}
-	lease     lease
+	watchdog  watchdog
 
 	conns []atomic.Pointer[link.Conn] // by position
 	tap   atomic.Pointer[tap.Device]
@@ -28,8 +28,8 @@ type datapath struct {
 	// markFlows says that the kernel path takes the marks of link.FlowMark off again.
 	markFlows atomic.Bool
 
-	// shared is the outlet for the few frames that do not come from a source's goroutine.
-	shared   outlet
+	// shared is the batchSink for the few frames that do not come from a source's goroutine.
+	shared   batchSink
 	sharedMu sync.Mutex
 
 	linkLost atomic.Uint64
@@ -42,7 +42,7 @@ func newDatapath(forwarder *l2mesh.Forwarder, clock clock, links int) *datapath 
 	runtime.GOMAXPROCS(links + 1 + spareThreads)
 	p := &datapath{forwarder: forwarder, clock: clock, wake: make(chan struct{}, 1), conns: make([]atomic.Pointer[link.Conn], links)}
 	p.shared.path = p
-	p.lease.start(clock.now())
+	p.watchdog.start(clock.now())
 	return p
 }
 
@@ -63,9 +63,9 @@ func (p *datapath) setTAP(device *tap.Device) {
 }
 
 func (p *datapath) serveLink(id l2mesh.LinkID, conn *link.Conn) {
-	out, marker := &outlet{path: p}, link.RelayMarker{}
+	out, marker := &batchSink{path: p}, link.RelayMarker{}
 	handle := func(b []byte) {
-		if now := out.now(); p.lease.admits(now) {
+		if now := out.now(); p.watchdog.admits(now) {
 			if out.links.Mark = 0; p.markFlows.Load() {
 				out.links.Mark = marker.Mark(now, b)
 			}
@@ -78,9 +78,9 @@ func (p *datapath) serveLink(id l2mesh.LinkID, conn *link.Conn) {
 }
 
 func (p *datapath) serveTAP(device *tap.Device) {
-	out, reader := &outlet{path: p}, device.NewReader(l2mesh.Headroom, l2mesh.Tailroom, &p.tapDrops)
+	out, reader := &batchSink{path: p}, device.NewReader(l2mesh.Headroom, l2mesh.Tailroom, &p.tapDrops)
 	handle := func(buf []byte) {
-		if now := out.now(); p.lease.admits(now) {
+		if now := out.now(); p.watchdog.admits(now) {
 			if out.links.Mark = 0; p.markFlows.Load() {
 				out.links.Mark = link.FlowMark(buf[l2mesh.Headroom:])
 			}
@@ -132,7 +132,7 @@ func (p *datapath) Wake() {
 func (p *datapath) drops() map[string]uint64 {
 	return map[string]uint64{
 		"link_lost":        p.linkLost.Load(),
-		"node_stalled":     p.lease.refused.Load(),
+		"node_stalled":     p.watchdog.refused.Load(),
 		"tap_write_failed": p.tapDrops.Refused.Load(),
 		"tap_bad_offload":  p.tapDrops.Malformed.Load(),
 	}

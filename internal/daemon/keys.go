@@ -37,7 +37,7 @@ func (k keyring) warnings() []string {
 // A keyReader reads the key file, which is too slow for the node's goroutine, and hands that the result.
 type keyReader struct {
 	path, mesh string
-	desk       *desk
+	queries    *queryQueue
 	log        *slog.Logger
 	hangups    chan os.Signal
 	reading    sync.Mutex
@@ -46,7 +46,7 @@ type keyReader struct {
 // readKeys reads the key file, if there is one, for the first time. From here on SIGHUP does not end
 // the process.
 func (d *daemon) readKeys() (r *keyReader, err error) {
-	r = &keyReader{path: d.config.KeyFile, mesh: d.config.Mesh, desk: d.desk, log: d.log, hangups: make(chan os.Signal, 1)}
+	r = &keyReader{path: d.config.KeyFile, mesh: d.config.Mesh, queries: d.queries, log: d.log, hangups: make(chan os.Signal, 1)}
 	signal.Notify(r.hangups, unix.SIGHUP)
 	if r.path == "" {
 		return r, nil
@@ -89,12 +89,12 @@ func (r *keyReader) Reload(ctx context.Context) (control.Reloaded, error) {
 	r.reading.Lock()
 	defer r.reading.Unlock()
 	keys, problem := keyfile.Read(r.path, r.mesh)
-	// This does not wait for a turn at the desk, which any user can keep busy.
+	// This does not wait for a turn among the queries, which any user can keep busy.
 	outcome := make(chan error, 1)
 	select {
-	case r.desk.questions <- func(d *daemon) { outcome <- d.setKeys(keys, problem) }:
+	case r.queries.pending <- func(d *daemon) { outcome <- d.setKeys(keys, problem) }:
 		return control.Reloaded{Keys: len(keys)}, <-outcome
-	case <-r.desk.closed:
+	case <-r.queries.closed:
 		return control.Reloaded{}, errors.New("the daemon is stopping")
 	case <-ctx.Done():
 		return control.Reloaded{}, ctx.Err()

@@ -26,9 +26,9 @@ func (d *daemon) loop(ctx context.Context) {
 		deadline := d.step(d.clock.now())
 		now := d.clock.now()
 		timer.Reset(deadline - now)
-		d.path.lease.sleep(now, deadline)
+		d.path.watchdog.sleep(now, deadline)
 		handle := d.awaitEvent(ctx, timer.C)
-		d.path.lease.renew(d.clock.now())
+		d.path.watchdog.renew(d.clock.now())
 		handle(d)
 	}
 }
@@ -47,8 +47,8 @@ func (d *daemon) awaitEvent(ctx context.Context, due <-chan time.Time) (handle f
 		return func(d *daemon) { d.setHost(report) }
 	case <-d.uplink.changed:
 		return (*daemon).takeUplink
-	case question := <-d.desk.questions:
-		return question
+	case query := <-d.queries.pending:
+		return query
 	}
 	return func(*daemon) {}
 }
@@ -124,7 +124,7 @@ func (r *reviewTimer) take(now time.Duration) bool {
 	return true
 }
 
-// rest keeps reviews, like questions, to a tenth of the node's time, however large the tables are.
+// rest keeps reviews, like queries, to a tenth of the node's time, however large the tables are.
 func (r *reviewTimer) rest(start, end time.Duration) {
 	rested := end + restFactor*(end-start)
 	r.soon, r.atRest = max(r.soon, rested), max(r.atRest, rested)

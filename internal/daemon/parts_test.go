@@ -109,10 +109,10 @@ func TestPacedCallsRunAtOnceThenMergeButAreNeverLost(t *testing.T) {
 
 func TestQuestionsGetATenthOfTheNodesTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		k := newDesk()
+		k := newQueryQueue()
 		go func() {
 			for range 3 {
-				(<-k.questions)(nil)
+				(<-k.pending)(nil)
 			}
 			k.close()
 		}()

@@ -11,7 +11,7 @@ import (
 func notify(state string) { _, _ = systemd.SdNotify(false, state) }
 
 // feedWatchdog tells the service manager, if it asks for that, that the node's goroutine still turns.
-func (k *desk) feedWatchdog(ctx context.Context) {
+func (q *queryQueue) feedWatchdog(ctx context.Context) {
 	const feedsPerPeriod = 3
 	period, _ := systemd.SdWatchdogEnabled(false) // zero with any error
 	if period <= 0 {
@@ -20,7 +20,7 @@ func (k *desk) feedWatchdog(ctx context.Context) {
 	for {
 		alive := make(chan struct{})
 		select {
-		case k.questions <- func(*daemon) { close(alive) }:
+		case q.pending <- func(*daemon) { close(alive) }:
 			<-alive
 			notify(systemd.SdNotifyWatchdog)
 		case <-ctx.Done():

@@ -75,15 +75,15 @@ func (t *toolbox) Capture(ctx context.Context, r control.CaptureRequest) (contro
 // A messenger is the inquiry.Mesh of a node, with the Asker that uses it.
 type messenger struct {
 	*inquiry.Asker
-	self frame.MAC
-	desk *desk
+	self    frame.MAC
+	queries *queryQueue
 
 	mu  sync.Mutex
-	out outlet
+	out batchSink
 }
 
-func newMessenger(self frame.MAC, path *datapath, desk *desk) *messenger {
-	m := &messenger{self: self, desk: desk, out: outlet{path: path}}
+func newMessenger(self frame.MAC, path *datapath, queries *queryQueue) *messenger {
+	m := &messenger{self: self, queries: queries, out: batchSink{path: path}}
 	m.Asker = inquiry.New(m)
 	return m
 }
@@ -105,7 +105,7 @@ func (m *messenger) Send(to frame.MAC, records ...frame.Record) {
 
 func (m *messenger) askSelf(requests []frame.Record) {
 	for _, request := range requests {
-		reply, _ := ask(context.Background(), m.desk, func(d *daemon) frame.Reply { return d.node.Answer(request) }) // a failure is silence
+		reply, _ := ask(context.Background(), m.queries, func(d *daemon) frame.Reply { return d.node.Answer(request) }) // a failure is silence
 		if reply != nil {
 			m.Deliver(l2mesh.Reply{From: m.self, Record: reply})
 		}

@@ -13,14 +13,14 @@ const (
 	// surveyPeriod is the longest that a survey waits for the nodes.
 	surveyPeriod = 7 * time.Second
 	// A survey is reused for surveyLife and lifePerNode for each node. So however many users ask, the
-	// mesh gets at most 100 questions a second.
+	// mesh gets at most 100 queries a second.
 	surveyLife  = 250 * time.Millisecond
 	lifePerNode = 10 * time.Millisecond
 )
 
-// A surveyor is the control.Reporter: a desk, and the topology for which it must ask other nodes.
+// A surveyor is the control.Reporter: a queryQueue, and the topology for which it must ask other nodes.
 type surveyor struct {
-	*desk
+	*queryQueue
 	tools *toolbox
 
 	turn       chan struct{} // guards the rest
@@ -28,8 +28,8 @@ type surveyor struct {
 	validUntil time.Time
 }
 
-func newSurveyor(desk *desk, tools *toolbox) *surveyor {
-	return &surveyor{desk: desk, tools: tools, turn: make(chan struct{}, 1)}
+func newSurveyor(queries *queryQueue, tools *toolbox) *surveyor {
+	return &surveyor{queryQueue: queries, tools: tools, turn: make(chan struct{}, 1)}
 }
 
 func (s *surveyor) Topology(ctx context.Context) (control.Topology, error) {

@@ -23,27 +23,27 @@ type Holder struct {
 	Tenure  frame.Tenure
 }
 
-// An Assigner holds one node's claims. Times are on any monotonic clock.
+// An Assigner holds one node's addresses. Times are on any monotonic clock.
 type Assigner struct {
 	mac      frame.MAC
-	claims   []claim
+	places   []place
 	tenure   frame.Tenure
 	joined   bool
 	settleAt time.Duration
 }
 
-// A claim is the node's place in one pool.
-type claim struct {
+// A place is the node's address in one pool.
+type place struct {
 	pool    pool
 	attempt uint32
 	address netip.Addr // invalid while the pool is full
 }
 
-// New returns the claims of a node that is starting. The subnet must pass CheckSubnet.
+// New returns the addresses of a node that is starting. The subnet must pass CheckSubnet.
 func New(mac frame.MAC, mesh string, subnet netip.Prefix) *Assigner {
 	a := &Assigner{mac: mac, tenure: frame.Fresh}
 	for _, p := range []pool{{subnet.Masked()}, ulaPool(mesh)} {
-		a.claims = append(a.claims, claim{pool: p, address: p.candidate(mac, 0)})
+		a.places = append(a.places, place{pool: p, address: p.candidate(mac, 0)})
 	}
 	return a
 }
@@ -51,7 +51,7 @@ func New(mac frame.MAC, mesh string, subnet netip.Prefix) *Assigner {
 // Addresses returns the addresses that the node is to have now, IPv4 first.
 func (a *Assigner) Addresses() []netip.Prefix {
 	var prefixes []netip.Prefix
-	for _, c := range a.claims {
+	for _, c := range a.places {
 		if c.address.IsValid() {
 			prefixes = append(prefixes, netip.PrefixFrom(c.address, c.pool.Bits()))
 		}
@@ -86,8 +86,8 @@ func (a *Assigner) Settle(now time.Duration) bool {
 // Resolve gives up each address that another holder has a better right to, and takes the next that
 // nobody holds. It returns the holders that the node gave way to.
 func (a *Assigner) Resolve(holders []Holder) (winners []Holder) {
-	for i := range a.claims {
-		c := &a.claims[i]
+	for i := range a.places {
+		c := &a.places[i]
 		winner := slices.IndexFunc(holders, func(h Holder) bool { return h.Address == c.address && a.yieldsTo(h) })
 		if winner >= 0 {
 			winners = append(winners, holders[winner])
@@ -101,7 +101,7 @@ func (a *Assigner) Resolve(holders []Holder) (winners []Holder) {
 
 // CouldTake reports whether an address is in one of the pools. Resolve needs only the holders of those.
 func (a *Assigner) CouldTake(address netip.Addr) bool {
-	return slices.ContainsFunc(a.claims, func(c claim) bool { return c.pool.offers(address) })
+	return slices.ContainsFunc(a.places, func(c place) bool { return c.pool.offers(address) })
 }
 
 // yieldsTo is the rule for a clash: the lower tenure gives way, and then the higher MAC.
@@ -109,7 +109,7 @@ func (a *Assigner) yieldsTo(h Holder) bool {
 	return h.MAC != a.mac && (a.tenure < h.Tenure || a.tenure == h.Tenure && a.mac.Compare(h.MAC) > 0)
 }
 
-func (c *claim) move(mac frame.MAC, holders []Holder) {
+func (c *place) move(mac frame.MAC, holders []Holder) {
 	held := map[netip.Addr]bool{}
 	for _, h := range holders {
 		if c.pool.offers(h.Address) {
@@ -126,7 +126,7 @@ func (c *claim) move(mac frame.MAC, holders []Holder) {
 // Warnings names each pool in which the node has no address.
 func (a *Assigner) Warnings() []string {
 	var warnings []string
-	for _, c := range a.claims {
+	for _, c := range a.places {
 		if !c.address.IsValid() {
 			warnings = append(warnings, fmt.Sprintf("the subnet %v is full, so this node has no address in it; give all nodes a larger --subnet", c.pool))
 		}

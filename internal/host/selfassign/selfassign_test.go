@@ -37,7 +37,7 @@ func TestAddressesAreTheSameInEveryRelease(t *testing.T) {
 func TestWhoGivesWay(t *testing.T) {
 	for _, c := range []struct {
 		ours, theirs frame.Tenure
-		rival        byte // we are 5
+		other        byte // we are 5
 		yields       bool
 	}{
 		{frame.Fresh, frame.Settled, 9, true},
@@ -51,7 +51,7 @@ func TestWhoGivesWay(t *testing.T) {
 			a := node(5, "10.242.0.0/16")
 			a.tenure = c.ours
 			before := a.Addresses()
-			winners := a.Resolve([]Holder{{before[family].Addr(), frame.MAC{2, 0, 0, 0, 0, c.rival}, c.theirs}})
+			winners := a.Resolve([]Holder{{before[family].Addr(), frame.MAC{2, 0, 0, 0, 0, c.other}, c.theirs}})
 			after := a.Addresses()
 			if moved := after[family] != before[family]; moved != c.yields || (len(winners) == 1) != c.yields || after[1-family] != before[1-family] {
 				t.Errorf("%+v: went from %v to %v, giving way to %v", c, before, after, winners)

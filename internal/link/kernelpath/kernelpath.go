@@ -46,10 +46,10 @@ type Path struct {
 	hooks   *hooks
 
 	// mu is held only for work on the kernel's tables, which never waits.
-	mu     sync.Mutex
-	lease  lease
-	mirror mirror
-	flows  flows
+	mu       sync.Mutex
+	watchdog watchdog
+	mirror   mirror
+	flows    flows
 	// failure is why the tables can no longer be trusted, and trouble why the latest Look failed.
 	failure, trouble error
 }
@@ -62,7 +62,7 @@ func Open(config Config) (*Path, error) {
 		return nil, err
 	}
 	p := &Path{config: config, objects: o, hooks: newHooks(config, o), mirror: newMirror(o), flows: newFlows(config, o)}
-	if p.lease, err = newLease(o, config.Now); err == nil {
+	if p.watchdog, err = newWatchdog(o, config.Now); err == nil {
 		p.reports, err = openMailbox(o.Reports)
 	}
 	if err != nil {
@@ -89,7 +89,7 @@ func (p *Path) Sync(now time.Duration) {
 		p.fail(p.flows.review(now))
 	}
 	if p.catchUp(now); p.failure == nil {
-		p.lease.renew(now)
+		p.watchdog.renew(now)
 	}
 }
 
@@ -97,7 +97,7 @@ func (p *Path) Sync(now time.Duration) {
 func (p *Path) fail(err error) {
 	if err != nil && p.failure == nil {
 		p.failure = err
-		p.lease.end()
+		p.watchdog.end()
 	}
 }
 

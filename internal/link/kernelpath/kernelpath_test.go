@@ -137,7 +137,7 @@ func TestForwardingStopsWithoutSync(t *testing.T) {
 	for _, s := range everyKind {
 		labtest.Eventually(t, func() error {
 			_, forwarded := r.pass(s)
-			return expect(!forwarded, "the lease to end")
+			return expect(!forwarded, "the watchdog to expire")
 		})
 	}
 	r.awaitEveryKind()
@@ -180,7 +180,7 @@ func TestPathsShareALink(t *testing.T) {
 	bothHooks(t, nil, func(t *testing.T, r *rig) {
 		first, config := r.path, r.config
 		config.TAP = "mesh1"
-		r.path = r.open(config) // The first has no lease, and so must pass everything on.
+		r.path = r.open(config) // The first's watchdog has expired, and so must pass everything on.
 		r.awaitKernel(relayed(datagram(60)))
 		r.host.Inside(func() { labtest.Must(t, first.Close()) })
 		r.awaitKernel(relayed(datagram(60)))

@@ -74,7 +74,7 @@ type objects struct {
 	Reports    *ebpf.Map `ebpf:"reports"`
 	Counters   *ebpf.Map `ebpf:"counters"`
 
-	LeaseEnd      *ebpf.Variable `ebpf:"lease_end"`
+	WatchdogEnd   *ebpf.Variable `ebpf:"watchdog_end"`
 	Generation    *ebpf.Variable `ebpf:"generation"`
 	TAPIndex      *ebpf.Variable `ebpf:"tap_index"`
 	SegmentIndex  *ebpf.Variable `ebpf:"segment_index"`

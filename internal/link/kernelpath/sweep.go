@@ -10,7 +10,7 @@ import (
 )
 
 // Sweep removes what a crashed daemon of the given TAP has left. Call it before a node sends its
-// first frame, even if that will use no Path: the old programs may still hold a lease.
+// first frame, even if that will use no Path: the old programs may still be forwarding.
 func Sweep(tap string) error {
 	err := removeHelper(tap)
 	qdiscs, problem := kernel.Whole(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(nil) })

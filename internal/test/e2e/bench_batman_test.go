@@ -61,13 +61,13 @@ func BenchmarkBatman(b *testing.B) {
 	if !(batman{}).available(b) {
 		testenv.KernelLacks(b, "batman-adv")
 	}
-	rivals := []router{mesh{}, batman{}}
-	t := newTable(b, "Repair and rest beside batman-adv", fmt.Sprintf(batmanMethod, window.Seconds()), rivals...)
+	routers := []router{mesh{}, batman{}}
+	t := newTable(b, "Repair and rest beside batman-adv", fmt.Sprintf(batmanMethod, window.Seconds()), routers...)
 	less := atMostShareOf(1, batman{})
 	for _, fault := range []ringFault{ringFaults[0], ringFaults[4]} {
 		outage := t.figure(fault.name, inSeconds, less)
 		for range *trials {
-			for _, r := range rivals {
+			for _, r := range routers {
 				t.start(r.String()+" "+fault.name, func(w *world) { fault.measure(fault.setUp(w, r), r, outage, nil) })
 				time.Sleep(3 * time.Second)
 			}
@@ -75,7 +75,7 @@ func BenchmarkBatman(b *testing.B) {
 		awaitTrials(t.trials)
 	}
 	sent := t.figure("Sent at rest, mean of the nodes", inBytesPerSecond, less)
-	for _, r := range rivals {
+	for _, r := range routers {
 		t.start(r.String(), func(w *world) {
 			nodes := w.grid(5)
 			startAll(r, nodes)

@@ -296,13 +296,13 @@ func TestAMemberThatRejoinsLooksForItsOwnHostsOnTheLAN(t *testing.T) {
 	if l.members[1].mac().Compare(l.members[0].mac()) < 0 {
 		at = 1
 	}
-	leader, uplink, silent := l.members[at], l.uplinks[at], binding{mac: l.wired.hostMAC(), address: lanIPv4(10)}
-	l.awaitAdvertised(silent, leader, leader)
+	designated, uplink, silent := l.members[at], l.uplinks[at], binding{mac: l.wired.hostMAC(), address: lanIPv4(10)}
+	l.awaitAdvertised(silent, designated, designated)
 	must(t, uplink.Unplug())
-	leader.awaitWarning("cable")
-	leader.run("bridge fdb replace %v dev mesh0 master dynamic", silent.mac)
+	designated.awaitWarning("cable")
+	designated.run("bridge fdb replace %v dev mesh0 master dynamic", silent.mac)
 	must(t, uplink.Plug())
-	leader.awaitFrameOn(uplink, silent.mac)
+	designated.awaitFrameOn(uplink, silent.mac)
 }
 
 // awaitAdvertised has the wired host speak until one member has heard that the given one stands for it.

@@ -123,7 +123,7 @@ int from_link(struct __sk_buff *skb)
 
 	__u32 length = bpf_ntohs(e.length);
 	struct hop hop = {skb->ifindex, e.link.addresses};
-	if (ETH_HLEN + length > skb->len || !is_routable(skb, e.type, length) || !leased(&now))
+	if (ETH_HLEN + length > skb->len || !is_routable(skb, e.type, length) || !node_alive(&now))
 		return LEAVE;
 	struct neighbor *from = bpf_map_lookup_elem(&neighbors, &hop);
 	if (!from)
@@ -154,7 +154,7 @@ static __always_inline int originate(struct __sk_buff *skb, bool cut)
 	__u32 now;
 
 	if (!segment_index || skb->vlan_present || !is_plain((struct span){skb, 0, skb->len}, &c) ||
-	    skb->protocol != c.ethernet.type || !leased(&now))
+	    skb->protocol != c.ethernet.type || !node_alive(&now))
 		return LEAVE;
 
 	struct report r = {.hop.addresses = c.ethernet.addresses};
@@ -216,7 +216,7 @@ int segmented(struct __sk_buff *skb)
 		return verdict == LEAVE ? bpf_redirect(tap_index, 0) : verdict;
 	}
 
-	if (bpf_skb_load_bytes(skb, 0, &e, sizeof(e)) || !leased(&now))
+	if (bpf_skb_load_bytes(skb, 0, &e, sizeof(e)) || !node_alive(&now))
 		return drop();
 	__u32 length = skb->len - ETH_HLEN;
 	struct route *route = bpf_map_lookup_elem(&routes, &e.final);

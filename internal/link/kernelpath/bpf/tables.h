@@ -3,9 +3,9 @@
 
 #include "wire.h"
 
-// Times are in units of 2^20 ns, about a millisecond, and wrap. The lease's unit lasts 18 years.
+// Times are in units of 2^20 ns, about a millisecond, and wrap. The watchdog's unit lasts 18 years.
 #define TIME_SHIFT 20
-#define LEASE_SHIFT 27
+#define WATCHDOG_SHIFT 27
 
 #define HOP_REPORT_INTERVAL 85 // leaves room for a tick of the coarse clock in 100 ms
 #define HOP_ACTIVE_PERIOD 475
@@ -23,7 +23,7 @@ volatile const bool sealed;
 volatile const bool ordered;
 
 // Set by the daemon at any time.
-volatile __u32 lease_end;
+volatile __u32 watchdog_end;
 volatile __u32 generation;     // counts the node's snapshots
 volatile __u32 tap_index;      // zero leaves delivery to the daemon
 volatile __u32 segment_index;  // leads to the program "segmented"; zero leaves the TAP's frames to the daemon
@@ -105,11 +105,11 @@ static __always_inline void count(__u32 counter)
 }
 
 // Gives the time, and reports whether the daemon still vouches for the tables.
-static __always_inline bool leased(__u32 *now)
+static __always_inline bool node_alive(__u32 *now)
 {
 	__u64 ns = bpf_ktime_get_coarse_ns();
 	*now = ns >> TIME_SHIFT;
-	return ns >> LEASE_SHIFT < lease_end;
+	return ns >> WATCHDOG_SHIFT < watchdog_end;
 }
 
 static __always_inline struct hop reversed(struct hop hop)

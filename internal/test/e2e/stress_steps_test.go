@@ -17,14 +17,14 @@ import (
 // fakeRoom is how many fake neighbors fit beside A and C.
 const fakeRoom = neighborLimit - 2
 
-func (s *siege) greet(from, to int) {
+func (s *stress) greet(from, to int) {
 	for i := from; i < to; i++ {
 		s.offer(s.control(fakeNeighbors.mac(i), fakeHello))
 	}
 }
 
 // meet waits until the first n fakes are two-way neighbors of B.
-func (s *siege) meet(n int) {
+func (s *stress) meet(n int) {
 	s.t.Helper()
 	await(s.b, control.Client.Status, func(got status) error {
 		s.greet(0, n)
@@ -32,17 +32,17 @@ func (s *siege) meet(n int) {
 	})
 }
 
-func (s *siege) offerNeighbors() {
+func (s *stress) offerNeighbors() {
 	s.meet(fakeRoom)
 	s.until("neighbor_limit", func() { s.greet(fakeRoom, s.past(neighborLimit)) })
 	s.b.awaitWarning("limit reached", "neighbors")
 }
 
 // offerMalformed sends frames of every type that are cut or changed until they cannot be parsed.
-func (s *siege) offerMalformed() {
+func (s *stress) offerMalformed() {
 	reasons := []string{"malformed", "foreign", "unknown_version", "unknown_type", "no_key", "sealed"}
 	before, random, body := s.b.dropped(reasons...), rand.New(rand.NewPCG(1, 1)), make([]byte, 60)
-	records := frame.Control{Mesh: defaultMesh, Sender: s.leader, Boot: 1, Records: []frame.Record{
+	records := frame.Control{Mesh: defaultMesh, Sender: s.sender, Boot: 1, Records: []frame.Record{
 		fakeHello, frame.Probe{}, frame.Update{Dump: frame.Full, Routes: make([]frame.Route, 2)}, frame.ProfileChunk{Total: 60, Data: body},
 	}}
 	to := s.b.mac()
@@ -60,7 +60,7 @@ func (s *siege) offerMalformed() {
 		}
 		b[random.IntN(len(b))] = byte(random.Uint32())
 		if _, err := frame.Parse(b); err != nil {
-			s.offer(append(s.header(s.leader), b...))
+			s.offer(append(s.header(s.sender), b...))
 			sent++
 		}
 	}
@@ -73,13 +73,13 @@ func carriedFrame(from, to frame.MAC) []byte {
 	return b
 }
 
-func (s *siege) flood(origin frame.MAC, number int, hops uint8) []byte {
+func (s *stress) flood(origin frame.MAC, number int, hops uint8) []byte {
 	f := frame.Flood{HopLimit: hops, Mesh: defaultMesh, Origin: origin, Boot: 1, Number: frame.FloodNumber(number), Carried: carriedFrame(origin, frame.Broadcast())}
-	return f.Append(s.header(s.leader))
+	return f.Append(s.header(s.sender))
 }
 
 // exceedRates sends at ten times each rate for a second or more, whether or not B keeps up.
-func (s *siege) exceedRates() {
+func (s *stress) exceedRates() {
 	burst := func(limit int, next func() []byte) {
 		const ticks = 100
 		tick := time.Tick(time.Second / ticks)
@@ -91,22 +91,22 @@ func (s *siege) exceedRates() {
 		}
 	}
 	number := 0
-	s.until("flood_rate", func() { burst(floodingRateLimit, func() []byte { number++; return s.flood(s.leader, number, 1) }) })
+	s.until("flood_rate", func() { burst(floodingRateLimit, func() []byte { number++; return s.flood(s.sender, number, 1) }) })
 	for _, from := range []frame.MAC{fakeNeighbors.mac(1), fakeNeighbors.mac(neighborLimit)} { // a neighbor, and a stranger
 		s.until("control_rate", func() { burst(controlRateLimit, func() []byte { return s.control(from, fakeHello) }) })
 	}
 }
 
-func (s *siege) offerFragments() {
+func (s *stress) offerFragments() {
 	half, to := make([]byte, 1024), s.b.mac()
 	for i := range s.past(reassemblyLimit) {
-		s.offer(frame.Fragment{HopLimit: 1, Final: to, Splitter: s.leader, ID: frame.FragmentID(i), Total: 2048, Piece: half}.Append(s.header(s.leader)))
+		s.offer(frame.Fragment{HopLimit: 1, Final: to, Splitter: s.sender, ID: frame.FragmentID(i), Total: 2048, Piece: half}.Append(s.header(s.sender)))
 	}
 	s.b.awaitDropped(uint64(s.past(reassemblyLimit)-reassemblyLimit), "incomplete")
 	s.a.pingFullSize(s.b.ipv4())
 }
 
-func (s *siege) offerOrigins() {
+func (s *stress) offerOrigins() {
 	awaitBroadcasts(s.a, s.c.inbox()) // A is no newcomer.
 	for i := range s.past(originLimit) {
 		s.offer(s.flood(fakeOrigins.mac(i), 1, frame.MaxHops))
@@ -121,10 +121,10 @@ func fakeAddress(i int) netip.Addr {
 }
 
 // offerHosts has hosts turn up in frames from the mesh, and then behind B's TAP.
-func (s *siege) offerHosts() {
+func (s *stress) offerHosts() {
 	to, nobody := s.b.mac(), fakeHosts.mac(1<<24-1)
 	for i := range s.past(senderLimit) {
-		s.offer(frame.Unicast{HopLimit: 1, Final: to, Origin: s.leader, Carried: carriedFrame(fakeSenders.mac(i), nobody)}.Append(s.header(s.leader)))
+		s.offer(frame.Unicast{HopLimit: 1, Final: to, Origin: s.sender, Carried: carriedFrame(fakeSenders.mac(i), nobody)}.Append(s.header(s.sender)))
 	}
 	const addressesEach = hostAddressLimit / hostLimit
 	var replies [][]byte
@@ -140,15 +140,15 @@ func (s *siege) offerHosts() {
 	})
 }
 
-func (s *siege) offerNodes() {
-	s.offerRoutes(s.leader, s.past(nodeLimit))
+func (s *stress) offerNodes() {
+	s.offerRoutes(s.sender, s.past(nodeLimit))
 	s.b.awaitDropped(uint64(s.past(nodeLimit)-nodeLimit), "node_limit")
 	for _, m := range s.nodes {
 		await(m, control.Client.Status, func(got status) error { return want(got.Nodes == nodeLimit, "%d nodes, got %d", nodeLimit, got.Nodes) })
 	}
 }
 
-func (s *siege) offerOffers() {
+func (s *stress) offerOffers() {
 	const each = 10*offerLimit/(fakeRoom-1) + 1
 	senders := s.past(offerLimit)/each + 1
 	s.meet(1 + senders)
@@ -160,11 +160,11 @@ func (s *siege) offerOffers() {
 }
 
 // offerProfiles sends one that is too large, and then too many that are full of hosts and addresses.
-func (s *siege) offerProfiles() {
+func (s *stress) offerProfiles() {
 	const size = 220_000
 	count := s.past(allProfilesLimit)/size + 1
-	s.offerRoutes(s.leader, 1+count)
-	s.until("profile_limit", func() { s.offerProfile(s.leader, fakeNodes.mac(0), frame.Items(make([]byte, s.past(profileLimit)))) })
+	s.offerRoutes(s.sender, 1+count)
+	s.until("profile_limit", func() { s.offerProfile(s.sender, fakeNodes.mac(0), frame.Items(make([]byte, s.past(profileLimit)))) })
 	before := s.b.dropped("profile_limit")
 	for node, next := 1, 1<<17; node <= count; node++ {
 		p := frame.Profile{Name: fmt.Sprint("fake", node)}
@@ -174,12 +174,12 @@ func (s *siege) offerProfiles() {
 			p.Protocols = append(p.Protocols, frame.Protocol{EtherType: frame.EtherTypeIPv4, Tenure: frame.Given, Address: fakeAddress(next)})
 		}
 		items, filler := p.Items(), string(append([]byte{200, 250}, make([]byte, 250)...))
-		s.offerProfile(s.leader, fakeNodes.mac(node), items+frame.Items(strings.Repeat(filler, max(size-len(items), 0)/len(filler))))
+		s.offerProfile(s.sender, fakeNodes.mac(node), items+frame.Items(strings.Repeat(filler, max(size-len(items), 0)/len(filler))))
 	}
 	s.b.awaitDropped(before+1, "profile_limit")
 }
 
-func (s *siege) readTables() {
+func (s *stress) readTables() {
 	await(s.b, control.Client.Routes, func(got []route) error {
 		_, toA := routeTo(got, s.a)
 		_, toC := routeTo(got, s.c)

@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-func TestTheLeaseEndsWhenTheNodeHangsOrOversleeps(t *testing.T) {
+func TestTheWatchdogEndsWhenTheNodeHangsOrOversleeps(t *testing.T) {
 	const ms = time.Millisecond
-	var l lease
+	var l watchdog
 	expect := func(now time.Duration, admitted bool) {
 		t.Helper()
 		if l.admits(now) != admitted {

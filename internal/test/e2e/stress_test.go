@@ -24,32 +24,32 @@ const (
 	floodingRateLimit = 5000
 )
 
-// A siege is the row A, B, C, with a crowd at B and pings from A to C. Its steps fill B's tables
+// A stress test is the row A, B, C, with a crowd at B and pings from A to C. Its steps fill B's tables
 // one after another, and leave them full.
-type siege struct {
+type stress struct {
 	*crowd
 	t       testing.TB
 	a, b, c *machine
 	pings   *pinger
-	// leader is a two-way neighbor of B, if the mesh is open.
-	leader frame.MAC
-	siegeSize
+	// sender is a two-way neighbor of B, if the mesh is open.
+	sender frame.MAC
+	stressSize
 }
 
-type siegeSize struct {
+type stressSize struct {
 	excess    float64 // how many times each limit is offered
 	malformed int
 	hostsEach int // in a profile, and as many addresses; items of an unknown type fill the rest
 }
 
 var (
-	smallSiege = siegeSize{excess: 1.1, malformed: 10_000, hostsEach: 100}
-	fullSiege  = siegeSize{excess: 10, malformed: 1_000_000, hostsEach: 10_000}
+	smallStress = stressSize{excess: 1.1, malformed: 10_000, hostsEach: 100}
+	fullStress  = stressSize{excess: 10, malformed: 1_000_000, hostsEach: 10_000}
 )
 
-func (w *world) siege(size siegeSize, flags ...string) *siege {
+func (w *world) stress(size stressSize, flags ...string) *stress {
 	w.t.Helper()
-	s := &siege{t: w.t, a: w.machine("A"), b: w.machine("B"), c: w.machine("C"), leader: fakeNeighbors.mac(0), siegeSize: size}
+	s := &stress{t: w.t, a: w.machine("A"), b: w.machine("B"), c: w.machine("C"), sender: fakeNeighbors.mac(0), stressSize: size}
 	w.link(s.a, s.b)
 	w.link(s.b, s.c)
 	s.crowd = w.crowd(s.b, s.a, s.c)
@@ -58,29 +58,29 @@ func (w *world) siege(size siegeSize, flags ...string) *siege {
 	return s
 }
 
-func (s *siege) past(limit int) int { return int(s.excess * float64(limit)) }
+func (s *stress) past(limit int) int { return int(s.excess * float64(limit)) }
 
-// A siegeStep offers too much of one thing, and waits until B has counted the excess.
-type siegeStep struct {
+// A stressStep offers too much of one thing, and waits until B has counted the excess.
+type stressStep struct {
 	name string
-	run  func(*siege)
+	run  func(*stress)
 }
 
-var siegeSteps = []siegeStep{
-	{"neighbors", (*siege).offerNeighbors},
-	{"malformed frames", (*siege).offerMalformed},
-	{"rates", (*siege).exceedRates},
-	{"reassembly", (*siege).offerFragments},
-	{"flood origins", (*siege).offerOrigins},
-	{"hosts", (*siege).offerHosts},
-	{"nodes", (*siege).offerNodes},
-	{"offers", (*siege).offerOffers},
-	{"profiles", (*siege).offerProfiles},
-	{"reading the tables", (*siege).readTables},
+var stressSteps = []stressStep{
+	{"neighbors", (*stress).offerNeighbors},
+	{"malformed frames", (*stress).offerMalformed},
+	{"rates", (*stress).exceedRates},
+	{"reassembly", (*stress).offerFragments},
+	{"flood origins", (*stress).offerOrigins},
+	{"hosts", (*stress).offerHosts},
+	{"nodes", (*stress).offerNodes},
+	{"offers", (*stress).offerOffers},
+	{"profiles", (*stress).offerProfiles},
+	{"reading the tables", (*stress).readTables},
 }
 
 // until repeats something until B has dropped a frame for the reason.
-func (s *siege) until(reason string, repeat func()) {
+func (s *stress) until(reason string, repeat func()) {
 	s.t.Helper()
 	before := s.b.dropped(reason)
 	eventually(s.t, func() error {
@@ -90,16 +90,18 @@ func (s *siege) until(reason string, repeat func()) {
 }
 
 // lostNeighbors counts how often a real node gave up another.
-func (s *siege) lostNeighbors() int { return s.a.logged("neighbor lost") + s.c.logged("neighbor lost") }
+func (s *stress) lostNeighbors() int {
+	return s.a.logged("neighbor lost") + s.c.logged("neighbor lost")
+}
 
 // The test is not parallel, so that these heavy parts run beside no others. Each has a mesh of its own;
 // only the benchmark fills all tables at once.
 func TestAnOpenMeshOfferedMoreThanEachLimitKeepsItsRoutes(t *testing.T) {
 	for _, names := range []string{"neighbors, malformed frames, rates, reassembly", "flood origins, hosts", "nodes, offers", "profiles, reading the tables"} {
 		t.Run(names, func(t *testing.T) {
-			s := newOpenWorld(t).siege(smallSiege)
+			s := newOpenWorld(t).stress(smallStress)
 			s.meet(2)
-			for _, step := range siegeSteps {
+			for _, step := range stressSteps {
 				if slices.Contains(strings.Split(names, ", "), step.name) {
 					step.run(s)
 					s.pings.awaitMore()
@@ -114,7 +116,7 @@ func TestAnOpenMeshOfferedMoreThanEachLimitKeepsItsRoutes(t *testing.T) {
 }
 
 func TestASealedMeshCountsMalformedFramesAndKeepsItsRoutes(t *testing.T) {
-	s := newWorld(t).siege(smallSiege, newKeyFlags(t)...)
+	s := newWorld(t).stress(smallStress, newKeyFlags(t)...)
 	s.offerMalformed()
 	s.pings.checkNoneLost()
 }

@@ -14,18 +14,18 @@ const (
 	drainPeriod = 50 * time.Millisecond
 )
 
-// A lease lets the data goroutines forward while the node's goroutine turns. Should that hang, they
+// A watchdog lets the data goroutines forward while the node's goroutine turns. Should that hang, they
 // would go on by routes that nobody keeps free of loops. And frames that waited through a pause of the
 // process may have arrived by another way long since.
-type lease struct {
+type watchdog struct {
 	from, until atomic.Int64
 	refused     atomic.Uint64
 }
 
-func (l *lease) start(now time.Duration) { l.until.Store(int64(now + kernelpath.LeasePeriod)) }
+func (l *watchdog) start(now time.Duration) { l.until.Store(int64(now + kernelpath.WatchdogPeriod)) }
 
 // renew gives the node as long to work as the kernel does.
-func (l *lease) renew(now time.Duration) {
+func (l *watchdog) renew(now time.Duration) {
 	if now >= time.Duration(l.until.Load()) {
 		l.from.Store(int64(now + drainPeriod))
 	}
@@ -33,13 +33,13 @@ func (l *lease) renew(now time.Duration) {
 }
 
 // sleep says that the node waits for events, until a deadline at the latest.
-func (l *lease) sleep(now, deadline time.Duration) {
+func (l *watchdog) sleep(now, deadline time.Duration) {
 	l.renew(now)
 	l.until.Store(int64(max(now, deadline) + longestOversleep))
 }
 
 // admits reports whether a frame may be forwarded, and counts it if not.
-func (l *lease) admits(now time.Duration) bool {
+func (l *watchdog) admits(now time.Duration) bool {
 	if now < time.Duration(l.until.Load()) && now >= time.Duration(l.from.Load()) {
 		return true
 	}

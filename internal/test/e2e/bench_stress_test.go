@@ -7,27 +7,27 @@ import (
 	"testing"
 )
 
-const siegeMethod = `In the open row A, B, C, A pings C without a pause. A program on a third cable of B poses as neighbors, and
+const stressMethod = `In the open row A, B, C, A pings C without a pause. A program on a third cable of B poses as neighbors, and
 offers a million malformed frames and ten times each limit, one after another, so that the tables stay full. Except for the
 rates, it sends as fast as the daemons read. At the end, B's routes and hosts are read through the control socket. Memory is the
 highest VmHWM of the three daemons so far, and leaves out the kernel's socket buffers and eBPF maps.`
 
 var inMebibytes = unit{format: "%.1f MiB"}
 
-func BenchmarkSiege(b *testing.B) {
-	t := newTable(b, "Ten times each limit", siegeMethod, mesh{})
+func BenchmarkStress(b *testing.B) {
+	t := newTable(b, "Ten times each limit", stressMethod, mesh{})
 	bounded := target{text: "at most 128 MiB", limit: 128}
 	var peaks []*figure
-	for _, step := range siegeSteps {
+	for _, step := range stressSteps {
 		peaks = append(peaks, t.figure("Peak memory after "+step.name, inMebibytes, bounded))
 	}
 	pingsLost := t.figure("Pings lost", inEvents, never)
 	slowest := t.figure("Slowest ping", inSeconds, target{})
 	neighborsLost := t.figure("Real neighbors lost", inEvents, never)
-	t.start("siege", func(w *world) {
+	t.start("stress", func(w *world) {
 		w.open = true
-		s := w.siege(fullSiege)
-		for i, step := range siegeSteps {
+		s := w.stress(fullStress)
+		for i, step := range stressSteps {
 			step.run(s)
 			s.pings.awaitMore()
 			peaks[i].add(mesh{}, max(s.a.memory("VmHWM"), s.b.memory("VmHWM"), s.c.memory("VmHWM")))

@@ -8,8 +8,8 @@ import (
 	"github.com/l2mesh/l2mesh/tap"
 )
 
-// An outlet is the Sink of one goroutine. It collects what a batch of frames leads to, until flush.
-type outlet struct {
+// A batchSink is the Sink of one goroutine. It collects what a batch of frames leads to, until flush.
+type batchSink struct {
 	path  *datapath
 	links link.Batch
 
@@ -21,20 +21,20 @@ type outlet struct {
 }
 
 // now returns the time of the batch, so that a frame costs no look at the clock.
-func (o *outlet) now() time.Duration {
+func (o *batchSink) now() time.Duration {
 	if o.batchTime == 0 {
 		o.batchTime = o.path.clock.now()
 	}
 	return o.batchTime
 }
 
-func (o *outlet) Send(id l2mesh.LinkID, b []byte) {
+func (o *batchSink) Send(id l2mesh.LinkID, b []byte) {
 	if conn := o.path.conn(id); conn != nil {
 		o.links.Add(conn, b)
 	}
 }
 
-func (o *outlet) Deliver(b []byte) {
+func (o *batchSink) Deliver(b []byte) {
 	device := o.path.tap.Load()
 	if device == nil {
 		o.path.tapDrops.Refused.Add(1)
@@ -47,12 +47,12 @@ func (o *outlet) Deliver(b []byte) {
 	o.host.Add(b)
 }
 
-func (o *outlet) FloodBacklog(id l2mesh.LinkID) int { return o.path.FloodBacklog(id) }
+func (o *batchSink) FloodBacklog(id l2mesh.LinkID) int { return o.path.FloodBacklog(id) }
 
 // Wake waits for flush, since waking a thread takes longer than sending a frame.
-func (o *outlet) Wake() { o.wake = true }
+func (o *batchSink) Wake() { o.wake = true }
 
-func (o *outlet) flush() {
+func (o *batchSink) flush() {
 	o.links.Flush()
 	if o.host != nil {
 		o.host.Flush()
