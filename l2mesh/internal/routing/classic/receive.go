@@ -80,14 +80,14 @@ func (r *Router) receiveNewer(now time.Duration, e *entry, route frame.Route, vi
 		r.delayed.Add(e, e.delayedTo)
 		return
 	}
-	r.publish(now, e, significant || route.Metric != e.advertised.Metric)
+	r.advertise(now, e, significant || route.Metric != e.advertised.Metric)
 }
 
 func (r *Router) receiveShorter(now time.Duration, e *entry, route frame.Route, via *neighbor.Neighbor) {
 	e.settling.improved(now, r.interval/4)
 	r.install(now, e, route, via)
 	if e.delayedTo == pace.Never {
-		r.publish(now, e, true)
+		r.advertise(now, e, true)
 	}
 }
 
@@ -106,8 +106,8 @@ func (r *Router) install(now time.Duration, e *entry, route frame.Route, via *ne
 	r.Observer.RouteChanged(now, before, e.Route)
 }
 
-// publish copies an entry from the forwarding table to the advertised one.
-func (r *Router) publish(now time.Duration, e *entry, significant bool) {
+// advertise copies an entry from the forwarding table to the advertised one.
+func (r *Router) advertise(now time.Duration, e *entry, significant bool) {
 	urgency := neighbor.Lazy // for one working route in place of another
 	if e.Via == nil || e.advertised.Metric == frame.Infinity || e.advertised.Metric == 0 {
 		urgency = neighbor.Normal
@@ -124,7 +124,7 @@ func (r *Router) publish(now time.Duration, e *entry, significant bool) {
 // that neighbors know, the fluctuation never leaves this node.
 func (r *Router) endDelay(now time.Duration, e *entry) time.Duration {
 	if now >= e.delayedTo {
-		r.publish(now, e, e.Metric != e.advertised.Metric)
+		r.advertise(now, e, e.Metric != e.advertised.Metric)
 	}
 	return e.delayedTo
 }

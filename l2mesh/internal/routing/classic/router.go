@@ -127,7 +127,7 @@ func (r *Router) NeighborDown(now time.Duration, n *neighbor.Neighbor) {
 
 func (r *Router) breakRoute(now time.Duration, e *entry) {
 	r.install(now, e, routing.Broken(e.Route.Route), nil)
-	r.publish(now, e, true)
+	r.advertise(now, e, true)
 }
 
 // SetProfile implements routing.Router.

@@ -55,12 +55,12 @@ func (r *Router) change(now time.Duration, d *destination) priority {
 	switch {
 	case is == was && !d.repeat, !reachable && (was.Metric == frame.Infinity || !d.everAdvertised()):
 		return unchanged
-	case !d.everAdvertised() && r.needless(now, d), d == r.self && is == was && r.newcomer:
+	case !d.everAdvertised() && r.redundant(now, d), d == r.self && is == was && r.newcomer:
 		return idle
 	case !d.everAdvertised():
 	case is.Sequence == was.Sequence && is.Profile == was.Profile && drift <= significantDrift && (is.Hops == was.Hops || drift == 0):
 		return minorIf(d.repeat || drift >= leastDrift || !r.Sender.Rationed())
-	case reachable && drift <= significantDrift && is.Profile.Related(was.Profile) && r.needless(now, d):
+	case reachable && drift <= significantDrift && is.Profile.Related(was.Profile) && r.redundant(now, d):
 		return minorIf(d.repeat || is.Sequence != was.Sequence || is.Profile != was.Profile)
 	}
 	switch {
@@ -79,9 +79,9 @@ func minorIf(worthSending bool) priority {
 	return unchanged
 }
 
-// needless reports whether our route to d is only a runner-up for our neighbors, since they all hear
+// redundant reports whether our route to d is only a runner-up for our neighbors, since they all hear
 // its next hop themselves. In a room that holds for every route but our own.
-func (r *Router) needless(now time.Duration, d *destination) bool {
+func (r *Router) redundant(now time.Duration, d *destination) bool {
 	return d.via != nil && now >= d.askedUntil && r.Sender.HeardByAll(d.via.Neighbor)
 }
 
@@ -196,12 +196,12 @@ func (r *Router) advertise(now time.Duration, d *destination) *destination {
 		d.retractedAt = now
 	}
 	d.advertised, d.version, d.repeat = d.route, r.version, false
-	if offered := (distance{d.route.Sequence, d.route.Metric}); offered.metric != frame.Infinity && offered.beats(d.best) {
-		if offered.sequence != d.best.sequence || d.best.metric == frame.Infinity {
+	if offered := (distance{d.route.Sequence, d.route.Metric}); offered.metric != frame.Infinity && offered.betterThan(d.fd) {
+		if offered.sequence != d.fd.sequence || d.fd.metric == frame.Infinity {
 			d.numberedAt = now
 		}
-		d.best = offered
-		// Offers that were safe may no longer be, and a request for an older number is void.
+		d.fd = offered
+		// Offers that were feasible may no longer be, and a request for an older number is void.
 		if d != r.self {
 			r.considerRequest(now, d, d.offerFrom(d.via))
 		}

@@ -57,22 +57,22 @@ func (r *Router) takeOffer(now time.Duration, p *peer, route frame.Route, versio
 	}
 }
 
-// choose selects the cheapest safe offer. A newer sequence number makes an offer safe but never
+// choose selects the cheapest feasible offer. A newer sequence number makes an offer feasible but never
 // preferred, so it cannot drag traffic onto a worse path while it spreads.
 func (r *Router) choose(now time.Duration, d *destination) {
-	best := d.cheapest(d.safe)
-	if current := d.offerFrom(d.via); current != nil && best != nil && !worthSwitching(current, best) {
-		best = current
+	chosen := d.cheapest(d.feasible)
+	if current := d.offerFrom(d.via); current != nil && chosen != nil && !worthSwitching(current, chosen) {
+		chosen = current
 	}
 	before := d.forwarding()
 	if d.via != nil {
 		d.via.routes--
 	}
 	switch {
-	case best != nil:
-		best.from.routes++
-		d.via = best.from
-		d.route.Sequence, d.route.Metric, d.route.Hops, d.route.Profile = best.sequence, best.total(), best.hops+1, best.profile
+	case chosen != nil:
+		chosen.from.routes++
+		d.via = chosen.from
+		d.route.Sequence, d.route.Metric, d.route.Hops, d.route.Profile = chosen.sequence, chosen.total(), chosen.hops+1, chosen.profile
 	case d.via != nil:
 		d.via, d.route, d.lostAt = nil, routing.Broken(d.route), now
 	}
@@ -84,7 +84,7 @@ func (r *Router) choose(now time.Duration, d *destination) {
 		}
 		r.Observer.RouteChanged(now, before, after)
 	}
-	r.considerRequest(now, d, best)
+	r.considerRequest(now, d, chosen)
 }
 
 // worthSwitching is the hysteresis between next hops. It is a share of one hop and not of the path,

@@ -23,13 +23,13 @@ type offer struct {
 // total returns the metric of the path through the offer's neighbor.
 func (o *offer) total() frame.Metric { return o.metric.Plus(o.from.cost) }
 
-// A distance is a sequence number with a metric. A newer number beats any metric.
+// A distance is a sequence number with a metric. A newer number betterThan any metric.
 type distance struct {
 	sequence frame.Sequence
 	metric   frame.Metric
 }
 
-func (a distance) beats(b distance) bool {
+func (a distance) betterThan(b distance) bool {
 	return b.metric == frame.Infinity || a.sequence.After(b.sequence) || a.sequence == b.sequence && a.metric < b.metric
 }
 
@@ -41,7 +41,7 @@ type destination struct {
 
 	advertised  frame.Route // what neighbors have been told; without a destination if nothing
 	version     frame.TableVersion
-	best        distance      // the best that we ever advertised
+	fd          distance      // the feasibility distance: the best that we ever advertised
 	numberedAt  time.Duration // when that got its sequence number
 	retractedAt time.Duration // when we last advertised it as broken
 	priority    priority      // of the change that waits
@@ -62,15 +62,15 @@ func newDestination(now time.Duration, mac frame.MAC) *destination {
 		retractedAt: now,
 		askedUntil:  pace.LongAgo,
 		usedUntil:   pace.LongAgo,
-		best:        distance{metric: frame.Infinity},
+		fd:          distance{metric: frame.Infinity},
 		disputedAt:  pace.Never,
 	}
 }
 
-// safe reports whether taking the offer cannot close a loop. Keeping the next hop never can: its
-// best was better than ours when we took it, and all we advertised since came from it.
-func (d *destination) safe(o *offer) bool {
-	return o.from == d.via || distance{o.sequence, o.metric}.beats(d.best)
+// feasible reports whether taking the offer cannot close a loop. Keeping the next hop never can: its
+// feasibility distance was better than ours when we took it, and all we advertised since came from it.
+func (d *destination) feasible(o *offer) bool {
+	return o.from == d.via || distance{o.sequence, o.metric}.betterThan(d.fd)
 }
 
 func (d *destination) everAdvertised() bool { return d.advertised.Destination != frame.MAC{} }
@@ -84,8 +84,8 @@ func (d *destination) offerFrom(p *peer) *offer {
 	return nil
 }
 
-// withdraw removes p's offer, and reports whether there was one.
-func (d *destination) withdraw(p *peer) bool {
+// removeOffer removes p's offer, and reports whether there was one.
+func (d *destination) removeOffer(p *peer) bool {
 	before := len(d.offers)
 	d.offers = slices.DeleteFunc(d.offers, func(o offer) bool { return o.from == p })
 	return len(d.offers) < before
@@ -93,18 +93,18 @@ func (d *destination) withdraw(p *peer) bool {
 
 // cheapest returns the working offer with the lowest total among those that pass, or nil.
 func (d *destination) cheapest(pass func(*offer) bool) *offer {
-	var best *offer
+	var found *offer
 	lowest := frame.Infinity
 	for i := range d.offers {
 		if o := &d.offers[i]; o.total() < lowest && pass(o) {
-			best, lowest = o, o.total()
+			found, lowest = o, o.total()
 		}
 	}
-	return best
+	return found
 }
 
-// abandoned reports whether the destination has had no route for deletePeriod, and none is in sight.
-func (d *destination) abandoned(now time.Duration) bool {
+// expired reports whether the destination has had no route for deletePeriod, and none is in sight.
+func (d *destination) expired(now time.Duration) bool {
 	return d.via == nil && d.priority < idle && now-max(d.lostAt, d.retractedAt) >= deletePeriod && d.cheapest(func(*offer) bool { return true }) == nil
 }
 

@@ -11,7 +11,7 @@ import (
 
 const (
 	// syncTimeout is how long we may lack an update of a neighbor before its offers are dropped, so no
-	// offer outlives its withdrawal by more. One that is no route's next hop gets idleSyncTimeout.
+	// offer outlives its retraction by more. One that is no route's next hop gets idleSyncTimeout.
 	syncTimeout     = 2 * time.Minute
 	idleSyncTimeout = time.Minute
 	// After lazyPeriod, asking for it is no longer lazy.

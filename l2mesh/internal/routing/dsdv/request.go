@@ -14,10 +14,10 @@ const (
 	firstRetry     = 100 * time.Millisecond
 	firstLazyRetry = 2 * time.Second
 	lastRetry      = 16 * time.Second
-	// requestEcho is how long the same request is not sent to the same neighbor again.
-	requestEcho = firstRetry / 2
-	// hopefulTries is how many requests frames wait for.
-	hopefulTries = 4
+	// duplicatePeriod is how long the same request is not sent to the same neighbor again.
+	duplicatePeriod = firstRetry / 2
+	// Frames are held until heldTries urgent requests have gone unanswered.
+	heldTries = 4
 
 	// A route that works but could be better waits until its number has a certain age, because a
 	// new number costs every node an update. The age is agePerNode for each node of the mesh at a
@@ -73,23 +73,23 @@ func (r *Router) Use(now time.Duration, mac frame.MAC) {
 	}
 }
 
-// blocked returns the cheapest offer that would beat current, which may be nil, if only it were safe.
-func (d *destination) blocked(current *offer) *offer {
-	return d.cheapest(func(o *offer) bool { return (current == nil || worthSwitching(current, o)) && !d.safe(o) })
+// unfeasible returns the cheapest offer that would beat current, which may be nil, if only it were feasible.
+func (d *destination) unfeasible(current *offer) *offer {
+	return d.cheapest(func(o *offer) bool { return (current == nil || worthSwitching(current, o)) && !d.feasible(o) })
 }
 
-// wanted returns the least number that would make an offer safe.
+// wanted returns the least number that would make an offer feasible.
 func (d *destination) wanted(o *offer) frame.Sequence {
-	if o.metric < d.best.metric {
-		return d.best.sequence
+	if o.metric < d.fd.metric {
+		return d.fd.sequence
 	}
-	return d.best.sequence.Next()
+	return d.fd.sequence.Next()
 }
 
-// considerRequest schedules or cancels a request for a number that would make a blocked offer safe.
+// considerRequest schedules or cancels a request for a number that would make a better offer feasible.
 func (r *Router) considerRequest(now time.Duration, d *destination, current *offer) {
-	blocked := d.blocked(current)
-	if blocked == nil {
+	better := d.unfeasible(current)
+	if better == nil {
 		if d.request != nil {
 			d.request.askAt, d.request.tries = pace.Never, 0
 		}
@@ -97,12 +97,12 @@ func (r *Router) considerRequest(now time.Duration, d *destination, current *off
 		return
 	}
 	q := d.requestState()
-	if d.best.sequence.After(q.sent.Sequence-2) && q.sent.Sequence != d.wanted(blocked) {
+	if d.fd.sequence.After(q.sent.Sequence-2) && q.sent.Sequence != d.wanted(better) {
 		q.tries = 0
 	}
-	starved := current == nil || current.total()-blocked.total() > neighbor.SuspectCost/2
+	starved := current == nil || current.total()-better.total() > neighbor.SuspectCost/2
 	switch {
-	case starved && (q.tries == 0 || q.sentTo != blocked.from && r.inUse(now, d)):
+	case starved && (q.tries == 0 || q.sentTo != better.from && r.inUse(now, d)):
 		// The request follows our update, which may make the neighbor drop an offer through us.
 		at := now
 		if d.priority == active {
@@ -113,9 +113,9 @@ func (r *Router) considerRequest(now time.Duration, d *destination, current *off
 		q.askAt = min(q.askAt, at)
 	case q.tries > 0:
 	default:
-		q.askAt = max(d.numberedAt+r.ageForGain(current, blocked), min(q.askAt, now+minAge))
+		q.askAt = max(d.numberedAt+r.ageForGain(current, better), min(q.askAt, now+minAge))
 	}
-	r.setStarved(now, d, starved && (q.tries < hopefulTries || !r.inUse(now, d)))
+	r.setStarved(now, d, starved && (q.tries < heldTries || !r.inUse(now, d)))
 	r.requesting.Add(d, q.askAt)
 }
 
@@ -136,22 +136,22 @@ func (r *Router) askForSequence(now time.Duration, d *destination) time.Duration
 	if now < q.askAt {
 		return q.askAt
 	}
-	blocked := d.blocked(d.offerFrom(d.via))
-	if blocked == nil {
+	better := d.unfeasible(d.offerFrom(d.via))
+	if better == nil {
 		q.askAt = pace.Never
 		return q.askAt
 	}
-	request := frame.SequenceRequest{Destination: d.route.Destination, Sequence: d.wanted(blocked), HopLimit: frame.MaxHops}
+	request := frame.SequenceRequest{Destination: d.route.Destination, Sequence: d.wanted(better), HopLimit: frame.MaxHops}
 	urgency, retry := neighbor.Urgent, firstRetry
 	if !r.inUse(now, d) {
 		urgency, retry = neighbor.Lazy, firstLazyRetry
 	}
-	if at := r.Sender.ReadyAt(blocked.from.Neighbor, urgency); now < at {
+	if at := r.Sender.ReadyAt(better.from.Neighbor, urgency); now < at {
 		return at
 	}
-	r.sendRequest(now, d, blocked.from, request, urgency)
-	q.askAt = now + r.Sender.Patience(blocked.from.Neighbor, urgency) + pace.Backoff(retry, q.tries, lastRetry)
-	if q.tries++; q.tries > hopefulTries && urgency == neighbor.Urgent {
+	r.sendRequest(now, d, better.from, request, urgency)
+	q.askAt = now + r.Sender.Patience(better.from.Neighbor, urgency) + pace.Backoff(retry, q.tries, lastRetry)
+	if q.tries++; q.tries > heldTries && urgency == neighbor.Urgent {
 		r.setStarved(now, d, false)
 	}
 	return q.askAt
@@ -159,11 +159,11 @@ func (r *Router) askForSequence(now time.Duration, d *destination) time.Duration
 
 func (r *Router) sendRequest(now time.Duration, d *destination, to *peer, request frame.SequenceRequest, u neighbor.Urgency) {
 	q := d.requestState()
-	echo := requestEcho
+	period := duplicatePeriod
 	if u == neighbor.Lazy {
-		echo = firstLazyRetry
+		period = firstLazyRetry
 	}
-	if q.sent.Sequence == request.Sequence && q.sentAs >= u && q.sentTo == to && now-q.sentAt < echo {
+	if q.sent.Sequence == request.Sequence && q.sentAs >= u && q.sentTo == to && now-q.sentAt < period {
 		return
 	}
 	q.sent, q.sentTo, q.sentAs, q.sentAt = request, to, u, now

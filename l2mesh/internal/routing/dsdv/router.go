@@ -2,10 +2,9 @@
 // sequence numbers instead of issuing them periodically, and numbers its updates instead of
 // repeating them.
 //
-// It is free of loops because of one invariant. Each node remembers, for each destination, the best
-// route that it has ever advertised; that only gets better with time. A node takes a new next hop
-// only for an offer that is strictly better than its own best. So the best strictly improves along
-// any chain of next hops, and the chain cannot return to its start.
+// It is free of loops by Babel's feasibility condition (RFC 8966). For each destination a node keeps a
+// feasibility distance: the best sequence number and metric that it has ever advertised. It changes its
+// next hop only for an offer that is strictly better than that. docs/internals/routing.md has the proof.
 package dsdv
 
 import (
@@ -21,8 +20,8 @@ import (
 )
 
 const (
-	// deletePeriod is how long a destination without offers is remembered after we withdrew it. Forgetting
-	// resets our best, which is safe only once no neighbor can hold an offer of ours. One that we keep may
+	// deletePeriod is how long a destination without offers is remembered after we retracted it. Forgetting
+	// resets the feasibility distance, so no neighbor may still hold an offer of ours. One that we keep may
 	// have slept for LongestSilence before its syncTimeout runs. The rest allows for deep queues.
 	// Version 1 has 3 minutes here and keeps a silent neighbor for 30 s, which bounds syncTimeout.
 	deletePeriod = neighbor.LongestSilence + syncTimeout + 30*time.Second
@@ -105,7 +104,7 @@ func (r *Router) NeighborDown(now time.Duration, n *neighbor.Neighbor) {
 	delete(r.peers, n)
 	p.askAt = pace.Never
 	for _, d := range r.destinations {
-		if d.withdraw(p) {
+		if d.removeOffer(p) {
 			r.offers--
 			r.choose(now, d)
 		}
@@ -149,7 +148,7 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 func (r *Router) upkeep(now time.Duration) {
 	r.upkeepAt = now + upkeepInterval
 	r.destinations = slices.DeleteFunc(r.destinations, func(d *destination) bool {
-		if d == r.self || !d.abandoned(now) {
+		if d == r.self || !d.expired(now) {
 			return false
 		}
 		r.offers -= len(d.offers)
