@@ -49,7 +49,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	n.claims = append(n.claims, claims...)
 
 	var out outgoing
-	deadline = min(deadline, claimAt, n.neighbors.Flush(now, func(l neighbor.Letter) { n.post(l, &out) }))
+	deadline = min(deadline, claimAt, n.neighbors.Flush(now, func(l neighbor.Outgoing) { n.post(l, &out) }))
 	n.monitor.Advance(now)
 
 	// Frames that are due now are released by Publish.
@@ -101,7 +101,7 @@ func (n *Node) chooseExits() {
 // must not be used after they are sent.
 func (n *Node) Goodbye() []Outgoing {
 	var out outgoing
-	n.neighbors.Goodbye(func(l neighbor.Letter) { n.post(l, &out) })
+	n.neighbors.Goodbye(func(l neighbor.Outgoing) { n.post(l, &out) })
 	return out
 }
 
@@ -131,7 +131,7 @@ func (n *Node) control(records ...frame.Record) frame.Control {
 	return frame.Control{Mesh: n.mesh, Sender: n.config.MAC, Boot: n.boot, Records: records}
 }
 
-func (n *Node) post(l neighbor.Letter, out *outgoing) {
+func (n *Node) post(l neighbor.Outgoing, out *outgoing) {
 	hop := forward.Hop{Link: &forward.Link{ID: l.Link.ID, Addr: l.Link.Addr}, Addr: l.To, MTU: l.MTU}
 	var f frame.Frame = n.control(l.Records...)
 	if n.sealer != nil {

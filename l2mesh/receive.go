@@ -43,8 +43,8 @@ func (n *Node) ReceiveStamped(now, arrived time.Duration, id LinkID, b []byte) {
 }
 
 // authenticate decodes a control frame, and reports whether it is from a member of our mesh.
-func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (neighbor.Arrival, bool) {
-	a := neighbor.Arrival{Link: link, From: frame.MAC(b[6:]), Broadcast: frame.MAC(b).IsGroup()}
+func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (neighbor.Incoming, bool) {
+	a := neighbor.Incoming{Link: link, From: frame.MAC(b[6:]), Broadcast: frame.MAC(b).IsGroup()}
 	t, unpadded, err := frame.Peek(b[frame.EthernetHeaderLen:])
 	signed := t == frame.TypeSignedControl
 	if signed {
@@ -91,7 +91,7 @@ func (n *Node) fromOurMesh(c frame.Control, parseErr error) bool {
 	return false
 }
 
-func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Arrival) bool {
+func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Incoming) bool {
 	for _, record := range a.Records {
 		if hello, ok := record.(frame.Hello); ok && hello.Routing != n.config.Routing {
 			n.monitor.Refuse(diagnose.Stranger{Node: a.Sender, Link: a.Link.Name, Refusal: drop.OtherProtocol, Routing: hello.Routing, HeardAt: now})

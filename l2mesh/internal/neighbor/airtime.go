@@ -64,7 +64,7 @@ func (l *Link) airTime(to *Neighbor, size int) time.Duration {
 		return BroadcastTime(size)
 	}
 	in, out := to.Delivery()
-	if !to.talking(l.budget.all.at) {
+	if !to.hasTraffic(l.budget.all.at) {
 		return slowUnicastTime(size, in*out)
 	}
 	return UnicastTime(size, in*out, 0)

@@ -33,10 +33,10 @@ const (
 	// the first, and half a second's for the second.
 	channelShare = 0.2
 	// Loss and delay shrink that: in proportion as the product of the deliveries in and out falls below
-	// calmRate, or round trips exceed calmRTT, but by no more than leastShrink.
-	calmRate    = 0.7
-	calmRTT     = 25 * time.Millisecond
-	leastShrink = 0.25
+	// fullBudgetRate, or round trips exceed fullBudgetRTT, but by no more than leastShrink.
+	fullBudgetRate = 0.7
+	fullBudgetRTT  = 25 * time.Millisecond
+	leastShrink    = 0.25
 
 	// Lazy records have an allowance of lazyRate of the air, and lazyPerNode more for each of up to
 	// lazyNodes nodes in the mesh. They can save up lazyBurst, and lazyBurstPerNode more.
@@ -59,8 +59,8 @@ const (
 
 	// smallFrame is the size of a hello with a probe or a few other bytes.
 	smallFrame = 50
-	// Senders that never answered count for at most maxStrangers.
-	maxStrangers = 32
+	// Senders that never answered count for at most maxUnconfirmed.
+	maxUnconfirmed = 32
 	// leastRoom bytes may overdraw the budget, or what waited would leave in many small frames.
 	leastRoom = 400
 
@@ -95,15 +95,15 @@ func (l *Link) AirShare(now time.Duration) float64 {
 	return float64(b.metered) / float64(meterPeriod)
 }
 
-// crowd returns how many others share the channel.
-func (l *Link) crowd() int { return min(len(l.neighbors), l.twoWay+maxStrangers) }
+// contenders returns how many others share the channel.
+func (l *Link) contenders() int { return min(len(l.neighbors), l.twoWay+maxUnconfirmed) }
 
 // reviseBudget sets the link's part of the channel, for a mesh of the given size.
 func (l *Link) reviseBudget(nodes int) {
 	// An even split would starve a hub, which has far more to say than the nodes around it. So each
 	// node weighs as the square of its neighbors, if that gives us more.
-	own := float64(max(l.crowd(), 1))
-	all := own * own * float64(1+l.crowd()-l.twoWay)
+	own := float64(max(l.contenders(), 1))
+	all := own * own * float64(1+l.contenders()-l.twoWay)
 	for _, n := range l.neighbors {
 		if theirs := cmp.Or(float64(len(n.report)), own); n.twoWay {
 			all += theirs * theirs
@@ -127,22 +127,22 @@ func (l *Link) shrink() float64 {
 	for _, n := range l.neighbors {
 		if n.twoWay && !n.suspect {
 			in, out := n.Delivery()
-			sum, count = sum+in*out*float64(calmRTT)/float64(max(n.probes.rtt, calmRTT)), count+1
+			sum, count = sum+in*out*float64(fullBudgetRTT)/float64(max(n.probes.rtt, fullBudgetRTT)), count+1
 		}
 	}
 	if count == 0 {
 		return 1
 	}
-	return min(max(sum/count/calmRate, leastShrink), 1)
+	return min(max(sum/count/fullBudgetRate, leastShrink), 1)
 }
 
 // charge takes the air time of a record from the budget, with that of a frame if it is the first.
-func (t *Table) charge(l *Link, to *Neighbor, o *outbox, r frame.Record, u Urgency) {
+func (t *Table) charge(l *Link, to *Neighbor, q *queue, r frame.Record, u Urgency) {
 	if !l.Radio {
 		return
 	}
 	air := l.airTime(to, frame.RecordLen(r)) - l.airTime(to, 0)
-	if o.Empty() && (to != nil || !l.helloDue) {
+	if q.Empty() && (to != nil || !l.helloDue) {
 		air += l.airTime(to, frame.ControlHeaderLen+t.trailer())
 	}
 	l.charge(air, u)
@@ -254,7 +254,7 @@ func (l *Link) maxJitter() time.Duration {
 	}
 	// The emptier the budget, the longer it pays to wait for more to share the frame.
 	used := min(float64(l.budget.all.spent)/float64(l.budget.all.size), 1)
-	return jitterAmong(l.crowd()) + scale(mergeWait, used*used)
+	return jitterAmong(l.contenders()) + scale(mergeWait, used*used)
 }
 
 func jitterAmong(neighbors int) time.Duration {

@@ -58,7 +58,7 @@ func (t *Table) considerAdmitting(now time.Duration, n *Neighbor) {
 
 // need returns how urgent the handshake with a neighbor is.
 func (t *Table) need(n *Neighbor) Urgency {
-	if !n.Link.Radio || n.contested || t.onlyWay(n) {
+	if !n.Link.Radio || n.conflicting || t.onlyWay(n) {
 		return Normal
 	}
 	return Lazy
@@ -88,7 +88,7 @@ func (t *Table) challenge(now time.Duration, n *Neighbor, u Urgency) {
 
 // needsProbes reports whether the handshake cannot go by hellos.
 func (n *Neighbor) needsProbes() bool {
-	return n.isVersion1() || !n.twoWay && (n.contested || n.probes.failed)
+	return n.isVersion1() || !n.twoWay && (n.conflicting || n.probes.failed)
 }
 
 // handshakeAt returns when a hello should go for the sake of the handshake with n.
@@ -117,7 +117,7 @@ func (t *Table) addHandshakes(now time.Duration, l *Link) {
 		if n.twoWay && !n.isVersion1() && c.sendAt == pace.Never && now-n.provedAt >= t.proofInterval() {
 			*c = challenge{sendAt: now, firstAt: now, madeAt: pace.LongAgo, tries: eagerChallenges}
 		}
-		// A response is of no use to a neighbor whose frames we would drop. Strangers must wait for room.
+		// A response is of no use to a neighbor whose frames we would drop. One that is not two-way must wait for room.
 		due := n.respond && c.sendAt != pace.Never || now >= c.sendAt && (n.twoWay || len(challenges.Entries) < room)
 		if due && !n.needsProbes() && len(challenges.Entries) < maxChallenges {
 			challenges.Entries = append(challenges.Entries, frame.Challenge{To: n.Addr, Nonce: n.nextChallenge(now)})
@@ -130,10 +130,10 @@ func (t *Table) addHandshakes(now time.Duration, l *Link) {
 		t.schedule(now, n)
 	}
 	if len(challenges.Entries) > 0 {
-		l.outbox.Add(challenges)
+		l.queue.Add(challenges)
 	}
 	if len(responses.Nonces) > 0 {
-		l.outbox.Add(responses)
+		l.queue.Add(responses)
 	}
 }
 
@@ -175,7 +175,7 @@ func (t *Table) receiveChallenges(now time.Duration, n *Neighbor, record frame.C
 	}
 	nonce := record.Entries[i].Nonce
 	u := t.need(n)
-	if t.noteMeeting(now, n, meetingOf(nonce)); n.twoWay && now-n.shookAt > reportDelay && n.report.Hears(t.Boot) > 0 {
+	if t.noteAdjacency(now, n, adjacencyOf(nonce)); n.twoWay && now-n.lastHandshake > reportDelay && n.report.Hears(t.Boot) > 0 {
 		u = Lazy // it only renews its proof
 	}
 	n.respond, n.response, n.responseUrgency = true, nonce, u
@@ -205,7 +205,7 @@ func (t *Table) prove(now time.Duration, n *Neighbor, counter frame.HopCounter) 
 // mayAnswer reports whether we can vouch that we hold no route through the neighbor's last
 // incarnation, and will get none. If not, our own probe settles that, and the neighbor will ask again.
 func (n *Neighbor) mayAnswer() bool {
-	if n.twoWay || !n.contested {
+	if n.twoWay || !n.conflicting {
 		return true
 	}
 	for _, other := range n.Link.neighbors {
@@ -221,29 +221,30 @@ func (n *Neighbor) mayAnswer() bool {
 	return true
 }
 
-// A meeting counts the neighbors that a node has added. It is the upper half of its nonces to each.
-type meeting uint32
+// An adjacencyNumber counts the times that a node has started afresh with a neighbor. It is the upper half of
+// its nonces to that neighbor, which can so tell that it was given up meanwhile.
+type adjacencyNumber uint32
 
-func meetingOf(nonce frame.Nonce) meeting { return meeting(nonce >> 32) }
+func adjacencyOf(nonce frame.Nonce) adjacencyNumber { return adjacencyNumber(nonce >> 32) }
 
-// meetingWith returns the meeting for a new neighbor. Its nonces also reach a two-way one at the same
+// adjacencyFor returns the number for a new neighbor. Its nonces also reach a two-way one at the same
 // address, which must not think that we have forgotten it.
-func (t *Table) meetingWith(l *Link, addr frame.MAC) meeting {
+func (t *Table) adjacencyFor(l *Link, addr frame.MAC) adjacencyNumber {
 	if n := l.twoWayAt(addr); n != nil {
-		return meetingOf(n.nonce)
+		return adjacencyOf(n.nonce)
 	}
-	t.meeting++
-	return t.meeting
+	t.adjacency++
+	return t.adjacency
 }
 
-// noteMeeting drops our routes through a neighbor that has met us anew, before we answer it. It had
+// noteAdjacency drops our routes through a neighbor that has begun a new adjacency, before we answer it. It had
 // given us up, perhaps while we were suspended, and may since have forgotten what those routes rely on.
-func (t *Table) noteMeeting(now time.Duration, n *Neighbor, m meeting) {
-	if n.met && int32(m-n.meeting) <= 0 {
+func (t *Table) noteAdjacency(now time.Duration, n *Neighbor, number adjacencyNumber) {
+	if n.hasAdjacency && int32(number-n.adjacency) <= 0 {
 		return
 	}
-	if n.met, n.meeting = true, m; n.twoWay {
-		n.shookAt = now
+	if n.hasAdjacency, n.adjacency = true, number; n.twoWay {
+		n.lastHandshake = now
 		t.setReport(n, nil)
 		t.Observer.NeighborDown(now, n)
 		t.Observer.NeighborUp(now, n)
@@ -251,9 +252,9 @@ func (t *Table) noteMeeting(now time.Duration, n *Neighbor, m meeting) {
 }
 
 func (t *Table) confirm(now time.Duration, n *Neighbor) {
-	n.noteRivals(now)
+	n.noteDisplaced(now)
 	t.removeIf(now, n.Link, n.supersedes)
-	n.twoWay, n.shookAt, n.contested = true, now, false
+	n.twoWay, n.lastHandshake, n.conflicting = true, now, false
 	n.probes.outstanding, n.probes.unanswered, n.probes.failed = nil, 0, false // it may have had to ignore those
 	if n.probes.answered.samples == 0 {
 		n.out = n.in.wire() // until it reports

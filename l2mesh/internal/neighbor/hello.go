@@ -16,9 +16,9 @@ const (
 	firstHelloInterval = 50 * time.Millisecond
 	busyHelloInterval  = time.Second
 	restHelloInterval  = 2 * time.Second
-	// On a radio it is at least crowdSpacing for each neighbor, and at rest restSpacing, so that all
+	// On a radio it is at least contenderSpacing for each neighbor, and at rest restSpacing, so that all
 	// hellos together take about 3% of the air and at rest 1%. It never exceeds maxHelloInterval.
-	crowdSpacing     = 28 * time.Millisecond
+	contenderSpacing = 28 * time.Millisecond
 	restSpacing      = 100 * time.Millisecond
 	maxHelloInterval = 8 * time.Second
 	// busyRate is the delivery below which a neighbor that carries traffic needs frequent hellos.
@@ -50,7 +50,7 @@ func (t *Table) addHello(now time.Duration, l *Link) {
 	t.scheduleHello(now, l)
 	l.number++
 	l.addAudience()
-	l.outbox.Add(t.hello(l))
+	l.queue.Add(t.hello(l))
 	t.addHandshakes(now, l)
 	t.addReport(now, l)
 	l.addRequests()
@@ -60,7 +60,7 @@ func (t *Table) addHello(now time.Duration, l *Link) {
 func (t *Table) scheduleHello(now time.Duration, l *Link) {
 	least, most := firstHelloInterval, restHelloInterval
 	if l.Radio {
-		least = min(max(least, crowdSpacing*time.Duration(l.crowd())), l.longestInterval())
+		least = min(max(least, contenderSpacing*time.Duration(l.contenders())), l.longestInterval())
 		most = min(max(most, restSpacing*time.Duration(l.twoWay)), l.longestInterval())
 	}
 	if l.breaks.expire(now); t.Watchful && l.needsWatching(now) {
@@ -82,7 +82,7 @@ func (t *Table) scheduleHello(now time.Duration, l *Link) {
 func (l *Link) needsWatching(now time.Duration) bool {
 	return l.breaks.abrupt() || l.load.share > heavyLoad || !l.load.congested && slices.ContainsFunc(l.neighbors, func(n *Neighbor) bool {
 		in, out := n.Delivery()
-		return n.twoWay && min(in, out) < busyRate && n.talking(now)
+		return n.twoWay && min(in, out) < busyRate && n.hasTraffic(now)
 	})
 }
 
@@ -104,7 +104,7 @@ func (t *Table) receiveHello(now time.Duration, n *Neighbor, h frame.Hello, broa
 		t.challenge(now, n, Normal) // its link has just come up, so it may have forgotten us
 	}
 	t.considerAdmitting(now, n)
-	t.considerTrusting(now, n)
+	t.considerRecovery(now, n)
 }
 
 // countHello accounts for the broadcast hellos up to the given one. Those before it were lost.
@@ -121,15 +121,15 @@ func (n *Neighbor) countHello(number frame.HelloNumber, arrived bool) {
 		n.Link.breaks.noteGap()
 	}
 	switch {
-	case n.twoWay && (n.Link.load.congested || n.countedAt < n.calmAt):
+	case n.twoWay && (n.Link.load.congested || n.countedAt < n.uncongestedAt):
 		// Congestion says nothing of the link's quality.
 		if arrived {
 			n.in.run++
 		}
 		arrived = false
-	case n.suspect && lost > 0 && n.in.spotless():
+	case n.suspect && lost > 0 && n.in.lossless():
 		n.in = delivery{} // nor does an outage say much
-	case n.in.spotless():
+	case n.in.lossless():
 		// A short outage makes its other end send updates, which must not count as many lost hellos.
 		n.in.lost(min(lost, 2, max(int((n.heardAt-n.countedAt)/n.hello.Interval), 1)))
 	default:
@@ -143,5 +143,5 @@ func (n *Neighbor) countHello(number frame.HelloNumber, arrived bool) {
 // missedAt returns when the given number of hellos in a row will have failed to come.
 func (n *Neighbor) missedAt(hellos int) time.Duration {
 	const slack = 50 * time.Millisecond
-	return max(n.heardAt, n.calmAt) + time.Duration(hellos)*n.hello.Interval + n.hello.Interval/8 + slack
+	return max(n.heardAt, n.uncongestedAt) + time.Duration(hellos)*n.hello.Interval + n.hello.Interval/8 + slack
 }

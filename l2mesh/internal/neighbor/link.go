@@ -59,10 +59,10 @@ type Link struct {
 	load   load
 	breaks breaks
 
-	strangers   pace.Budget   // for control frames from senders that are not in neighbors
-	sharedUntil time.Duration // how long to believe that another node has our address
+	unknownSenders pace.Budget   // for control frames from senders that are not in neighbors
+	sharedUntil    time.Duration // how long to believe that another node has our address
 
-	outbox outbox
+	queue queue
 }
 
 // Neighbors returns the link's neighbors, two-way or not. The caller must not change the slice.
@@ -112,8 +112,8 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 		t.RemoveLink(now, id)
 		l = &Link{
 			ID: id, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
-			load:      load{measuredAt: now, congestedUntil: pace.LongAgo},
-			strangers: newControlBudget(), sharedUntil: pace.LongAgo,
+			load:           load{measuredAt: now, congestedUntil: pace.LongAgo},
+			unknownSenders: newControlBudget(), sharedUntil: pace.LongAgo,
 		}
 		l.budget.all.at, l.budget.lazy.at, l.budget.probes.at = now, now, now
 		l.audience.Version = frame.AudienceVersion(t.Rand.Uint32())

@@ -10,7 +10,7 @@ import (
 // A full channel loses hellos and probes over the best of links. Taking that for distance would move
 // routes onto longer paths, which fills the channel further. So each hello says how much air its
 // sender's data takes. While that adds up to much, a link is congested: lost hellos do not count, its
-// neighbors get more patience, and its budget shrinks.
+// neighbors may miss more probes, and its budget shrinks.
 
 const (
 	// congestedLoad is the sum of the loads, our own and our neighbors', from which a link is congested.
@@ -23,9 +23,9 @@ const (
 	loadLife       = 8 * time.Second
 	congestionLife = 3 * time.Second
 	// Traffic must still be able to leave a bad link. So a cost follows the probes even then, if of
-	// strainedSamples or more no more than strainedRate were answered.
-	strainedSamples = 16
-	strainedRate    = 0.7
+	// congestedSamples or more no more than congestedRate were answered.
+	congestedSamples = 16
+	congestedRate    = 0.7
 )
 
 // load is the share of the air that a link's data frames would take.
@@ -67,9 +67,9 @@ func (t *Table) setCongested(now time.Duration, l *Link, congested bool) {
 	l.reviseBudget(t.Observer.Nodes())
 	for _, n := range l.neighbors {
 		if p := &n.probes; congested {
-			p.calmly = p.answered
+			p.uncongested = p.answered
 		} else {
-			p.answered, p.rtt, p.firstAt, n.calmAt = p.calmly, min(p.rtt, calmRTT), now, now
+			p.answered, p.rtt, p.firstAt, n.uncongestedAt = p.uncongested, min(p.rtt, fullBudgetRTT), now, now
 		}
 		t.schedule(now, n)
 	}

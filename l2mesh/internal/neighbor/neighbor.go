@@ -30,13 +30,13 @@ type Neighbor struct {
 	Addr    frame.MAC
 	Traffic Traffic
 
-	twoWay  bool
-	suspect bool
-	cost    frame.Metric
-	tries   float64 // the ETX that it goes by
-	heardAt time.Duration
-	calmAt  time.Duration // when its link last ceased to be congested
-	dueAt   time.Duration
+	twoWay        bool
+	suspect       bool
+	cost          frame.Metric
+	tries         float64 // the ETX that it goes by
+	heardAt       time.Duration
+	uncongestedAt time.Duration // when its link last ceased to be congested
+	dueAt         time.Duration
 
 	hello           frame.Hello   // the latest
 	countedAt       time.Duration // when helloNumber last moved
@@ -44,14 +44,14 @@ type Neighbor struct {
 	report          Report
 	audienceVersion frame.AudienceVersion
 
-	nonce           frame.Nonce // our latest; its upper half is our meeting
+	nonce           frame.Nonce // our latest; its upper half is our adjacency number
 	challenge       challenge
-	provedAt        time.Duration // when it last returned a nonce
-	shookAt         time.Duration // when the latest handshake began or ended
-	contested       bool          // another incarnation or address of it is known too
-	met             bool
-	meeting         meeting // the latest in its nonces, if met
-	respond         bool    // the next hello returns response
+	provedAt        time.Duration   // when it last returned a nonce
+	lastHandshake   time.Duration   // when the latest handshake began or ended
+	conflicting     bool            // another incarnation or address of it is known too
+	adjacency       adjacencyNumber // the latest in its nonces, if hasAdjacency
+	hasAdjacency    bool
+	respond         bool // the next hello returns response
 	response        frame.Nonce
 	responseUrgency Urgency
 
@@ -68,11 +68,11 @@ type Neighbor struct {
 	controls pace.Budget
 	fresh    *freshness // nil in an open mesh, and until it has answered
 
-	rivals   []rival // the incarnations that it took its address from
-	rebuffAt time.Duration
+	displaced []incarnation // those that it took its address from
+	claimAt   time.Duration
 
-	outbox  outbox
-	greeted bool // the outbox holds a hello
+	queue       queue
+	helloQueued bool // the queue holds a hello
 }
 
 // Traffic is what a neighbor shares with the data path.
@@ -159,7 +159,7 @@ func (t *Table) reconsider(now time.Duration, n *Neighbor) {
 
 // followLoss takes the estimate if it has moved far enough, or the link has become lossless.
 func (n *Neighbor) followLoss() {
-	if a := &n.probes.answered; n.Link.load.congested && (a.samples < strainedSamples || a.rate() > strainedRate) {
+	if a := &n.probes.answered; n.Link.load.congested && (a.samples < congestedSamples || a.rate() > congestedRate) {
 		return
 	}
 	if estimate := n.costWith(n.etx()); moved(n.cost, estimate) || estimate == n.losslessCost() {

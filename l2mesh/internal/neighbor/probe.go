@@ -46,13 +46,13 @@ type prober struct {
 	noticed     uint32        // of the neighbor's Unwatched
 	idle        pace.Budget
 
-	answered delivery
-	calmly   delivery // as it was before the link became congested
-	rtt      time.Duration
-	leastRTT time.Duration
-	failed   bool // unanswered probes made the neighbor suspect, or had it given up
-	doubt    bool
-	doubtAt  time.Duration
+	answered    delivery
+	uncongested delivery // as it was before the link became congested
+	rtt         time.Duration
+	leastRTT    time.Duration
+	failed      bool // unanswered probes made the neighbor suspect, or had it given up
+	doubt       bool
+	doubtAt     time.Duration
 }
 
 func newProber() prober {
@@ -73,7 +73,7 @@ func (t *Table) answerWait(n *Neighbor) time.Duration {
 	case !t.Watchful:
 		return max(wait, slowRetryInterval/2)
 	case n.suspect:
-		return max(wait, pace.Backoff(activeInterval, p.unanswered-n.patience(), slowRetryInterval))
+		return max(wait, pace.Backoff(activeInterval, p.unanswered-n.missLimit(), slowRetryInterval))
 	}
 	return wait
 }
@@ -110,8 +110,8 @@ func (t *Table) sendProbe(now time.Duration, n *Neighbor) {
 // sendWithHello sends a probe or an answer. The hello lets the receiver start on us at once, and
 // shows it a lost update early; with it the frame is still about Ethernet's smallest.
 func (t *Table) sendWithHello(n *Neighbor, r frame.Record) {
-	if !n.greeted {
-		n.greeted = true
+	if !n.helloQueued {
+		n.helloQueued = true
 		t.chargeProbe(n)
 		t.Send(n, t.hello(n.Link), Urgent)
 	}
@@ -121,7 +121,7 @@ func (t *Table) sendWithHello(n *Neighbor, r frame.Record) {
 
 func (t *Table) receiveProbe(now time.Duration, n *Neighbor, probe frame.Probe) {
 	t.setOut(n, probe.Heard)
-	t.noteMeeting(now, n, meetingOf(probe.Nonce))
+	t.noteAdjacency(now, n, adjacencyOf(probe.Nonce))
 	n.probedAt = now
 	// Probing back in the same frame saves one, and finds a link that has become one-way.
 	p := &n.probes
@@ -180,7 +180,7 @@ func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answe
 		p.hurryAt = now
 	case !n.twoWay:
 		t.confirm(now, n)
-	case n.suspect && p.answered.run >= trustRun:
+	case n.suspect && p.answered.run >= recoveryRun:
 		t.setSuspect(now, n, false)
 	case n.suspect:
 		p.hurryAt = now + activeInterval
@@ -192,9 +192,9 @@ func (n *Neighbor) countLostProbes(run int) {
 	switch p := &n.probes; {
 	case !n.twoWay && !p.failed && p.answered.samples == 0:
 		// A restarted node's first probes go unanswered by design.
-	case n.twoWay && run >= n.patience() && p.answered.spotless():
+	case n.twoWay && run >= n.missLimit() && p.answered.lossless():
 		p.answered = delivery{} // an outage, which says little of the link's quality
 	default:
-		p.answered.lost(min(run, n.patience()))
+		p.answered.lost(min(run, n.missLimit()))
 	}
 }

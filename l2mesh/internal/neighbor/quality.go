@@ -36,8 +36,8 @@ type delivery struct {
 
 func (d *delivery) rate() float64 { return max(1-d.loss, leastRate) }
 
-// spotless reports whether many frames have come, and lately none was lost.
-func (d *delivery) spotless() bool { return d.samples >= 8 && d.latest == 0 }
+// lossless reports whether many frames have come, and lately none was lost.
+func (d *delivery) lossless() bool { return d.samples >= 8 && d.latest == 0 }
 
 func (d *delivery) lost(frames int) {
 	for range frames {

@@ -83,7 +83,7 @@ func (t *Table) addReport(now time.Duration, l *Link) {
 	if l.reportsDue > 0 && now >= l.readyAt(Normal, 0) || now >= l.reportAt {
 		l.reportsDue = max(l.reportsDue-1, 0)
 		l.reported, l.reportedAt, l.reportAt = receptions, now, now+pace.Between(t.Rand, reportInterval*2/3, reportInterval)
-		l.outbox.Add(frame.Report{Receptions: receptions})
+		l.queue.Add(frame.Report{Receptions: receptions})
 	}
 }
 
@@ -105,7 +105,7 @@ func (t *Table) receiveReport(now time.Duration, n *Neighbor, record frame.Repor
 	t.setReport(n, record.Receptions)
 	heard, listed := n.report.find(t.Boot)
 	if !listed {
-		return len(n.report) == maxReceptions || now-n.shookAt < max(reportDelay, 4*n.hello.Interval)
+		return len(n.report) == maxReceptions || now-n.lastHandshake < max(reportDelay, 4*n.hello.Interval)
 	}
 	if heard == 0 {
 		n.unheard = true

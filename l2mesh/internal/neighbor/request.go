@@ -43,8 +43,8 @@ func (t *Table) Ask(now time.Duration, n *Neighbor, r frame.Record, u Urgency) {
 	l.charge(air, u)
 }
 
-// Patience returns how long the answer to a request may take.
-func (t *Table) Patience(n *Neighbor, u Urgency) time.Duration {
+// AnswerTimeout returns how long the answer to a request may take.
+func (t *Table) AnswerTimeout(n *Neighbor, u Urgency) time.Duration {
 	switch l := n.Link; {
 	case !l.Radio || u > Normal:
 		return 2 * n.probes.rtt
@@ -66,21 +66,21 @@ func (l *Link) addRequests() {
 	slices.SortStableFunc(l.requests, func(a, b request) int { return cmp.Or(a.To.Compare(b.To), cmp.Compare(a.Flags, b.Flags)) })
 	for i, r := range l.requests {
 		if i == 0 || r.Addressee != l.requests[i-1].Addressee {
-			l.outbox.Add(r.Addressee)
+			l.queue.Add(r.Addressee)
 		}
-		l.outbox.Add(r.record)
+		l.queue.Add(r.record)
 	}
 	l.requests, l.requestsAir = nil, 0
 }
 
 // ForUs yields the records of a frame, without the requests for other nodes. With each it yields how
 // urgent the sender found it.
-func (a Arrival) ForUs(yield func(frame.Record, Urgency) bool) {
+func (in Incoming) ForUs(yield func(frame.Record, Urgency) bool) {
 	ours, u := true, Urgent
-	for _, record := range a.Records {
+	for _, record := range in.Records {
 		switch r := record.(type) {
 		case frame.Addressee:
-			if ours, u = r.To == a.Link.Addr, Normal; r.Flags&frame.RequestsLazy != 0 {
+			if ours, u = r.To == in.Link.Addr, Normal; r.Flags&frame.RequestsLazy != 0 {
 				u = Lazy
 			}
 			continue

@@ -9,8 +9,8 @@ import (
 // goodbyes is how often a goodbye is sent, since nobody will be there to repeat a lost one.
 const goodbyes = 3
 
-// A Letter is the records for one control frame.
-type Letter struct {
+// An Outgoing is the records for one control frame, and where it goes.
+type Outgoing struct {
 	Link    *Link
 	To      frame.MAC
 	MTU     int
@@ -19,19 +19,19 @@ type Letter struct {
 
 // Send queues a record for one neighbor, and charges it to the budget.
 func (t *Table) Send(n *Neighbor, r frame.Record, u Urgency) {
-	if n.outbox.Empty() {
-		t.mail = append(t.mail, n)
+	if n.queue.Empty() {
+		t.queued = append(t.queued, n)
 	}
-	t.charge(n.Link, n, &n.outbox, r, u)
-	n.outbox.Add(r)
+	t.charge(n.Link, n, &n.queue, r, u)
+	n.queue.Add(r)
 }
 
 // Broadcast does so for every link that has a two-way neighbor.
 func (t *Table) Broadcast(r frame.Record, u Urgency) {
 	for _, l := range t.links {
 		if l.twoWay > 0 {
-			t.charge(l, nil, &l.outbox, r, u)
-			l.outbox.Add(r)
+			t.charge(l, nil, &l.queue, r, u)
+			l.queue.Add(r)
 		}
 	}
 }
@@ -46,34 +46,34 @@ func (t *Table) Broadcasting() bool {
 	return false
 }
 
-func (l *Link) broadcasting() bool { return l.helloDue || !l.outbox.Empty() }
+func (l *Link) broadcasting() bool { return l.helloDue || !l.queue.Empty() }
 
-// Flush hands all that is queued to post, and returns the table's next deadline. Broadcasts go first,
+// Flush hands all that is queued to send, and returns the table's next deadline. Broadcasts go first,
 // so that a neighbor has our latest routes when it reads a request.
-func (t *Table) Flush(now time.Duration, post func(Letter)) time.Duration {
+func (t *Table) Flush(now time.Duration, send func(Outgoing)) time.Duration {
 	for _, l := range t.links {
 		if l.broadcasting() {
 			t.addHello(now, l)
 			mtu := l.BroadcastMTU()
-			for records := range l.outbox.Take(mtu - t.trailer()) {
+			for records := range l.queue.Take(mtu - t.trailer()) {
 				t.meter(l, nil, records)
-				post(Letter{l, frame.Broadcast(), mtu, records})
+				send(Outgoing{l, frame.Broadcast(), mtu, records})
 			}
 		}
 		l.budget.pending = l.requestsAir
 	}
-	for _, n := range t.mail {
-		n.greeted = false
+	for _, n := range t.queued {
+		n.helloQueued = false
 		present := t.byKey[n.key()] == n
-		for records := range n.outbox.Take(n.MTU() - t.trailer()) {
+		for records := range n.queue.Take(n.MTU() - t.trailer()) {
 			if present {
 				t.meter(n.Link, n, records)
-				post(Letter{n.Link, n.Addr, n.MTU(), records})
+				send(Outgoing{n.Link, n.Addr, n.MTU(), records})
 			}
 		}
 	}
-	clear(t.mail)
-	t.mail = t.mail[:0]
+	clear(t.queued)
+	t.queued = t.queued[:0]
 	return t.deadline()
 }
 
@@ -102,11 +102,11 @@ func (t *Table) trailer() int {
 	return 0
 }
 
-// Goodbye hands post the letters that tell all neighbors that this node stops.
-func (t *Table) Goodbye(post func(Letter)) {
+// Goodbye hands send the frames that tell all neighbors that this node stops.
+func (t *Table) Goodbye(send func(Outgoing)) {
 	for range goodbyes {
 		for _, l := range t.links {
-			post(Letter{l, frame.Broadcast(), l.MTU, []frame.Record{frame.Goodbye{}}})
+			send(Outgoing{l, frame.Broadcast(), l.MTU, []frame.Record{frame.Goodbye{}}})
 		}
 	}
 }

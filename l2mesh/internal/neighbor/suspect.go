@@ -12,15 +12,15 @@ import (
 const (
 	// A neighbor is suspect after a run of lost probes that its loss does not explain, within these
 	// bounds. A radio has tried each probe many times, but a full channel loses many all the same.
-	minCablePatience     = 5
-	minRadioPatience     = 3
-	minCongestedPatience = 10
-	maxPatience          = 40
+	minCableMisses     = 5
+	minRadioMisses     = 3
+	minCongestedMisses = 10
+	maxMisses          = 40
 	// It is also suspect after a run of lost hellos with a chance below silentChance, within these bounds.
 	silentChance                 = 0.02
 	minLostHellos, maxLostHellos = 2, 8
-	// trustRun answers or hellos in a row end suspicion.
-	trustRun = 3
+	// recoveryRun answers or hellos in a row end suspicion.
+	recoveryRun = 3
 
 	// A suspect is gone after lastProbes more unanswered probes, if it has also been silent for
 	// minSilence or more, or unanswering for answerTimeout or more. Any neighbor is after maxSilence.
@@ -34,18 +34,19 @@ const (
 	recheckInterval = time.Second
 )
 
-func (n *Neighbor) minPatience() int {
+func (n *Neighbor) minMissLimit() int {
 	if n.Link.load.congested {
-		return minCongestedPatience
+		return minCongestedMisses
 	}
 	if n.Link.Radio {
-		return minRadioPatience
+		return minRadioMisses
 	}
-	return minCablePatience
+	return minCableMisses
 }
 
-func (n *Neighbor) patience() int {
-	return min(max(n.probes.answered.unlikelyRun(1e-4), n.minPatience()), maxPatience)
+// missLimit returns how many unanswered probes in a row make the neighbor suspect.
+func (n *Neighbor) missLimit() int {
+	return min(max(n.probes.answered.unlikelyRun(1e-4), n.minMissLimit()), maxMisses)
 }
 
 // silentAt returns when the neighbor will have missed more hellos than its loss explains.
@@ -67,7 +68,7 @@ func (t *Table) suspectAt(n *Neighbor) time.Duration {
 		return pace.Never
 	}
 	at := n.silentAt() + 3*p.rtt
-	if p.unanswered >= n.patience() {
+	if p.unanswered >= n.missLimit() {
 		at = min(at, p.lastAt+t.answerWait(n))
 	}
 	return at
@@ -96,15 +97,15 @@ func (t *Table) setSuspect(now time.Duration, n *Neighbor, suspect bool) {
 	t.Observer.NeighborChanged(now, n)
 }
 
-// considerTrusting is called for each broadcast hello. Hellos alone can end a suspicion that silence
+// considerRecovery is called for each broadcast hello. Hellos alone can end a suspicion that silence
 // caused, but only answers show that unicast works again.
-func (t *Table) considerTrusting(now time.Duration, n *Neighbor) {
+func (t *Table) considerRecovery(now time.Duration, n *Neighbor) {
 	p := &n.probes
 	switch {
 	case !n.suspect:
 	case !n.Link.Radio, n.in.samples == 1: // it is back from an outage
 		p.hurry(now)
-	case n.in.run < trustRun || n.unheard:
+	case n.in.run < recoveryRun || n.unheard:
 	case !p.failed && p.unanswered == 0:
 		t.setSuspect(now, n, false)
 	case t.promising(n) && now >= n.Link.readyAt(Lazy, 0):
@@ -118,10 +119,10 @@ func (t *Table) goneAt(n *Neighbor) time.Duration {
 	if n.twoWay && n.Link.load.congested {
 		return latest
 	}
-	return min(latest, max(t.calmGoneAt(n), n.calmAt+maxSilence))
+	return min(latest, max(t.uncongestedGoneAt(n), n.uncongestedAt+maxSilence))
 }
 
-func (t *Table) calmGoneAt(n *Neighbor) time.Duration {
+func (t *Table) uncongestedGoneAt(n *Neighbor) time.Duration {
 	p := &n.probes
 	at := n.heardAt + maxSilence
 	if !n.twoWay || !t.Watchful {
@@ -134,11 +135,11 @@ func (t *Table) calmGoneAt(n *Neighbor) time.Duration {
 		at = min(at, since+2*proofTimeout)
 	}
 	switch {
-	case !t.Watchful && p.unanswered >= n.patience()+lastProbes:
+	case !t.Watchful && p.unanswered >= n.missLimit()+lastProbes:
 		at = min(at, p.firstAt+answerTimeout+p.rtt)
-	case n.suspect && p.unanswered >= n.patience()+lastProbes:
+	case n.suspect && p.unanswered >= n.missLimit()+lastProbes:
 		silence := time.Duration(n.in.unlikelyRun(1e-4)+1) * n.hello.Interval
-		at = min(at, n.heardAt+max(silence, minSilence), p.firstAt+answerTimeout*time.Duration(n.patience())/time.Duration(n.minPatience()))
+		at = min(at, n.heardAt+max(silence, minSilence), p.firstAt+answerTimeout*time.Duration(n.missLimit())/time.Duration(n.minMissLimit()))
 	}
 	return at
 }

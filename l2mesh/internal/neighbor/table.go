@@ -54,13 +54,13 @@ type Config struct {
 // A Table holds a node's links and neighbors.
 type Table struct {
 	Config
-	links   []*Link
-	byKey   map[key]*Neighbor
-	count   int     // of two-way neighbors
-	meeting meeting // the latest
-	wakeAt  time.Duration
-	stale   bool
-	mail    []*Neighbor // those with something in their outbox
+	links     []*Link
+	byKey     map[key]*Neighbor
+	count     int             // of two-way neighbors
+	adjacency adjacencyNumber // the latest
+	wakeAt    time.Duration
+	stale     bool
+	queued    []*Neighbor // those with something in their queue
 }
 
 type key struct {
@@ -74,7 +74,7 @@ func (n *Neighbor) key() key { return key{n.Link.ID, n.Addr, n.Node, n.Boot} }
 
 // NewTable returns a table with no links.
 func NewTable(config Config) *Table {
-	return &Table{Config: config, byKey: map[key]*Neighbor{}, meeting: meeting(config.Rand.Uint32()), wakeAt: pace.Never}
+	return &Table{Config: config, byKey: map[key]*Neighbor{}, adjacency: adjacencyNumber(config.Rand.Uint32()), wakeAt: pace.Never}
 }
 
 // Works reports whether a node is a two-way neighbor, and not suspect, on some link.
@@ -94,8 +94,8 @@ func (t *Table) TakeStale() bool {
 	return stale
 }
 
-// An Arrival is a control frame, with how it came.
-type Arrival struct {
+// An Incoming is a control frame that has arrived, with how it came.
+type Incoming struct {
 	frame.Control
 	Link      *Link
 	From      frame.MAC
@@ -107,23 +107,23 @@ type Arrival struct {
 func newControlBudget() pace.Budget { return pace.NewBudget(time.Second/ControlRate, controlBurst) }
 
 // sender finds or adds the neighbor that a frame is from. It returns nil if the frame does not count.
-func (t *Table) sender(now time.Duration, a Arrival) *Neighbor {
-	n := t.byKey[key{a.Link.ID, a.From, a.Sender, a.Boot}]
+func (t *Table) sender(now time.Duration, in Incoming) *Neighbor {
+	n := t.byKey[key{in.Link.ID, in.From, in.Sender, in.Boot}]
 	switch {
-	case n == nil && t.rebuffRival(now, a):
+	case n == nil && t.fromDisplaced(now, in):
 		return nil
-	case n != nil && n.fresh != nil && !n.fresh.admit(now, a.Counter):
+	case n != nil && n.fresh != nil && !n.fresh.admit(now, in.Counter):
 		t.Drops.Add(drop.Replayed)
 		return nil
-	case n == nil && !a.Link.strangers.Allow(now), n != nil && !n.controls.Allow(now) && !n.isAnsweredBy(now, a.Control):
+	case n == nil && !in.Link.unknownSenders.Allow(now), n != nil && !n.controls.Allow(now) && !n.isAnsweredBy(now, in.Control):
 		t.Drops.Add(drop.ControlRate)
 		return nil
 	}
 	if !t.Sealed || n != nil && n.fresh != nil {
-		a.Link.noteSharing(now, a.From, a.Control)
+		in.Link.noteSharing(now, in.From, in.Control)
 	}
 	if n == nil {
-		return t.meet(now, a.Link, a.From, a.Control)
+		return t.discover(now, in.Link, in.From, in.Control)
 	}
 	return n
 }
@@ -132,11 +132,11 @@ func (t *Table) sender(now time.Duration, a Arrival) *Neighbor {
 func (t *Table) makeRoom(now time.Duration) bool {
 	for _, l := range t.links {
 		i := slices.IndexFunc(l.neighbors, func(n *Neighbor) bool {
-			return !n.twoWay && n.probes.answered.samples == 0 && n.probes.unanswered+n.challenge.tries >= minCablePatience
+			return !n.twoWay && n.probes.answered.samples == 0 && n.probes.unanswered+n.challenge.tries >= minCableMisses
 		})
 		if i >= 0 {
-			mute := l.neighbors[i]
-			t.removeIf(now, l, func(n *Neighbor) bool { return n == mute })
+			unanswering := l.neighbors[i]
+			t.removeIf(now, l, func(n *Neighbor) bool { return n == unanswering })
 			return true
 		}
 	}
@@ -145,30 +145,30 @@ func (t *Table) makeRoom(now time.Duration) bool {
 
 // Receive handles the records that concern neighbors. It returns the sender if that is a two-way
 // neighbor, whose other records can be believed.
-func (t *Table) Receive(now time.Duration, a Arrival) *Neighbor {
-	n := t.sender(now, a)
+func (t *Table) Receive(now time.Duration, in Incoming) *Neighbor {
+	n := t.sender(now, in)
 	if n == nil {
 		return nil
 	}
 	n.heardAt = now
-	a.Link.budget.refill(now)
-	for _, record := range a.Records {
+	in.Link.budget.refill(now)
+	for _, record := range in.Records {
 		stays := true
 		switch r := record.(type) {
 		case frame.Hello:
-			t.receiveHello(now, n, r, a.Broadcast)
+			t.receiveHello(now, n, r, in.Broadcast)
 		case frame.Report:
 			stays = t.receiveReport(now, n, r)
 		case frame.Challenges:
 			t.receiveChallenges(now, n, r)
 		case frame.Responses:
-			t.receiveResponses(now, n, r, a.Counter)
+			t.receiveResponses(now, n, r, in.Counter)
 		case frame.Probe:
 			t.receiveProbe(now, n, r)
 		case frame.Answer:
-			t.receiveAnswer(now, n, r, a.Counter)
+			t.receiveAnswer(now, n, r, in.Counter)
 		case frame.Train:
-			n.receiveTrain(a.At, r)
+			n.receiveTrain(in.At, r)
 		case frame.Timing:
 			n.receiveTiming(now, r)
 		case frame.Audience:
@@ -177,7 +177,7 @@ func (t *Table) Receive(now time.Duration, a Arrival) *Neighbor {
 			stays = false
 		}
 		if !stays {
-			t.removeIf(now, a.Link, func(other *Neighbor) bool { return other == n })
+			t.removeIf(now, in.Link, func(other *Neighbor) bool { return other == n })
 			return nil
 		}
 	}
@@ -190,9 +190,9 @@ func (t *Table) Receive(now time.Duration, a Arrival) *Neighbor {
 	return n
 }
 
-// meet adds the sender of c, if c holds a hello. An earlier incarnation stays until the new one has
+// discover adds the sender of c, if c holds a hello. An earlier incarnation stays until the new one has
 // answered a probe, so a delayed or recorded frame can displace nobody.
-func (t *Table) meet(now time.Duration, l *Link, from frame.MAC, c frame.Control) *Neighbor {
+func (t *Table) discover(now time.Duration, l *Link, from frame.MAC, c frame.Control) *Neighbor {
 	for _, record := range c.Records {
 		hello, ok := record.(frame.Hello)
 		if !ok {
@@ -213,12 +213,12 @@ func (t *Table) add(k key, l *Link, hello frame.Hello) *Neighbor {
 	n := &Neighbor{
 		Node: k.node, Boot: k.boot, Link: l, Addr: k.addr, hello: hello,
 		cost: l.Cost, out: math.MaxUint8, helloNumber: hello.Number, controls: newControlBudget(),
-		nonce:     frame.Nonce(t.meetingWith(l, k.addr))<<32 | frame.Nonce(t.Rand.Uint32()),
-		challenge: challenge{sendAt: pace.Never}, probes: newProber(), calmAt: pace.LongAgo, provedAt: pace.LongAgo, probedAt: pace.LongAgo,
+		nonce:     frame.Nonce(t.adjacencyFor(l, k.addr))<<32 | frame.Nonce(t.Rand.Uint32()),
+		challenge: challenge{sendAt: pace.Never}, probes: newProber(), uncongestedAt: pace.LongAgo, provedAt: pace.LongAgo, probedAt: pace.LongAgo,
 	}
 	for _, other := range l.neighbors {
 		if n.supersedes(other) {
-			n.contested, other.contested = true, !other.twoWay
+			n.conflicting, other.conflicting = true, !other.twoWay
 		}
 	}
 	l.neighbors = append(l.neighbors, n)
@@ -230,15 +230,15 @@ func (t *Table) add(k key, l *Link, hello frame.Hello) *Neighbor {
 // expire gives up the neighbors whose time has come. One that is heard but does not answer starts
 // anew, and must then shake hands by unicast: its hellos would only bring it back.
 func (t *Table) expire(now time.Duration, l *Link) {
-	var deaf []*Neighbor
+	var unanswering []*Neighbor
 	t.removeIf(now, l, func(n *Neighbor) bool {
 		gone := now >= n.dueAt && now >= t.goneAt(n)
 		if gone && n.twoWay && n.probes.unanswered > 0 && now < n.silentAt() {
-			deaf = append(deaf, n)
+			unanswering = append(unanswering, n)
 		}
 		return gone
 	})
-	for _, old := range deaf {
+	for _, old := range unanswering {
 		n := t.add(old.key(), l, old.hello)
 		n.heardAt, n.probes.failed = old.heardAt, true
 	}

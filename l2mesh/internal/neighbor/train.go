@@ -99,7 +99,7 @@ func (t *Table) sendTrain(n *Neighbor, frames int) {
 		n.probes.lastAt += min(n.trainTime(frames), slowRetryInterval)
 	}
 	for i := range frames {
-		n.outbox.Add(frame.Train{Index: uint8(i), Padding: make([]byte, max(padding, 0))})
+		n.queue.Add(frame.Train{Index: uint8(i), Padding: make([]byte, max(padding, 0))})
 	}
 }
 

@@ -68,7 +68,7 @@ func (l *Link) addAudience() {
 	}
 	// A sole member is the only one who could use the list, and would learn nothing from it.
 	if l.sinceAudience = 0; len(members) > 1 {
-		l.outbox.Add(l.audience)
+		l.queue.Add(l.audience)
 	}
 }
 

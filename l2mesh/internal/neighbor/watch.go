@@ -48,8 +48,10 @@ func (t *Table) Expect(now time.Duration, n *Neighbor) {
 // InUse reports whether the neighbor has lately carried traffic.
 func (n *Neighbor) InUse(now time.Duration) bool { return now-n.probes.usedAt < usePeriod }
 
-// talking reports whether traffic has lately gone either way. The neighbor's probes show its own.
-func (n *Neighbor) talking(now time.Duration) bool { return n.InUse(now) || now-n.probedAt < usePeriod }
+// hasTraffic reports whether traffic has lately gone either way. The neighbor's probes show its own.
+func (n *Neighbor) hasTraffic(now time.Duration) bool {
+	return n.InUse(now) || now-n.probedAt < usePeriod
+}
 
 // NoticeTraffic takes note of the frames that the data path has counted.
 func (t *Table) NoticeTraffic(now time.Duration) {
@@ -129,7 +131,7 @@ func (t *Table) earnedAt(n *Neighbor) time.Duration {
 // dearest of frames, so a suspect is left to its hellos unless there is no other way.
 func (t *Table) worthRetrying(now time.Duration, n *Neighbor) bool {
 	if !n.twoWay {
-		return n.needsProbes() && t.need(n) == Normal || n.probes.unanswered < minRadioPatience
+		return n.needsProbes() && t.need(n) == Normal || n.probes.unanswered < minRadioMisses
 	}
 	return !n.suspect || !n.Link.Radio || n.InUse(now) && n.probes.noticed > 0 || t.onlyWay(n)
 }

@@ -69,7 +69,7 @@ type Sender interface {
 	ReadyAt(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
 	Room(to *neighbor.Neighbor, u neighbor.Urgency) int
 	Broadcasting() bool
-	Patience(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
+	AnswerTimeout(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
 	Expect(now time.Duration, n *neighbor.Neighbor)
 	Rationed() bool
 	HeardByAll(n *neighbor.Neighbor) bool

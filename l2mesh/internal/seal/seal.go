@@ -50,7 +50,7 @@ type Sealer struct {
 	mu       sync.Mutex // for the rest, and for changes to the tables
 	random   *rand.ChaCha8
 	outbound sync.Map // frame.MAC to *outbound
-	inbox    atomic.Pointer[inbox]
+	inbound  atomic.Pointer[sessionTable]
 }
 
 // New returns a sealer with one to KeyLimit keys. The seed must be secret, and new at each start.

@@ -32,8 +32,8 @@ type outbound struct {
 	counter atomic.Uint64
 }
 
-// An inbox holds the sessions to us under one salt.
-type inbox struct {
+// A sessionTable holds the sessions to us under one salt.
+type sessionTable struct {
 	salt     frame.Salt
 	sessions sync.Map // sessionKey to *inbound
 	count    int
@@ -51,15 +51,15 @@ type inbound struct {
 }
 
 func (s *Sealer) renewSalt() {
-	in := new(inbox)
+	in := new(sessionTable)
 	for in.salt == 0 {
 		in.salt = frame.Salt(s.random.Uint64())
 	}
-	s.inbox.Store(in)
+	s.inbound.Store(in)
 }
 
 // Salt returns the value for the node's profile that origins must mix into their keys for us.
-func (s *Sealer) Salt() frame.Salt { return s.inbox.Load().salt }
+func (s *Sealer) Salt() frame.Salt { return s.inbound.Load().salt }
 
 func (s *Sealer) sessionAEAD(secret Key, origin, final frame.MAC, id frame.Session, salt frame.Salt) cipher.AEAD {
 	context := binary.BigEndian.AppendUint64(slices.Concat(origin[:], final[:], id[:]), uint64(salt))
@@ -123,7 +123,7 @@ const (
 
 // OpenUnicast decrypts u, which was parsed from b, in place.
 func (s *Sealer) OpenUnicast(b []byte, u frame.SealedUnicast) ([]byte, Verdict) {
-	in, key := s.inbox.Load(), sessionKey{u.Origin, u.Session}
+	in, key := s.inbound.Load(), sessionKey{u.Origin, u.Session}
 	nonce := b[frame.SealedUnicastHeaderLen-nonceLen : frame.SealedUnicastHeaderLen]
 	found, _ := in.sessions.Load(key)
 	session, _ := found.(*inbound)
@@ -147,7 +147,7 @@ func (s *Sealer) OpenUnicast(b []byte, u frame.SealedUnicast) ([]byte, Verdict) 
 }
 
 // acceptSession adds a session if one of our keys opens its frame. A forgery leaves nothing behind.
-func (s *Sealer) acceptSession(in *inbox, key sessionKey, nonce, ciphertext []byte) (*inbound, Verdict) {
+func (s *Sealer) acceptSession(in *sessionTable, key sessionKey, nonce, ciphertext []byte) (*inbound, Verdict) {
 	for _, k := range s.keys() {
 		aead := s.sessionAEAD(k.secret, key.origin, s.self, key.id, in.salt)
 		if _, err := aead.Open(nil, nonce, ciphertext, nil); err == nil {
@@ -157,11 +157,11 @@ func (s *Sealer) acceptSession(in *inbox, key sessionKey, nonce, ciphertext []by
 	return nil, Forged
 }
 
-func (s *Sealer) addSession(in *inbox, key sessionKey, session *inbound) (*inbound, Verdict) {
+func (s *Sealer) addSession(in *sessionTable, key sessionKey, session *inbound) (*inbound, Verdict) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if in.count >= SessionLimit {
-		if s.inbox.Load() == in {
+		if s.inbound.Load() == in {
 			s.renewSalt()
 		}
 		return nil, Renewed

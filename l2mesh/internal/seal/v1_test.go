@@ -12,7 +12,7 @@ func TestTheSealedFramesOfVersion1Open(t *testing.T) {
 	frozen := func(label string) []byte { return v1test.Bytes(t, "sealed.txt", label) }
 	for _, label := range []string{"Key", "Passphrase"} {
 		s := New(macB, 2, "village", [32]byte{2}, []Key{Key(frozen(label))})
-		s.inbox.Load().salt = salt
+		s.inbound.Load().salt = salt
 		if !s.Verify(frozen(label+"Control"), boot) {
 			t.Errorf("%s: the control frame is refused", label)
 		}

@@ -151,11 +151,11 @@ func (s *Store) request(now time.Duration, from *source, e *entry) {
 		urgency = neighbor.Direct
 	}
 	s.sender.Ask(now, from.Neighbor, request, urgency)
-	patience := s.sender.Patience(from.Neighbor, urgency)
+	timeout := s.sender.AnswerTimeout(from.Neighbor, urgency)
 	if request.Offset > 0 { // about as long as the neighbor's budget takes to afford a chunk
-		patience = 2 * s.sender.Patience(from.Neighbor, neighbor.Normal)
+		timeout = 2 * s.sender.AnswerTimeout(from.Neighbor, neighbor.Normal)
 	}
-	f.retryAt = now + patience + pace.Backoff(firstRetry, from.tries, lastRetry)
+	f.retryAt = now + timeout + pace.Backoff(firstRetry, from.tries, lastRetry)
 	from.asked = append(from.asked, e)
 }
 

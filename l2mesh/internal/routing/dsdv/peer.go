@@ -140,7 +140,7 @@ func (r *Router) askForUpdates(now time.Duration, p *peer) time.Duration {
 		for _, g := range p.gaps {
 			r.Sender.Ask(now, p.Neighbor, g.UpdateRequest, urgency)
 		}
-		wait = r.Sender.Patience(p.Neighbor, urgency) + pace.Backoff(firstAsk, p.asks, lastAsk)
+		wait = r.Sender.AnswerTimeout(p.Neighbor, urgency) + pace.Backoff(firstAsk, p.asks, lastAsk)
 		p.asks++
 	}
 	p.askAt = now + min(wait, syncTimeout-lacking)

@@ -150,7 +150,7 @@ func (r *Router) askForSequence(now time.Duration, d *destination) time.Duration
 		return at
 	}
 	r.sendRequest(now, d, better.from, request, urgency)
-	q.askAt = now + r.Sender.Patience(better.from.Neighbor, urgency) + pace.Backoff(retry, q.tries, lastRetry)
+	q.askAt = now + r.Sender.AnswerTimeout(better.from.Neighbor, urgency) + pace.Backoff(retry, q.tries, lastRetry)
 	if q.tries++; q.tries > heldTries && urgency == neighbor.Urgent {
 		r.setStarved(now, d, false)
 	}

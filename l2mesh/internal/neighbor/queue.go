@@ -18,23 +18,23 @@ const (
 	maxControlFrame = 1500
 )
 
-// An outbox holds the records for one receiver, in order, and merges them into as few frames as
+// A queue holds the records for one receiver, in order, and merges them into as few frames as
 // possible. It is emptied at each step of the node.
-type outbox struct {
+type queue struct {
 	records []frame.Record
 }
 
 // Add queues a record.
-func (o *outbox) Add(r frame.Record) { o.records = append(o.records, r) }
+func (q *queue) Add(r frame.Record) { q.records = append(q.records, r) }
 
 // Empty reports whether nothing is queued.
-func (o *outbox) Empty() bool { return len(o.records) == 0 }
+func (q *queue) Empty() bool { return len(q.records) == 0 }
 
-// Take empties the outbox, and yields the records in groups that fit one frame of the given MTU.
+// Take empties the queue, and yields the records in groups that fit one frame of the given MTU.
 // A record that is too large for it gets a group of its own.
-func (o *outbox) Take(mtu int) iter.Seq[[]frame.Record] {
-	records := o.records
-	o.records = nil
+func (q *queue) Take(mtu int) iter.Seq[[]frame.Record] {
+	records := q.records
+	q.records = nil
 	room := min(mtu, maxControlFrame) - frame.ControlHeaderLen
 	return func(yield func([]frame.Record) bool) {
 		for len(records) > 0 {

@@ -9,16 +9,16 @@ import (
 
 func TestRequestsKeepTheirAddresseeInEveryFrame(t *testing.T) {
 	for mtu := 30; mtu <= 300; mtu++ {
-		var o outbox
+		var q queue
 		var want, got []frame.ProfileRequest
 		for i := range byte(20) {
 			if i%7 == 0 {
-				o.Add(frame.Addressee{To: frame.MAC{i}})
+				q.Add(frame.Addressee{To: frame.MAC{i}})
 			}
 			want = append(want, frame.ProfileRequest{Node: frame.MAC{i - i%7}, Offset: uint32(i)})
-			o.Add(want[i])
+			q.Add(want[i])
 		}
-		for records := range o.Take(mtu) {
+		for records := range q.Take(mtu) {
 			to := frame.Broadcast()
 			for _, record := range records {
 				switch r := record.(type) {
