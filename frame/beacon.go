@@ -2,9 +2,9 @@ package frame
 
 const beaconLen = 7
 
-// A Beacon goes out through the TAP, so that nodes whose TAPs share a LAN find each other. The
-// source address of its Ethernet frame may be that of a host in the mesh. It then also says that
-// frames from that host are the sender's doing, and shows the LAN's switches the way to it.
+// A Beacon goes out through the TAP, so that nodes whose TAPs share a LAN find each other. A
+// source beacon has a host in the mesh as the source of its Ethernet frame. It also says that the sender
+// puts that host's frames on the LAN, and shows the LAN's switches the way to it.
 type Beacon struct {
 	Roles Roles
 	// Alias is the address that the sender's own host uses on the LAN, or zero if it is the sender's MAC.

@@ -97,7 +97,8 @@ func (a Answer) appendBody(b []byte) []byte { return Probe(a).appendBody(b) }
 func parseAnswer(b []byte) (Record, bool) { return Answer(probeOf(b)), true }
 
 // An Audience lists the link addresses of the neighbors that reliably hear the sender's broadcasts.
-// Nobody needs to repeat the sender's floods for them.
+// Nobody needs to repeat the sender's floods for them. It is sent for nodes of version 1; later ones
+// learn the same from a Report.
 type Audience struct {
 	Version AudienceVersion
 	Members []MAC

@@ -25,14 +25,16 @@ const (
 	itemSnooped   = 11
 )
 
-// A Profile is what a node says of itself, beside its route.
+// A Profile is a node's description of itself: its name, roles, addresses and hosts. Like a link-state
+// advertisement it has one author, and other nodes keep copies. It travels apart from the node's route,
+// which carries only its ProfileTag.
 type Profile struct {
 	Name      string // any bytes: escape it before showing it
 	Roles     Roles
 	Protocols []Protocol
 	// Base is the base station that the node uses, or zero.
 	Base MAC
-	// Segment is the leader of the nodes whose TAPs share a LAN with this one's, or zero if none does.
+	// Segment is the designated forwarder of the LAN behind the node's TAP, or zero if no other node is on it.
 	Segment   MAC
 	Hosts     []Host
 	Bindings  []Binding
@@ -55,7 +57,8 @@ type Host struct {
 	Router bool // for IPv6
 }
 
-// Moves counts how often a host has changed nodes. It wraps.
+// Moves is a host's mobility sequence number, as in EVPN: it counts how often the host has changed
+// nodes. Of two nodes that list a host, the one with the later number has it. It wraps.
 type Moves uint16
 
 // After reports whether m is a later location than other.
@@ -95,7 +98,8 @@ type Protocol struct {
 	Address   netip.Addr
 }
 
-// A Tenure says how firmly a node holds an address. In a clash, the lower tenure gives way.
+// A Tenure is a node's priority for an IP address, by how it got that. If two nodes have one address, the
+// one with the lower tenure picks another.
 type Tenure uint8
 
 // The tenures.

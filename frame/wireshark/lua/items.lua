@@ -127,7 +127,7 @@ local item_types = {
 		more = read_address,
 	},
 	[4] = { name = "Base station", columns = { mac("profile.base", "Base station in use") }, more = function(_, v) return v.base end },
-	[5] = { name = "Segment", columns = { mac("profile.segment", "Leader") }, more = function(_, v) return v.segment end },
+	[5] = { name = "Segment", columns = { mac("profile.segment", "Designated forwarder") }, more = function(_, v) return v.segment end },
 	[6] = {
 		name = "Host",
 		columns = { mac("host.mac", "MAC"), uint(2, "host.moves", "Moves") },

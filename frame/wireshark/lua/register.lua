@@ -37,7 +37,7 @@ local function dissect(tvb, pinfo, root)
 	end
 end
 
-local claimed -- our ethertype
+local registered -- our ethertype
 local displaced -- the dissector that had it before
 
 function l2mesh.dissector(tvb, pinfo, root)
@@ -48,13 +48,13 @@ function l2mesh.dissector(tvb, pinfo, root)
 	return tvb:len()
 end
 
-local function claim(ethertype)
+local function register(ethertype)
 	if displaced then
-		ethertypes:add(claimed, displaced)
-	elseif claimed then
-		ethertypes:remove(claimed, l2mesh)
+		ethertypes:add(registered, displaced)
+	elseif registered then
+		ethertypes:remove(registered, l2mesh)
 	end
-	claimed, displaced = ethertype, ethertypes:get_dissector(ethertype)
+	registered, displaced = ethertype, ethertypes:get_dissector(ethertype)
 	ethertypes:add(ethertype, l2mesh)
 end
 
@@ -65,11 +65,11 @@ function l2mesh.prefs_changed()
 	local ethertype = tonumber(l2mesh.prefs.ethertype)
 	if not ethertype or ethertype % 1 ~= 0 or ethertype < 0x0600 or ethertype > 0xffff then
 		report_failure("l2mesh.ethertype must be between 0x0600 and 0xFFFF; write one like 0x88B5")
-	elseif ethertype ~= claimed then
-		claim(ethertype)
+	elseif ethertype ~= registered then
+		register(ethertype)
 	end
 end
 
 l2mesh.fields = fields
 l2mesh.experts = experts
-claim(ETHERTYPE)
+register(ETHERTYPE)
