@@ -10,9 +10,12 @@ import (
 const (
 	// MaxCost bounds a link's cost, so that SuspectCost outweighs it.
 	MaxCost frame.Metric = 5000
-	// SuspectCost is added to the cost of a suspect neighbor. Almost any other path is then better,
-	// but the route stays.
+	// SuspectCost is added to the cost of a suspect neighbor, so that of two paths with suspect links the
+	// one with fewer tends to win.
 	SuspectCost frame.Metric = 10000
+	// maxHealthy is where the metric of a path without a suspect link stops. Any other path has this added,
+	// once. So the metric tells the two kinds apart, and every healthy path is cheaper than every suspect one.
+	maxHealthy = 8 * MaxCost
 	// costHysteresis is the share by which an estimate must differ before the cost follows it.
 	costHysteresis = 0.2
 	// A radio that loses broadcasts also sends unicast slowly. While its bit rate is unknown, its first retry
@@ -26,6 +29,22 @@ func (n *Neighbor) Cost() frame.Metric {
 		return n.cost.Plus(SuspectCost)
 	}
 	return n.cost
+}
+
+// Healthy reports whether a metric is that of a path that works and has no suspect link.
+func Healthy(path frame.Metric) bool { return path <= maxHealthy }
+
+// Extend returns the metric of a path with one more hop, given that neighbor's Cost and whether it is
+// suspect. The result is never less than path, which freedom from loops needs.
+func Extend(path, cost frame.Metric, suspect bool) frame.Metric {
+	switch sum := path.Plus(cost); {
+	case !Healthy(path):
+		return sum
+	case suspect:
+		return sum.Plus(maxHealthy)
+	default:
+		return min(sum, maxHealthy)
+	}
 }
 
 // etx returns the expected number of transmissions. Lost probes count on top of lost hellos, because

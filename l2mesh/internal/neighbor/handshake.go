@@ -65,7 +65,7 @@ func (t *Table) need(n *Neighbor) Urgency {
 }
 
 // onlyWay reports whether no other path without a suspect link is known to the neighbor.
-func (t *Table) onlyWay(n *Neighbor) bool { return t.Observer.Detour(n) >= SuspectCost }
+func (t *Table) onlyWay(n *Neighbor) bool { return !Healthy(t.Observer.Detour(n)) }
 
 // promising reports whether, going by its hellos, the link is clean or the best way to the neighbor.
 func (t *Table) promising(n *Neighbor) bool {

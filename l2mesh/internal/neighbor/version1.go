@@ -26,6 +26,16 @@ func (n *Neighbor) isVersion1() bool { return n.hello.Abilities&frame.AbleToRepo
 // Reports says whether the neighbor's Report is its own word, and not a guess.
 func (n *Neighbor) Reports() bool { return !n.isVersion1() }
 
+// MetricOf returns the metric of a route that the neighbor advertises, on the scale of Extend. Version 1 adds
+// only SuspectCost for a suspect link, so a path that costs as much is taken to have one, unless it is very long.
+func (n *Neighbor) MetricOf(r frame.Route) frame.Metric {
+	const manyHops = 50
+	if n.isVersion1() && Healthy(r.Metric) && r.Metric >= SuspectCost && r.Hops <= manyHops {
+		return r.Metric.Plus(maxHealthy)
+	}
+	return r.Metric
+}
+
 func (l *Link) hasVersion1() bool { return slices.ContainsFunc(l.neighbors, (*Neighbor).isVersion1) }
 
 // longestInterval bounds the interval between hellos. Version 1 would take a longer wait for a break.

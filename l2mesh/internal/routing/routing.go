@@ -25,12 +25,8 @@ type Route struct {
 	Starved bool
 }
 
-// Healthy reports whether the route works and seems to have no suspect link. Only a path of very
-// many hops reaches the cost of one without it.
-func (r Route) Healthy() bool {
-	const manyHops = 50
-	return r.Via != nil && (r.Metric < neighbor.SuspectCost || r.Hops > manyHops)
-}
+// Healthy reports whether the route works and has no suspect link.
+func (r Route) Healthy() bool { return r.Via != nil && neighbor.Healthy(r.Metric) }
 
 // A Router keeps the routes of one node. It only hears of two-way neighbors.
 type Router interface {

@@ -49,7 +49,7 @@ func (r *Router) takeOffer(now time.Duration, p *peer, route frame.Route, versio
 	case o.version.After(version):
 		return
 	}
-	*o = offer{p, route.Sequence, route.Profile, version, route.Metric, route.Hops}
+	*o = offer{p, route.Sequence, route.Profile, version, p.MetricOf(route), route.Hops}
 	r.choose(now, d)
 	if d.disputedAt == pace.Never && d.disputes(o) {
 		d.disputedAt = now + disputePeriod

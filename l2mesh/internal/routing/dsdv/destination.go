@@ -21,7 +21,7 @@ type offer struct {
 }
 
 // total returns the metric of the path through the offer's neighbor.
-func (o *offer) total() frame.Metric { return o.metric.Plus(o.from.cost) }
+func (o *offer) total() frame.Metric { return o.from.extend(o.metric) }
 
 // A distance is a sequence number with a metric. A newer number betterThan any metric.
 type distance struct {

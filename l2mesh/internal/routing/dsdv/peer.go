@@ -34,8 +34,9 @@ const (
 // A peer is a two-way neighbor, with how much of its table we have.
 type peer struct {
 	*neighbor.Neighbor
-	cost   frame.Metric
-	routes int // those that it is the next hop for
+	cost    frame.Metric // as of the last NeighborChanged
+	suspect bool
+	routes  int // those that it is the next hop for
 
 	started  bool
 	latest   frame.TableVersion // the highest version that we know of
@@ -54,7 +55,12 @@ type gap struct {
 }
 
 func newPeer(n *neighbor.Neighbor) *peer {
-	return &peer{Neighbor: n, cost: n.Cost(), askAt: pace.Never, resends: pace.NewBudget(resendSpacing, resendBurst)}
+	return &peer{Neighbor: n, cost: n.Cost(), suspect: n.Suspect(), askAt: pace.Never, resends: pace.NewBudget(resendSpacing, resendBurst)}
+}
+
+// extend returns the metric of a path through the peer, whose own part of it has the given one.
+func (p *peer) extend(path frame.Metric) frame.Metric {
+	return neighbor.Extend(path, p.cost, p.suspect)
 }
 
 // announce notes that the peer's table has reached the given version.
@@ -160,9 +166,9 @@ func (r *Router) hurry(now time.Duration, p *peer) {
 func (r *Router) need(now time.Duration, p *peer, lacking time.Duration) (u neighbor.Urgency, wanted bool) {
 	detour := r.Detour(p.Neighbor)
 	switch {
-	case detour >= neighbor.SuspectCost, p.InUse(now) && !p.Suspect():
+	case !neighbor.Healthy(detour), p.InUse(now) && !p.Suspect():
 		return neighbor.Normal, true
-	case p.routes == 0 && p.cost > detour && p.cost > p.Link.Cost:
+	case p.routes == 0 && p.extend(0) > detour && p.cost > p.Link.Cost:
 		return neighbor.Lazy, false
 	case lacking > lazyPeriod:
 		return neighbor.Normal, true

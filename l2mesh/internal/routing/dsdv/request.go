@@ -86,6 +86,11 @@ func (d *destination) wanted(o *offer) frame.Sequence {
 	return d.fd.sequence.Next()
 }
 
+// starves reports whether the route is broken, or has a suspect link that the better offer avoids.
+func starves(current, better *offer) bool {
+	return current == nil || !neighbor.Healthy(current.total()) && current.total()-better.total() > neighbor.SuspectCost/2
+}
+
 // considerRequest schedules or cancels a request for a number that would make a better offer feasible.
 func (r *Router) considerRequest(now time.Duration, d *destination, current *offer) {
 	better := d.unfeasible(current)
@@ -100,7 +105,7 @@ func (r *Router) considerRequest(now time.Duration, d *destination, current *off
 	if d.fd.sequence.After(q.sent.Sequence-2) && q.sent.Sequence != d.wanted(better) {
 		q.tries = 0
 	}
-	starved := current == nil || current.total()-better.total() > neighbor.SuspectCost/2
+	starved := starves(current, better)
 	switch {
 	case starved && (q.tries == 0 || q.sentTo != better.from && r.inUse(now, d)):
 		// The request follows our update, which may make the neighbor drop an offer through us.

@@ -90,7 +90,7 @@ func (r *Router) NeighborUp(now time.Duration, n *neighbor.Neighbor) {
 // NeighborChanged implements routing.Router.
 func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
 	p := r.peers[n]
-	p.cost = n.Cost()
+	p.cost, p.suspect = n.Cost(), n.Suspect()
 	for _, d := range r.destinations {
 		if d.offerFrom(p) != nil {
 			r.choose(now, d)
