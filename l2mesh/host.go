@@ -85,7 +85,7 @@ func (n *Node) advanceOwnProfile(now time.Duration) time.Duration {
 		n.lan.Age(now, !n.own.HasListener())
 		n.forwarder.ForgetSeen()
 	}
-	if n.lan.TakeChanged() {
+	if n.lan.TakeChanged() || n.profiles.NeedsNewTag() {
 		n.own.Touch()
 	}
 	return n.own.Advance(now, func() bool {

@@ -57,7 +57,7 @@ func (s *Store) Want(now time.Duration, node frame.MAC, tag frame.ProfileTag, vi
 		s.entries[node] = e
 	}
 	e.wanted, e.via = tag, via
-	if !e.lacking() {
+	if s.watchTag(e); !e.lacking() {
 		return
 	}
 	from := s.sources[via]
@@ -84,7 +84,7 @@ func (s *Store) visit(from *source, after time.Duration) {
 
 // Advance answers and asks as far as there is room, and returns the next deadline.
 func (s *Store) Advance(now time.Duration) time.Duration {
-	return min(s.broadcastAnswers(now), s.fetching.Run(now, s.ask))
+	return min(s.broadcastAnswers(now), s.fetching.Run(now, s.ask), s.checking.Run(now, s.checkTag))
 }
 
 // settled reports whether a profile is no longer to be had from a source, and then ends its fetch.

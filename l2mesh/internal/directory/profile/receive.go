@@ -14,13 +14,19 @@ import (
 func (s *Store) Receive(now time.Duration, from *neighbor.Neighbor, record frame.Record, u neighbor.Urgency) {
 	switch r := record.(type) {
 	case frame.ProfileRequest:
-		if e := s.entries[r.Node]; e != nil {
+		switch e := s.entries[r.Node]; {
+		case e == nil:
+		case ahead(r.Base, r.Tag):
+			s.receiveTagCheck(now, from, e, r.Base)
+		default:
 			s.answer(now, from, e, r, u)
 		}
 	case frame.ProfileChunk:
 		if e := s.entries[r.Node]; e != nil && e != s.self && e.takes(r.Tag) {
 			tag := e.tag
 			if s.receiveChunk(now, from, e, r); e.tag != tag {
+				e.checkAt = now + routeLag
+				s.watchTag(e)
 				s.progress(now, e)
 				s.push(now, e, from)
 			}

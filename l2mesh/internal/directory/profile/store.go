@@ -46,6 +46,7 @@ type entry struct {
 	changes []frame.ProfileChunk // those that led to tag, oldest first
 	via     *neighbor.Neighbor
 	fetch   *fetch
+	checkAt time.Duration // when tag is checked with the node, if the route has not reached it
 
 	outgoing bool             // it waits for a broadcast
 	base     frame.ProfileTag // the oldest version among those that this is for
@@ -87,6 +88,9 @@ type Store struct {
 	sources  map[*neighbor.Neighbor]*source
 	fetching pace.Agenda[*source]
 
+	checking    pace.Agenda[*entry]
+	needsNewTag bool
+
 	outgoing    []*entry
 	queued      []frame.ProfileChunk // of large profiles, for broadcast
 	broadcastAt time.Duration
@@ -105,17 +109,22 @@ func NewStore(self frame.MAC, tag frame.ProfileTag, items frame.Items, sender ro
 // OwnTag returns the tag of the node's own profile.
 func (s *Store) OwnTag() frame.ProfileTag { return s.self.tag }
 
-// SetOwn replaces the node's own profile, and reports whether that changed it.
+// SetOwn replaces the node's own profile, and reports whether that changed its tag.
 func (s *Store) SetOwn(now time.Duration, items frame.Items) bool {
 	e := s.self
-	if items == e.items {
-		return false
-	}
 	if len(items) > SizeLimit {
 		s.drops.Add(drop.ProfileLimit)
-		return false
+		items = e.items
 	}
-	s.replace(e, max(e.tag+1, 1), items, e.items.ChangeTo(items))
+	switch {
+	case s.needsNewTag:
+		s.needsNewTag = false
+		s.replace(e, max(e.tag+tagJump, 1), items, "")
+	case items == e.items:
+		return false
+	default:
+		s.replace(e, max(e.tag+1, 1), items, e.items.ChangeTo(items))
+	}
 	s.push(now, e, nil)
 	return true
 }
