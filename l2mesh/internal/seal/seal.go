@@ -20,7 +20,7 @@ import (
 // KeyLimit is the most keys that a node accepts at once.
 const KeyLimit = 4
 
-// A Key is the secret that the members of a mesh share.
+// A Key is the secret that the nodes of a sealed mesh share.
 type Key = [32]byte
 
 // A ringKey is a Key with what is derived from it once.
