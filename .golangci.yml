@@ -66,6 +66,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal/cow
+            - github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged
             - github.com/l2mesh/l2mesh/l2mesh/internal/neighbor
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing$
         # The LAN asks the directory, and the forwarder asks the LAN.
@@ -81,6 +82,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/cow
             - github.com/l2mesh/l2mesh/l2mesh/internal/directory$
             - github.com/l2mesh/l2mesh/l2mesh/internal/directory/maccache
+            - github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged
             - github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups
         # Terminals and typed files.
         cli:

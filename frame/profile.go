@@ -169,14 +169,17 @@ func (l Items) Profile() Profile {
 }
 
 // Brief is Profile without the hosts and their bindings, which can be many.
-func (l Items) Brief() Profile {
-	var p Profile
+func (l Items) Brief() Profile { return l.WithoutHosts().Profile() }
+
+// WithoutHosts returns a profile or a change without the items for hosts and their bindings.
+func (l Items) WithoutHosts() Items {
+	var rest []byte
 	for item := range l.all() {
-		if item[0] != itemHost && item[0] != itemBinding {
-			p.add(item[0], []byte(item[itemHeaderLen:]))
+		if kind := item[0] &^ itemRemoved; kind != itemHost && kind != itemBinding {
+			rest = append(rest, item...)
 		}
 	}
-	return p
+	return Items(rest)
 }
 
 func (p *Profile) add(kind byte, b []byte) {

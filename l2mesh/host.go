@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 )
 
@@ -98,7 +99,7 @@ func (n *Node) advanceOwnProfile(now time.Duration) time.Duration {
 }
 
 // ownProfile gathers what each part has to say of the node.
-func (n *Node) ownProfile(now time.Duration) frame.Items {
+func (n *Node) ownProfile(now time.Duration) paged.Items {
 	h := n.host
 	designated, hosts := n.lan.Describe()
 	p := frame.Profile{Name: n.config.Name, Roles: h.Attachment.roles(), Protocols: slices.Clone(h.Protocols), Base: n.directory.Base, Segment: designated}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 )
 
 const (
@@ -30,7 +31,7 @@ type Node struct {
 	Multicast     frame.MulticastFlags
 	Snooped       []frame.VLAN
 	// Profile is the whole. It is empty until it has arrived.
-	Profile frame.Items
+	Profile paged.Items
 }
 
 // Steers reports whether the node takes multicast records, and lists its groups. Version 1 does not.
@@ -103,24 +104,24 @@ func (d *Directory) Add(node frame.MAC) {
 
 // Remove forgets a node, and all that it had.
 func (d *Directory) Remove(node frame.MAC) {
-	d.Update(0, node, "")
+	d.Update(0, node, paged.Items{})
 	d.nodes.Delete(node)
 	d.unselective, d.view = listed(d.unselective, node, false), nil
 }
 
 // Update takes in a node's profile, if the node has been added.
-func (d *Directory) Update(now time.Duration, node frame.MAC, profile frame.Items) {
+func (d *Directory) Update(now time.Duration, node frame.MAC, profile paged.Items) {
 	before, known := d.nodes.Lookup(node)
-	if !known || before.Profile == profile {
+	removed, added := before.Profile.Diff(profile)
+	if !known || removed+added == "" {
 		return
 	}
 	if d.incomplete[node] {
 		delete(d.incomplete, node)
 		d.withdraw(node, before.Profile.Profile())
-		before.Profile = ""
+		removed, added = "", profile.Flat()
 	}
 	// Adding comes first, so that an item that only changes, as in its tenure, is no new holder.
-	removed, added := before.Profile.Diff(profile)
 	allHosts, allGroups := d.enter(now, node, added.Profile())
 	d.withdraw(node, removed.Profile())
 	if !allHosts || !allGroups {

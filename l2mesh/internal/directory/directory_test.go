@@ -11,6 +11,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 )
 
 func mac(letter byte) frame.MAC { return frame.MAC{2, 5: letter} }
@@ -19,7 +20,7 @@ func address(last byte) Address { return Address{IP: netip.AddrFrom4([4]byte{10,
 
 func set(d *Directory, now time.Duration, node byte, p frame.Profile) {
 	d.Add(mac(node))
-	d.Update(now, mac(node), p.Items())
+	d.Update(now, mac(node), paged.Of(p.Items()))
 }
 
 func owning(a Address) frame.Profile {

@@ -13,6 +13,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
@@ -61,7 +62,7 @@ func (r *rig) setRoute(node byte, route Route) {
 }
 
 func (r *rig) setProfile(node byte, p frame.Profile) {
-	r.directory.Update(r.now, mac(node), p.Items())
+	r.directory.Update(r.now, mac(node), paged.Of(p.Items()))
 	r.publish()
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 )
 
@@ -46,7 +47,7 @@ type hostTable struct {
 	holders map[directory.Address]*host
 	active  cow.Map[frame.MAC, *atomic.Bool]
 
-	items       frame.Items    // of all hosts, as last described
+	items       paged.Items    // of all hosts, as last described
 	undescribed map[*host]bool // those that have changed since
 	changed     bool
 }
@@ -148,7 +149,7 @@ func (t *hostTable) takeChanged() bool {
 }
 
 // describe returns the hosts and their addresses as items of a profile. It encodes only those that have changed.
-func (t *hostTable) describe() frame.Items {
+func (t *hostTable) describe() paged.Items {
 	if len(t.undescribed) == 0 {
 		return t.items
 	}

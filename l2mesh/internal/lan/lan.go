@@ -27,6 +27,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan/groups"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
@@ -208,7 +209,7 @@ func (l *LAN) TakeChanged() bool {
 }
 
 // Describe returns the LAN's part of the node's profile: the designated forwarder, and the plain hosts.
-func (l *LAN) Describe() (designated frame.MAC, hosts frame.Items) {
+func (l *LAN) Describe() (designated frame.MAC, hosts paged.Items) {
 	return l.designated.node, l.hosts.describe()
 }
 

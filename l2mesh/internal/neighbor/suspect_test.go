@@ -58,8 +58,10 @@ func TestThreeAnswersInARowEndSuspicion(t *testing.T) {
 		if !n.Suspect() {
 			t.Fatalf("not suspect after %d answers", answers)
 		}
+		for r.sent = nil; len(sent[frame.Probe](r.fixture)) == 0; {
+			r.run(time.Millisecond)
+		}
 		r.answer()
-		r.run(activeInterval + time.Millisecond)
 	}
 	if n.Suspect() {
 		t.Error("still suspect")

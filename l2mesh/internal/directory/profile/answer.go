@@ -56,7 +56,7 @@ func (s *Store) answerLarge(now time.Duration, to *neighbor.Neighbor, e *entry, 
 	case !s.hasRoom(to):
 		e.asker = frame.MAC{}
 	default:
-		for end := min(offset+window*maxChunk, len(v.items)); offset < end && s.canSend(now, to); offset += maxChunk {
+		for end := min(offset+window*maxChunk, v.items.Len()); offset < end && s.canSend(now, to); offset += maxChunk {
 			s.send(now, to, v.chunk(e.node, offset))
 		}
 	}
@@ -94,7 +94,7 @@ func (s *Store) resume(now time.Duration, e *entry, r frame.ProfileRequest) (ver
 	if e.pinned.tag != 0 && !r.Base.Covers(e.pinned.tag) {
 		v, e.askedAt = e.pinned, now
 	}
-	if v.tag == r.Tag && r.Offset < uint32(len(v.items)) {
+	if v.tag == r.Tag && r.Offset < uint32(v.items.Len()) {
 		return v, int(r.Offset)
 	}
 	return v, 0
@@ -190,7 +190,7 @@ func (s *Store) broadcast(now time.Duration, room int) {
 // catch up by changes, or if it is one chunk and shorter.
 func (e *entry) nextBroadcast() frame.ProfileChunk {
 	changes := e.changesSince(e.base)
-	if len(changes) == 0 || len(changes) > 1 && !e.large() && recordBytes(changes) > len(e.items) {
+	if len(changes) == 0 || len(changes) > 1 && !e.large() && recordBytes(changes) > e.items.Len() {
 		e.outgoing = false
 		return e.chunk(e.node, 0)
 	}

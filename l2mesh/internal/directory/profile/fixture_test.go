@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
@@ -53,7 +54,7 @@ func (*fixture) Jitter() time.Duration                                          
 func newFixture() *fixture {
 	link := new(neighbor.Link)
 	f := &fixture{nextHop: &neighbor.Neighbor{Link: link}, asker: &neighbor.Neighbor{Link: link}}
-	f.Store = NewStore(self, firstTag, named("own"), f, new(drop.Counters))
+	f.Store = NewStore(self, firstTag, paged.Of(named("own")), f, new(drop.Counters))
 	f.route(firstTag)
 	f.hear(whole(firstTag, named("first")))
 	f.run(time.Second)
@@ -89,7 +90,7 @@ func large(name string) frame.Items {
 func whole(tag frame.ProfileTag, items frame.Items) frame.ProfileChunk { return part(tag, items, 0) }
 
 func part(tag frame.ProfileTag, items frame.Items, index int) frame.ProfileChunk {
-	return version{tag, items}.chunk(other, index*maxChunk)
+	return version{tag, paged.Of(items)}.chunk(other, index*maxChunk)
 }
 
 func change(base frame.ProfileTag, from, to string) frame.ProfileChunk {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
@@ -52,7 +53,7 @@ func (s *Store) receiveChunk(now time.Duration, from *neighbor.Neighbor, e *entr
 			s.applyChange(e, c.Tag, frame.Items(c.Data))
 		}
 	case c.Whole():
-		s.replace(e, c.Tag, frame.Items(c.Data), "")
+		s.replace(e, c.Tag, paged.Of(frame.Items(c.Data)), "")
 	case e.fetch == nil:
 	case c.Tag == e.fetch.tag || e.fetch.tag == 0 || from == e.via:
 		// Other neighbors may be sending other versions. Only the one that we ask can make us start anew.
@@ -61,7 +62,7 @@ func (s *Store) receiveChunk(now time.Duration, from *neighbor.Neighbor, e *entr
 }
 
 func (s *Store) applyChange(e *entry, tag frame.ProfileTag, change frame.Items) {
-	if items := e.items.Apply(change); len(items) <= SizeLimit {
+	if items := e.items.Apply(change); items.Len() <= SizeLimit {
 		s.replace(e, tag, items, change)
 	} else {
 		s.drops.Add(drop.ProfileLimit)
@@ -81,7 +82,7 @@ func (s *Store) extend(now time.Duration, e *entry, c frame.ProfileChunk) {
 		return
 	}
 	if items := frame.Items(f.data); items.Valid() {
-		s.replace(e, c.Tag, items, "")
+		s.replace(e, c.Tag, paged.Of(items), "")
 	} else {
 		s.drops.Add(drop.Malformed)
 		s.size -= f.size()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 )
 
 func TestATagThatStaysAheadOfTheRouteIsChecked(t *testing.T) {
@@ -60,7 +61,7 @@ func TestANodeMovesFarFromATagThatItHasNotIssued(t *testing.T) {
 	for checked, moves := range map[frame.ProfileTag]bool{firstTag: false, firstTag + 1: true, firstTag + 60_000: true} {
 		f := newFixture()
 		f.asked(frame.ProfileRequest{Node: self, Tag: firstTag - 1, Base: checked})
-		needed, changed := f.NeedsNewTag(), f.SetOwn(f.now, named("own"))
+		needed, changed := f.NeedsNewTag(), f.SetOwn(f.now, paged.Of(named("own")))
 		if needed != moves || changed != moves || f.OwnTag().Related(checked) == moves || f.NeedsNewTag() {
 			t.Errorf("tag %d: needed is %t, changed is %t, and the tag is now %d", checked, needed, changed, f.OwnTag())
 		}

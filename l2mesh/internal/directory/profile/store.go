@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
@@ -28,7 +29,7 @@ const (
 
 type version struct {
 	tag   frame.ProfileTag
-	items frame.Items
+	items paged.Items
 }
 
 // An entry is one node's profile, and what its route says that it should be.
@@ -53,9 +54,9 @@ type entry struct {
 }
 
 func (e *entry) size() int {
-	size := len(e.items)
+	size := e.items.Len()
 	if e.pinned.tag != e.tag { // or they are the same bytes
-		size += len(e.pinned.items)
+		size += e.pinned.items.Len()
 	}
 	for _, change := range e.changes {
 		size += len(change.Data)
@@ -67,7 +68,7 @@ func (e *entry) size() int {
 }
 
 // large reports whether the version takes several chunks.
-func (v version) large() bool { return len(v.items) > maxChunk }
+func (v version) large() bool { return v.items.Len() > maxChunk }
 
 func recordBytes(chunks []frame.ProfileChunk) (size int) {
 	for _, c := range chunks {
@@ -98,10 +99,10 @@ type Store struct {
 }
 
 // NewStore returns a store with only the node's own profile, under the given first tag.
-func NewStore(self frame.MAC, tag frame.ProfileTag, items frame.Items, sender routing.Sender, drops *drop.Counters) *Store {
+func NewStore(self frame.MAC, tag frame.ProfileTag, items paged.Items, sender routing.Sender, drops *drop.Counters) *Store {
 	own := &entry{node: self, version: version{max(tag, 1), items}}
 	return &Store{
-		sender: sender, drops: drops, self: own, entries: map[frame.MAC]*entry{self: own}, size: len(items),
+		sender: sender, drops: drops, self: own, entries: map[frame.MAC]*entry{self: own}, size: items.Len(),
 		sources: map[*neighbor.Neighbor]*source{}, chunks: pace.NewBudget(answerSpacing, answerBurst),
 	}
 }
@@ -110,31 +111,31 @@ func NewStore(self frame.MAC, tag frame.ProfileTag, items frame.Items, sender ro
 func (s *Store) OwnTag() frame.ProfileTag { return s.self.tag }
 
 // SetOwn replaces the node's own profile, and reports whether that changed its tag.
-func (s *Store) SetOwn(now time.Duration, items frame.Items) bool {
+func (s *Store) SetOwn(now time.Duration, items paged.Items) bool {
 	e := s.self
-	if len(items) > SizeLimit {
+	if items.Len() > SizeLimit {
 		s.drops.Add(drop.ProfileLimit)
 		items = e.items
 	}
-	switch {
+	switch change := e.items.ChangeTo(items); {
 	case s.needsNewTag:
 		s.needsNewTag = false
 		s.replace(e, max(e.tag+tagJump, 1), items, "")
-	case items == e.items:
+	case change == "":
 		return false
 	default:
-		s.replace(e, max(e.tag+1, 1), items, e.items.ChangeTo(items))
+		s.replace(e, max(e.tag+1, 1), items, change)
 	}
 	s.push(now, e, nil)
 	return true
 }
 
 // Items returns a node's profile, which is empty until it has arrived.
-func (s *Store) Items(node frame.MAC) frame.Items {
+func (s *Store) Items(node frame.MAC) paged.Items {
 	if e := s.entries[node]; e != nil {
 		return e.items
 	}
-	return ""
+	return paged.Items{}
 }
 
 // Size returns the bytes that the store holds.
@@ -158,12 +159,12 @@ func (s *Store) Forget(node frame.MAC) {
 }
 
 // replace installs a new version. It keeps the change that led there, if that is known and small.
-func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Items) {
+func (s *Store) replace(e *entry, tag frame.ProfileTag, items paged.Items, change frame.Items) {
 	s.size -= e.size()
 	if change != "" && len(change) <= maxChunk {
 		chunk := frame.ProfileChunk{Node: e.node, Tag: tag, Base: e.tag, Total: uint32(len(change)), Data: []byte(change)}
 		e.changes = append(e.changes, chunk)
-		for len(e.changes) > minChanges && recordBytes(e.changes) > min(len(items), window*maxChunk) {
+		for len(e.changes) > minChanges && recordBytes(e.changes) > min(items.Len(), window*maxChunk) {
 			e.changes = slices.Delete(e.changes, 0, 1)
 		}
 	} else {
@@ -182,7 +183,7 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items, change frame.Item
 // chunk returns the part of the profile that starts at offset.
 func (v version) chunk(node frame.MAC, offset int) frame.ProfileChunk {
 	return frame.ProfileChunk{
-		Node: node, Tag: v.tag, Offset: uint32(offset), Total: uint32(len(v.items)),
-		Data: []byte(v.items[offset:min(offset+maxChunk, len(v.items))]),
+		Node: node, Tag: v.tag, Offset: uint32(offset), Total: uint32(v.items.Len()),
+		Data: v.items.Bytes(offset, maxChunk),
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 )
 
 func TestACopyGivesWayToALaterVersionOrToTheIncarnationOfTheRoute(t *testing.T) {
@@ -23,8 +24,8 @@ func TestACopyGivesWayToALaterVersionOrToTheIncarnationOfTheRoute(t *testing.T) 
 	} {
 		f := newFixture()
 		f.route(c.route)
-		if f.hear(c.chunk); (f.Items(other) == named("next")) != c.taken {
-			t.Errorf("%s: the copy is %q", name, f.Items(other))
+		if f.hear(c.chunk); (f.Items(other).Flat() == named("next")) != c.taken {
+			t.Errorf("%s: the copy is %q", name, f.Items(other).Flat())
 		}
 	}
 }
@@ -69,8 +70,8 @@ func TestAChangeIsPassedOnOnceUnlessAllHaveHeardIt(t *testing.T) {
 
 func TestAnAskerGetsTheChangesSinceItsVersionOrElseTheWhole(t *testing.T) {
 	f := newFixture()
-	f.SetOwn(f.now, named("second"))
-	f.SetOwn(f.now, named("third"))
+	f.SetOwn(f.now, paged.Of(named("second")))
+	f.SetOwn(f.now, paged.Of(named("third")))
 	for base, want := range map[frame.ProfileTag]string{
 		firstTag + 1: "[1001>1002@0]", firstTag: "[1000>1001@0 1001>1002@0]", firstTag - 1: "[0>1002@0]", 0: "[0>1002@0]",
 	} {
@@ -98,17 +99,17 @@ func TestChunksCountInAnyOrderAndTheFirstGapIsAskedFor(t *testing.T) {
 	if f.run(50 * time.Millisecond); len(f.requests) != 1 || f.requests[0].Offset != maxChunk {
 		t.Errorf("sent %v", f.requests)
 	}
-	if f.hear(part(firstTag+1, items, 1)); f.Items(other) != items {
-		t.Errorf("the copy has %d of %d bytes", len(f.Items(other)), len(items))
+	if f.hear(part(firstTag+1, items, 1)); f.Items(other).Flat() != items {
+		t.Errorf("the copy has %d of %d bytes", len(f.Items(other).Flat()), len(items))
 	}
 }
 
 func TestAllAskersOfALargeProfileGetOneVersion(t *testing.T) {
 	for wait, want := range map[time.Duration]frame.ProfileTag{9 * time.Second: firstTag + 1, 10 * time.Second: firstTag + 2} {
 		f := newFixture()
-		f.SetOwn(f.now, large("second"))
+		f.SetOwn(f.now, paged.Of(large("second")))
 		f.asked(frame.ProfileRequest{Node: self, Tag: firstTag + 1})
-		f.SetOwn(f.now, large("third"))
+		f.SetOwn(f.now, paged.Of(large("third")))
 		f.run(wait)
 		if f.asked(frame.ProfileRequest{Node: self, Tag: firstTag + 2}); len(f.chunks) != 3 || f.chunks[0].Tag != want {
 			t.Errorf("after %v: sent %s", wait, f.sent())
