@@ -14,7 +14,7 @@ import (
 )
 
 // pageItems is the mean number of items in a page.
-const pageItems = 16
+const pageItems = 8
 
 // The seed keeps a sender from choosing the size of pages. No result depends on it.
 var seed = maphash.MakeSeed()
@@ -78,11 +78,13 @@ func (p Items) Brief() frame.Profile { return p.brief.Profile() }
 
 // Apply returns p with the change made.
 func (p Items) Apply(change frame.Items) Items {
-	// An item touches the last page that starts no later. If it is or becomes that page's end, it touches the next too.
+	// An item touches the last page that starts no later. If it is that page's end, or beyond, it touches the next too.
 	touched := make([]bool, len(p.pages)+1)
 	for item := range change.Each() {
 		next := sort.Search(len(p.pages), func(i int) bool { return p.pages[i][:min(len(item), len(p.pages[i]))] > item })
-		touched[max(next-1, 0)], touched[next] = true, true
+		last := max(next-1, 0)
+		touched[last] = true
+		touched[next] = touched[next] || !goesBeyond(p.pages[last], item)
 	}
 	var old []frame.Items
 	pages := make([]frame.Items, 0, len(p.pages)+1)
@@ -100,6 +102,15 @@ func (p Items) Apply(change frame.Items) Items {
 		pages = slices.Insert(pages, i, page)
 	}
 	return Items{pages, p.size + len(after) - len(before), p.brief.Apply(change.WithoutHosts())}
+}
+
+func goesBeyond(page, item frame.Items) bool {
+	for other := range page.Each() {
+		if other > item {
+			return true
+		}
+	}
+	return false
 }
 
 // ChangeTo returns the change that turns p into next.
