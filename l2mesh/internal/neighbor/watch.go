@@ -21,8 +21,8 @@ const (
 	// radio if they were less than fastInterval apart.
 	cableTrail   = 10
 	fastInterval = 500 * time.Millisecond
-	// usePeriod is how long a neighbor counts as carrying traffic after the last frame.
-	usePeriod = 3 * time.Second
+	// UsePeriod is how long a neighbor or a route counts as carrying traffic after the last frame.
+	UsePeriod = 3 * time.Second
 )
 
 // framesPerProbe returns how many data frames to a neighbor on the link earn it a probe.
@@ -46,11 +46,11 @@ func (t *Table) Expect(now time.Duration, n *Neighbor) {
 }
 
 // InUse reports whether the neighbor has lately carried traffic.
-func (n *Neighbor) InUse(now time.Duration) bool { return now-n.probes.usedAt < usePeriod }
+func (n *Neighbor) InUse(now time.Duration) bool { return now-n.probes.usedAt < UsePeriod }
 
 // hasTraffic reports whether traffic has lately gone either way. The neighbor's probes show its own.
 func (n *Neighbor) hasTraffic(now time.Duration) bool {
-	return n.InUse(now) || now-n.probedAt < usePeriod
+	return n.InUse(now) || now-n.probedAt < UsePeriod
 }
 
 // NoticeTraffic takes note of the frames that the data path has counted.
@@ -119,7 +119,7 @@ func (t *Table) earnedAt(n *Neighbor) time.Duration {
 		return p.lastAt + activeInterval
 	case l.load.congested, p.noticed < l.framesPerProbe():
 		return p.lastAt + congestedInterval
-	case p.noticed == l.framesPerProbe() && p.gap < usePeriod/2:
+	case p.noticed == l.framesPerProbe() && p.gap < UsePeriod/2:
 		// Just before the next frame, a probe can save that one too.
 		return max(p.lastAt+activeInterval, p.usedAt+p.gap-2*retryInterval)
 	default:

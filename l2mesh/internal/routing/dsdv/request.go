@@ -25,9 +25,6 @@ const (
 	agePerNode = 200 * time.Millisecond
 	smallGain  = 0.1
 	minAge     = time.Second
-
-	// usePeriod is how long a route counts as in use after the data path or an urgent request said so.
-	usePeriod = 3 * time.Second
 )
 
 // A request is the state of asking one destination for a new sequence number.
@@ -60,7 +57,7 @@ func (r *Router) Use(now time.Duration, mac frame.MAC) {
 		return
 	}
 	wasIdle := !r.inUse(now, d)
-	if d.usedUntil = now + usePeriod; !wasIdle {
+	if d.usedUntil = now + neighbor.UsePeriod; !wasIdle {
 		return
 	}
 	r.queue(now, d)
@@ -189,7 +186,7 @@ func (r *Router) receiveSequenceRequest(now time.Duration, from *peer, request f
 	}
 	request.Sequence &^= 1
 	if urgency > neighbor.Lazy {
-		d.askedUntil = now + usePeriod
+		d.askedUntil = now + neighbor.UsePeriod
 		r.Use(now, request.Destination)
 	}
 	switch {
