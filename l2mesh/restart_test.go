@@ -71,8 +71,9 @@ func TestARestartNearTheOldProfileTagLeavesNoStaleProfileOrSalt(t *testing.T) {
 			_, s := m.line("A", "B", "C")
 			s[0].startWith(c.before)
 			s[0].setHost(ipv4("10.0.0.1"))
-			m.run(time.Minute)
+			m.run(10 * time.Second)
 			talk(s[0], s[2])
+			m.run(time.Minute) // a copy that has just changed may be ahead of its route with good reason
 
 			if s[0].stop(); c.newRelay {
 				s[1].stop()
