@@ -69,7 +69,7 @@ type Directory struct {
 	addresses              cow.Map[Address, holding]
 	groups                 cow.Map[frame.Group, []frame.MAC]
 	memberships            int
-	listeners, unselective []frame.MAC
+	listeners, unselective nodeList
 
 	shared map[Address]bool // the addresses with several bindings
 	// incomplete has the nodes of whose profile something found no room. All of it is tried again at its next change.
@@ -88,7 +88,7 @@ func New(self frame.MAC) *Directory {
 func (d *Directory) View() *View {
 	if d.view == nil {
 		d.view = &View{
-			Self: d.self, Nodes: d.nodes.Freeze(), Listeners: d.listeners, Groups: d.groups.Freeze(), Unselective: d.unselective,
+			Self: d.self, Nodes: d.nodes.Freeze(), Listeners: d.listeners.freeze(), Groups: d.groups.Freeze(), Unselective: d.unselective.freeze(),
 			hosts: d.hosts.Freeze(), addresses: d.addresses.Freeze(),
 		}
 	}
@@ -106,7 +106,8 @@ func (d *Directory) Add(node frame.MAC) {
 func (d *Directory) Remove(node frame.MAC) {
 	d.Update(0, node, paged.Items{})
 	d.nodes.Delete(node)
-	d.unselective, d.view = listed(d.unselective, node, false), nil
+	d.unselective.set(node, false)
+	d.view = nil
 }
 
 // Update takes in a node's profile, if the node has been added.
@@ -136,8 +137,8 @@ func (d *Directory) Update(now time.Duration, node frame.MAC, profile paged.Item
 
 func (d *Directory) setNode(mac frame.MAC, node Node) {
 	d.nodes.Set(mac, node)
-	d.listeners = listed(d.listeners, mac, node.Roles&frame.RoleListener != 0 && mac != d.self)
-	d.unselective = listed(d.unselective, mac, node.Multicast != frame.MulticastAble)
+	d.listeners.set(mac, node.Roles&frame.RoleListener != 0 && mac != d.self)
+	d.unselective.set(mac, node.Multicast != frame.MulticastAble)
 	d.offer(mac, node.Roles)
 	d.view = nil
 }
@@ -199,14 +200,28 @@ func remove[K, T comparable](m *cow.Map[K, []T], key K, item T) bool {
 	return found
 }
 
-// listed returns a sorted list with or without a node.
-func listed(list []frame.MAC, node frame.MAC, wanted bool) []frame.MAC {
-	switch i, there := slices.BinarySearchFunc(list, node, frame.MAC.Compare); {
-	case there == wanted:
-		return list
-	case wanted:
-		return slices.Concat(list[:i], []frame.MAC{node}, list[i:])
-	default:
-		return slices.Concat(list[:i], list[i+1:])
+// A nodeList is a sorted set of nodes. It is copied at the first change after a view has taken it.
+type nodeList struct {
+	nodes  []frame.MAC
+	frozen bool
+}
+
+func (l *nodeList) freeze() []frame.MAC {
+	l.frozen = true
+	return l.nodes
+}
+
+func (l *nodeList) set(node frame.MAC, wanted bool) {
+	i, there := slices.BinarySearchFunc(l.nodes, node, frame.MAC.Compare)
+	if there == wanted {
+		return
+	}
+	if l.frozen {
+		l.nodes, l.frozen = slices.Clone(l.nodes), false
+	}
+	if wanted {
+		l.nodes = slices.Insert(l.nodes, i, node)
+	} else {
+		l.nodes = slices.Delete(l.nodes, i, i+1)
 	}
 }
