@@ -148,9 +148,10 @@ func newRouter(now time.Duration, protocol frame.Routing, config routing.Config)
 		return classic.New(now, config)
 	case frame.DSDVAdaptive:
 		return classic.NewAdaptive(now, config)
-	default:
+	case frame.DSDV:
 		return dsdv.New(now, config)
 	}
+	panic("no router for " + protocol.String()) // Config.check admits only protocols that have a name
 }
 
 // Boot returns the ID of this incarnation of the node.

@@ -42,7 +42,7 @@ func (n *Node) ReceiveStamped(now, arrived time.Duration, id LinkID, b []byte) {
 	}
 }
 
-// authenticate decodes a control frame, and reports whether it is from a member of our mesh.
+// authenticate decodes a control frame, and reports whether it is from a node of our mesh.
 func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (neighbor.Incoming, bool) {
 	a := neighbor.Incoming{Link: link, From: frame.MAC(b[6:]), Broadcast: frame.MAC(b).IsGroup()}
 	t, unpadded, err := frame.Peek(b[frame.EthernetHeaderLen:])

@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -51,7 +50,8 @@ func TestAStreamOfBroadcastsLeavesRoomOnASlowLinkAndIsNamed(t *testing.T) {
 	b.throttle(c, time.Second)
 	defer a.overfill(netip.MustParseAddrPort("10.242.255.255:9"))()
 	await(b, control.Client.Status, func(s status) error {
-		named := slices.ContainsFunc(s.Warnings, func(w string) bool { return strings.Contains(w, `share of to-C`) && strings.Contains(w, `"A"`) })
+		i := slices.Index(s.WarningKinds, "too_many_broadcasts")
+		named := i >= 0 && containsAll(s.Warnings[i], `share of to-C`, `"A"`)
 		return want(named && s.Drops["flood_share"] > 300, "the origin named and its floods dropped, got %+v", s)
 	})
 	a.ping(c.ipv4(), "")
