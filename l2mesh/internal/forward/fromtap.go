@@ -63,11 +63,12 @@ func (p pass) admitSource(c carried.Frame) (lan.Source, bool) {
 }
 
 // finalFor returns the node that takes a frame for the given address: by locating it, or by the default route.
+// A node that listens has none: its base station may be an unheard member, whose LAN would bring the frame back.
 func (p pass) finalFor(to frame.MAC) (frame.MAC, bool) {
 	if final, known := p.locate(to); known {
 		return final, true
 	}
-	return p.Base, p.Base != frame.MAC{}
+	return p.Base, p.Base != frame.MAC{} && p.Role != lan.Listening
 }
 
 // refusal says why a frame must not go to final, if there is a reason.
@@ -76,6 +77,15 @@ func (p pass) refusal(from lan.Source, to, final frame.MAC) (drop.Reason, bool) 
 		return drop.Local, true
 	}
 	return drop.Standby, from != lan.OwnHost && !p.Serves(final)
+}
+
+// onBehalfOf redirects a member's frame for a plain host to the node that serves that member on the host's LAN.
+// The switches there send the answer to whoever delivers it.
+func (p pass) onBehalfOf(from, to, final frame.MAC) frame.MAC {
+	if member, ok := p.Members[from]; ok && final != to {
+		return p.ForwarderFor(final, p.Directory.Nodes.Get(member).Base)
+	}
+	return final
 }
 
 func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
@@ -88,6 +98,10 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
 		p.Drops.Add(reason)
 		return
 	}
+	if from == lan.PlainHost && !p.lan().AdmitUnicast(c) {
+		return
+	}
+	final = p.onBehalfOf(c.Source(), c.Destination(), final)
 	if hop := p.Routes.Get(final).Hop; hop != nil {
 		c.ClampMSS(hop.MTU - p.overhead())
 	}

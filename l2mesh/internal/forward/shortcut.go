@@ -16,12 +16,12 @@ func (f *Forwarder) State() *State { return f.state.Load() }
 func (f *Forwarder) Outbound(now time.Duration, from, to frame.MAC) (frame.MAC, bool) {
 	p := f.begin(now, nil)
 	source := p.SourceOf(from)
-	if _, refused := p.lan().Refusal(from); f.Sealer != nil || to.IsGroup() || source == lan.PlainHost && refused {
+	if _, refused := p.lan().Refusal(from); f.Sealer != nil || to.IsGroup() || source == lan.PlainHost && (refused || p.lan().FromOtherPart(from)) {
 		return frame.MAC{}, false
 	}
 	final, known := p.finalFor(to)
 	_, refused := p.refusal(source, to, final)
-	return final, known && !refused
+	return p.onBehalfOf(from, to, final), known && !refused
 }
 
 // Inbound reports whether a plain unicast to this node needs only delivering. It changes nothing.

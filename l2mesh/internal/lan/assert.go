@@ -2,7 +2,6 @@ package lan
 
 import (
 	"bytes"
-	"slices"
 	"sync"
 	"time"
 
@@ -42,6 +41,26 @@ func (p Pass) mustReassert(node frame.MAC) bool {
 	return !ours && age >= reassertDelay
 }
 
+// holdTime returns how much longer floods wait after an assert of the given age. A member that stands still has not
+// read the assert, and will deliver what has queued up. So they wait until each member has sent a beacon since, and
+// its copies have had time to show on the LAN, or until it has stood still for so long that it will drop them.
+func (p Pass) holdTime(age time.Duration) time.Duration {
+	if age >= stallPeriod+transit {
+		return 0
+	}
+	hold := transit - age
+	for _, member := range p.Members {
+		switch _, quiet, ok := p.heard.Get(p.Now, beaconSource(member)); {
+		case !ok || quiet >= stallPeriod+transit || p.Directory.Nodes.Get(member).Roles&frame.RoleStranded != 0:
+		case quiet >= age:
+			return transit
+		default:
+			hold = max(hold, transit-quiet)
+		}
+	}
+	return hold
+}
+
 type deferredFlood struct {
 	frame  []byte
 	origin frame.MAC
@@ -55,30 +74,32 @@ type deferredFloods struct {
 
 // DeliverFlood gives the TAP a frame that the other members get too, if that is for us to do.
 func (p Pass) DeliverFlood(c carried.Frame, origin frame.MAC) {
-	age, ours := transit, true
+	age, ours := stallPeriod+transit, true
 	if len(p.Members) > 0 {
 		age, ours = p.winningAssert(origin)
 	}
-	switch {
+	switch hold := p.holdTime(age); {
 	case !ours || !p.Serves(origin) || p.stalled():
 		p.Drops.Add(drop.Standby)
+	case hold > 0 && p.deferFlood(c, origin, hold):
 	case age < transit:
-		p.deferFlood(deferredFlood{bytes.Clone(c.Bytes), origin, p.Now + transit - age})
+		p.Drops.Add(drop.QueueFull)
 	case !p.isDuplicate(c, origin):
 		p.deliverFlood(c)
 	}
 }
 
-func (p Pass) deferFlood(f deferredFlood) {
+// deferFlood reports whether there was room.
+func (p Pass) deferFlood(c carried.Frame, origin frame.MAC, hold time.Duration) bool {
 	q := &p.deferred
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.floods) == deferredLimit {
-		p.Drops.Add(drop.QueueFull)
-		return
+		return false
 	}
-	q.floods = append(q.floods, f)
+	q.floods = append(q.floods, deferredFlood{bytes.Clone(c.Bytes), origin, p.Now + hold})
 	p.Sink.Wake()
+	return true
 }
 
 // DeferredUntil returns when the first deferred flood is due, or pace.Never.
@@ -99,15 +120,19 @@ func (p Pass) ReleaseFloods() {
 	q := &p.deferred
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.floods = slices.DeleteFunc(q.floods, func(f deferredFlood) bool {
-		if p.Now < f.until {
-			return false
-		}
-		if _, ours := p.winningAssert(f.origin); !ours || p.Role == Listening {
+	waiting := q.floods[:0]
+	for _, f := range q.floods {
+		age, ours := p.winningAssert(f.origin)
+		switch hold, c := p.holdTime(age), carried.View(f.frame); {
+		case ours && hold > 0:
+			f.until = p.Now + hold
+			waiting = append(waiting, f)
+		case !ours || p.Role == Listening:
 			p.Drops.Add(drop.Standby)
-		} else if c := carried.View(f.frame); !p.isDuplicate(c, f.origin) {
+		case !p.isDuplicate(c, f.origin):
 			p.deliverFlood(c)
 		}
-		return true
-	})
+	}
+	clear(q.floods[len(waiting):])
+	q.floods = waiting
 }

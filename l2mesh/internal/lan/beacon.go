@@ -13,9 +13,10 @@ import (
 // the MACs of nodes. Ahead of any other frame goes a source beacon: one whose source address is the frame's.
 // It tells the members that this address speaks through the mesh.
 
-// Deliver gives the TAP a frame that no other member has.
+// Deliver gives the TAP a frame that no other member has. One for our own host stays off the LAN, and a source
+// beacon would draw the LAN's frames for its sender away from the member that serves it.
 func (p Pass) Deliver(c carried.Frame) {
-	if len(p.Members) > 0 {
+	if len(p.Members) > 0 && p.SourceOf(c.Destination()) != OwnHost {
 		p.sendSourceBeacon(c.Source())
 	}
 	p.Sink.Deliver(c.Bytes)
@@ -89,6 +90,7 @@ func (p Pass) ReceiveBeacon(c carried.Frame) bool {
 			p.heard.Put(p.Now, c.Source(), control.Sender)
 			p.report(func(n *news) bool {
 				m := member{control.Sender, beacon}
+				n.asserted = n.asserted || p.routes.Reach(c.Source()) != Unknown
 				if slices.Contains(n.beacons, m) || len(n.beacons) == newsLimit {
 					return false
 				}

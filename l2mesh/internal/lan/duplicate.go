@@ -1,7 +1,7 @@
 package lan
 
 import (
-	"hash/fnv"
+	"hash/crc32"
 	"sync"
 	"time"
 
@@ -14,8 +14,15 @@ import (
 // A flood that crosses a LAN enters the mesh again with another origin, so only its content shows
 // that it is not new.
 
-// crossingLimit is the most contents that are remembered.
-const crossingLimit = 4096
+const (
+	// crossingLimit is the most contents that are remembered.
+	crossingLimit = 4096
+	// A new content displaces the oldest of crossingWays.
+	crossingWays = 8
+)
+
+// Every flood is hashed, and processors have instructions for these two sums.
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // A crossing is a flood's passage through our TAP.
 type crossing struct {
@@ -40,27 +47,31 @@ type crossings struct {
 
 // update hands change the last crossing of c's content, which is long ago if there was none.
 func (t *crossings) update(c carried.Frame, change func(last *crossing)) {
-	h := fnv.New64a()
-	h.Write(c.Bytes)
-	hash := h.Sum64()
+	hash := uint64(crc32.ChecksumIEEE(c.Bytes))<<32 | uint64(crc32.Checksum(c.Bytes, castagnoli))
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.slots == nil {
 		t.slots = new([crossingLimit]crossing)
 	}
-	slot := &t.slots[(hash^hash>>32)%crossingLimit]
-	if slot.hash != hash {
-		*slot = crossing{hash: hash, at: pace.LongAgo}
+	set := t.slots[hash%(crossingLimit/crossingWays)*crossingWays:][:crossingWays]
+	oldest := &set[0]
+	for i := range set {
+		if set[i].hash == hash {
+			change(&set[i])
+			return
+		}
+		if set[i].at < oldest.at {
+			oldest = &set[i]
+		}
 	}
-	change(slot)
+	*oldest = crossing{hash: hash, at: pace.LongAgo}
+	change(oldest)
 }
 
 // isDuplicate reports whether a flood with this content has lately crossed our TAP, and must not again. The
 // origin is this node for a frame from the TAP. A host may repeat itself, unless the mesh is split.
+// That holds for a node that knows of no LAN too: it may have just started, and be what joins a split mesh.
 func (p Pass) isDuplicate(c carried.Frame, origin frame.MAC) bool {
-	if p.Role == Detached && len(p.Directory.Listeners) == 0 { // the mesh has no LAN
-		return false
-	}
 	split, duplicate, looped := p.split(p.routes), false, false
 	p.crossed.update(c, func(last *crossing) {
 		duplicate = p.Now-last.at < last.life(c, origin) && (split || last.origin != origin)
@@ -76,6 +87,21 @@ func (p Pass) isDuplicate(c carried.Frame, origin frame.MAC) bool {
 		p.Drops.Add(drop.Duplicate)
 	}
 	return duplicate
+}
+
+// FromOtherPart reports whether an address's frames are put on the LAN by a member that the mesh does not join us to.
+func (p Pass) FromOtherPart(from frame.MAC) bool {
+	if len(p.Members) == 0 {
+		return false
+	}
+	member, _, ok := p.heard.Get(p.Now, from)
+	return ok && p.IsMember(member) && p.routes.Reach(member) <= Lost
+}
+
+// AdmitUnicast reports whether a frame from the TAP may go to one node. If two LANs connect the parts of a split
+// mesh, each part may look for a host on the LAN that leads to the other, and pass its frames round for ever.
+func (p Pass) AdmitUnicast(c carried.Frame) bool {
+	return !p.FromOtherPart(c.Source()) || !p.isDuplicate(c, p.Self)
 }
 
 // noteOnLAN remembers a flood on our LAN that we leave alone. Another member may have put it there,

@@ -122,6 +122,9 @@ func (l *LAN) Advance(now time.Duration) (deadline time.Duration) {
 		for _, m := range news.beacons {
 			l.hear(now, m)
 		}
+		if news.asserted {
+			l.nextBeacon = now
+		}
 		l.seen = l.seen || len(news.beacons) > 0 || len(news.sightings) > 0
 		l.learn(now, news)
 	}

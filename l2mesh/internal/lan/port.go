@@ -45,6 +45,7 @@ type Port struct {
 // news is what the data path has met that concerns the LAN.
 type news struct {
 	beacons   []member
+	asserted  bool // one of them is an assert, whose sender waits for our next beacon
 	sightings []carried.Sighting
 	sighted   map[carried.Sighting]bool // the same
 	// taken are addresses of our plain hosts that others have named as their own.
@@ -131,7 +132,9 @@ func (p Pass) AdmitHost(c carried.Frame) bool {
 
 // AdmitFlood reports whether it is for us to flood a frame from the TAP into the mesh.
 func (p Pass) AdmitFlood(c carried.Frame, from Source) bool {
-	if from == MemberHost || from == PlainHost && p.Role == Backup || p.unsure() {
+	// A member floods its own host's frames, but only in its part of the mesh.
+	flooded := from == MemberHost && p.routes.Reach(p.Members[c.Source()]) > Lost
+	if flooded || from != OwnHost && p.Role == Backup || p.unsure() {
 		p.Drops.Add(drop.Standby)
 		p.noteOnLAN(c)
 		return false
