@@ -22,10 +22,12 @@ test:
 
 # The simulator's fault schedules for each protocol, on today's nodes and then mixed with version 1's.
 #   SCHEDULES=500 SEED=7   fewer, and from another seed
+#   LAN_SCHEDULES=100      fewer of those with LANs
 .PHONY: test-schedules
 SCHEDULES ?= 10000
+LAN_SCHEDULES ?= 2000
 test-schedules:
-	CGO_ENABLED=0 go test ./internal/sim -run '^TestFaultSchedules' -timeout 0 -schedules $(SCHEDULES) -seed $(SEED)
+	CGO_ENABLED=0 go test ./internal/sim -run '^Test(Fault|LAN)Schedules' -timeout 0 -schedules $(SCHEDULES) -lan-schedules $(LAN_SCHEDULES) -seed $(SEED)
 
 # Real daemons beside their peers, and then bench-wifi, as Markdown tables that are also left in
 # bin/bench.md. It needs an otherwise idle machine, and fails if a target is missed.

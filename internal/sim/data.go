@@ -7,7 +7,6 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/uplink/udp4"
-	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 // The sizes of a data frame's UDP payload. It holds a serial number and the time of sending, and
@@ -60,7 +59,7 @@ func (n *Network) Send(from, to NodeID, payloadSize int) {
 	} else {
 		n.expect(from, to)
 	}
-	s.forward(func() { s.node.FromTAP(n.now, append(make([]byte, l2mesh.Headroom), b...), s) })
+	s.host.Send(b)
 }
 
 func (n *Network) expect(from, to NodeID) {

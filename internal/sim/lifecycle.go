@@ -23,7 +23,9 @@ func (n *Network) Add(name string) NodeID {
 	if id >= topology.MaxNodes {
 		n.Fail("%w", topology.ErrTooManyNodes)
 	}
-	n.stations = append(n.stations, &station{network: n, id: id, name: name, carrier: true, alarm: never})
+	s := &station{network: n, id: id, name: name, carrier: true, alarm: never}
+	s.host = Host{MAC: MAC(id), station: s}
+	n.stations = append(n.stations, s)
 	if n.wifi != nil {
 		n.wifi.Add()
 	}
@@ -55,7 +57,11 @@ func (n *Network) Start(id NodeID) {
 		return
 	}
 	s.node = node
-	node.SetHost(n.now, l2mesh.Host{Protocols: protocols(id)})
+	if s.bridge != nil {
+		s.makeBridge()
+	} else {
+		node.SetHost(n.now, l2mesh.Host{Protocols: protocols(id)})
+	}
 	n.SetCarrier(id, s.carrier)
 }
 
@@ -74,7 +80,9 @@ func (n *Network) Kill(id NodeID) {
 	s := n.stations[id]
 	s.booting = false
 	if s.node != nil {
-		s.node, s.alarm = nil, never
+		if s.node, s.alarm, s.paused = nil, never, nil; s.bridge != nil {
+			s.removeBridge()
+		}
 		n.hops.remove(id)
 		n.survey.forget()
 	}

@@ -61,6 +61,8 @@ type Network struct {
 	// Tap, if set, sees each frame as it is sent, and returns what the air carries instead: the
 	// same frame, another, or nil for nothing. It must not keep or change the frame it is given.
 	Tap func(from NodeID, b []byte) []byte
+	// Delivered, if set, sees each frame that a node gives its TAP. It must not keep or change it.
+	Delivered func(by NodeID, b []byte)
 
 	config   Config
 	random   *rand.Rand
@@ -74,6 +76,8 @@ type Network struct {
 	ledger   ledger
 	counters Counters
 	err      error
+
+	plainHosts NodeID // how many there are
 }
 
 // New returns a network at time zero, whose nodes start at random times within

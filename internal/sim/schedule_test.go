@@ -63,6 +63,11 @@ func (s *schedule) topology() topology.Topology {
 	case 1:
 		return topology.Grid(2+s.random.IntN(3), 2+s.random.IntN(2))
 	}
+	return s.sparse(size)
+}
+
+// sparse returns a tree with a few more links.
+func (s *schedule) sparse(size int) topology.Topology {
 	t := topology.Line(size)
 	t.Links = nil
 	density := s.random.Float64() * 3 / float64(size)

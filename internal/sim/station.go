@@ -28,6 +28,11 @@ type station struct {
 	// lastHandover is when the newest frame reaches the radio, on WiFi.
 	lastHandover time.Duration
 
+	host       Host
+	bridge     *bridge  // nil without a LAN
+	paused     *backlog // nil unless it stands still
+	drainUntil time.Duration
+
 	deadline time.Duration // that the node asked for
 	alarm    time.Duration // of the one queued alarm that counts; at or before deadline
 	woken    bool
@@ -38,16 +43,20 @@ func (s *station) onAir() bool { return s.node != nil && s.carrier }
 
 // receive takes a frame that other stations may share.
 func (s *station) receive(b []byte) {
-	if !s.onAir() {
-		return
-	}
-	now := s.network.now
-	if isControl(b) {
-		s.node.Receive(now, radio, b)
+	switch {
+	case !s.onAir():
+	case !isControl(b):
+		s.forward(linkQueue, func() { s.node.FromLink(s.network.now, radio, bytes.Clone(b), s) })
+	case s.paused != nil:
+		s.paused.add(controlQueue, func() { s.receive(b) })
+	default:
+		s.node.Receive(s.network.now, radio, b)
 		s.advance()
-		return
 	}
-	s.forward(func() { s.node.FromLink(now, radio, bytes.Clone(b), s) })
+}
+
+func (s *station) fromTAP(b []byte) {
+	s.forward(tapQueue, func() { s.node.FromTAP(s.network.now, append(make([]byte, l2mesh.Headroom), b...), s) })
 }
 
 func isControl(b []byte) bool {
@@ -57,11 +66,15 @@ func isControl(b []byte) bool {
 
 // forward calls give, which hands the forwarder a frame. As in the daemon, the node runs only if the
 // forwarder wakes it.
-func (s *station) forward(give func()) {
-	s.node.Publish(s.network.now, s)
-	give()
-	if s.woken {
-		s.advance()
+func (s *station) forward(queue int, give func()) {
+	switch {
+	case s.paused != nil:
+		s.paused.add(queue, func() { s.forward(queue, give) })
+	case s.network.now >= s.drainUntil:
+		s.node.Publish(s.network.now, s)
+		if give(); s.woken {
+			s.advance()
+		}
 	}
 }
 
@@ -75,8 +88,11 @@ func (s *station) advance() {
 	for _, out := range actions.Frames {
 		n.transmit(s, out.Frame)
 	}
-	if s.node.Holding() {
+	if s.node.Holding() || s.bridge != nil {
 		s.node.Publish(n.now, s)
+	}
+	if s.bridge != nil {
+		s.bridge.forget(actions.Misplaced)
 	}
 	if n.config.Strict {
 		n.audit(s)
@@ -104,10 +120,11 @@ func (s *station) ring() {
 	if s.alarm != s.network.now {
 		return
 	}
-	s.alarm = never
-	if s.deadline <= s.network.now {
+	switch s.alarm = never; {
+	case s.paused != nil:
+	case s.deadline <= s.network.now:
 		s.advance()
-	} else {
+	default:
 		s.setAlarm()
 	}
 }
@@ -116,7 +133,16 @@ func (s *station) ring() {
 func (s *station) Send(_ l2mesh.LinkID, b []byte) { s.network.transmit(s, bytes.Clone(b)) }
 
 // Deliver implements l2mesh.Sink.
-func (s *station) Deliver(b []byte) { s.network.noteDelivery(s.id, b) }
+func (s *station) Deliver(b []byte) {
+	if s.network.Delivered != nil {
+		s.network.Delivered(s.id, b)
+	}
+	if s.bridge != nil {
+		s.bridge.tap.send(bytes.Clone(b))
+	} else {
+		s.host.receive(b)
+	}
+}
 
 // Wake implements l2mesh.Sink.
 func (s *station) Wake() { s.woken = true }

@@ -37,9 +37,16 @@ type sink struct{ l2mesh.Sink }
 func (s sink) Send(id old.LinkID, b []byte) { s.Sink.Send(l2mesh.LinkID(id), b) }
 
 func (n node) SetHost(now time.Duration, host l2mesh.Host) {
-	n.Node.SetHost(now, old.Host{Protocols: each(host.Protocols, func(p frame.Protocol) oldframe.Protocol {
+	n.Node.SetHost(now, old.Host{Attachment: old.Attachment(host.Attachment), Protocols: each(host.Protocols, func(p frame.Protocol) oldframe.Protocol {
 		return oldframe.Protocol{EtherType: p.EtherType, Tenure: oldframe.Tenure(p.Tenure), Address: p.Address}
 	})})
+}
+
+// RejoinLAN takes the LAN away, so that the SetHost which follows makes the node listen anew.
+func (n node) RejoinLAN(now time.Duration) { n.Node.SetHost(now, old.Host{}) }
+
+func (n node) SawOnLAN(now time.Duration, host frame.MAC, s l2mesh.Sink) {
+	n.Forwarder().SawOnLAN(now, oldframe.MAC(host), sink{s})
 }
 
 func (n node) SetLink(now time.Duration, id l2mesh.LinkID, l l2mesh.Link) {
