@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// A node that oversleeps its deadline by longestOversleep has stood still with the whole process.
+	// A node that oversleeps its deadline by longestOversleep was stalled with the whole process.
 	longestOversleep = 400 * time.Millisecond
 	// drainPeriod is enough to discard all that has queued up meanwhile.
 	drainPeriod = 50 * time.Millisecond

@@ -117,7 +117,7 @@ func TestAUnicastFromTheOtherPartOfASplitMeshCrossesTheLANOnce(t *testing.T) {
 	s.want(twice(wired), to, 2)
 }
 
-// Node 2 changes to the nearer base station. The other stands still from the moment of that one's assert, and
+// Node 2 changes to the nearer base station. The other is stalled from the moment of that one's assert, and
 // the seed decides whether it then reads its TAP or its link first.
 func TestABaseStationThatIsHeldUpInAChangeoverMakesNoDuplicate(t *testing.T) {
 	const former, nearer, roamer = 0, 1, 2

@@ -18,7 +18,7 @@ import (
 var lanSchedules = flag.Uint64("lan-schedules", 30, "number of fault schedules with LANs")
 
 const (
-	// briefPause is the longest that a member may stand still without noticing.
+	// briefPause is the longest that a member may stall without noticing.
 	briefPause = 500 * time.Millisecond
 	// A frame circles if one TAP gets it more than once for each member that a LAN can have.
 	mostCopies = 3
@@ -232,7 +232,7 @@ func (s *lanSchedule) enteredTwice(f *sentFrame, h *host, copies int) bool {
 	return h.lan != nil && elsewhere && copies <= len(origins)
 }
 
-// heldUp reports whether the second copy on a host's LAN is from a member that stood still too briefly to notice.
+// heldUp reports whether the second copy on a host's LAN is from a member that was stalled too briefly to notice.
 func (s *lanSchedule) heldUp(f *sentFrame, h *host, copies int) bool {
 	return copies == 2 && h.lan != nil && slices.ContainsFunc(f.trace, func(e step) bool {
 		return e.verb == crosses && e.host.lan == h.lan && e.at == e.host.briefPauseEnd

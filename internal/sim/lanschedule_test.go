@@ -135,7 +135,7 @@ func (s *lanSchedule) lossy() func() {
 
 func (s *lanSchedule) pause() func() { return s.pauseNode(s.node()) }
 
-// overload has a node stand still several times, too briefly for it to notice.
+// overload has a node stall several times, too briefly for it to notice.
 func (s *lanSchedule) overload(id sim.NodeID) {
 	for at := s.Now(); at < min(s.Now()+2*time.Second, s.end); at += briefPause {
 		s.At(at, func() { s.At(s.Now()+s.upTo(briefPause/2), s.pauseNode(id)) })

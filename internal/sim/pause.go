@@ -8,7 +8,7 @@ const (
 	drainPeriod      = 50 * time.Millisecond
 )
 
-// A backlog is what waits for a daemon that stands still: a queue for each goroutine.
+// A backlog is what waits for a daemon that is stalled: a queue for each goroutine.
 type backlog [4][]func()
 
 // The queues.
@@ -19,7 +19,7 @@ const (
 	hostQueue
 )
 
-// Pause makes a running node stand still, as SIGSTOP does. Its clock, its host and its bridge go on.
+// Pause makes a running node stall, as SIGSTOP does. Its clock, its host and its bridge go on.
 func (n *Network) Pause(id NodeID) {
 	if s := n.stations[id]; s.node != nil && s.paused == nil {
 		s.paused = &backlog{controlQueue: {s.advance}}

@@ -30,7 +30,7 @@ type station struct {
 
 	host       Host
 	bridge     *bridge  // nil without a LAN
-	paused     *backlog // nil unless it stands still
+	paused     *backlog // nil unless it is stalled
 	drainUntil time.Duration
 
 	deadline time.Duration // that the node asked for

@@ -34,7 +34,8 @@ var dropWarnings = [...]struct {
 	reason drop.Reason
 	Warning
 }{
-	{drop.NeighborLimit, warn(LimitReached, "limit reached: more than %d neighbors are in range, and new ones are ignored"+splitAdvice, neighbor.Limit)},
+	{drop.NeighborLimit, warn(LimitReached, "limit reached: more than %d neighbors are in range, or %d other nodes are on this LAN, and new ones are ignored"+splitAdvice,
+		neighbor.Limit, lan.MemberLimit)},
 	{drop.NodeLimit, warn(LimitReached, "limit reached: the route table is full (at most %d nodes), and new routes are ignored"+splitAdvice, routing.NodeLimit)},
 	{drop.ProfileLimit, warn(LimitReached, "limit reached: the nodes' names and addresses exceed the room for them, and new ones are ignored"+splitAdvice)},
 	{drop.HostLimit, warn(LimitReached, "limit reached: more than %d hosts or %d addresses are behind this node, and new ones are not advertised; "+

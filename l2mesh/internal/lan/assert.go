@@ -41,9 +41,9 @@ func (p Pass) mustReassert(node frame.MAC) bool {
 	return !ours && age >= reassertDelay
 }
 
-// holdTime returns how much longer floods wait after an assert of the given age. A member that stands still has not
+// holdTime returns how much longer floods wait after an assert of the given age. A member that is stalled has not
 // read the assert, and will deliver what has queued up. So they wait until each member has sent a beacon since, and
-// its copies have had time to show on the LAN, or until it has stood still for so long that it will drop them.
+// its copies have had time to show on the LAN, or until it has been stalled for so long that it will drop them.
 func (p Pass) holdTime(age time.Duration) time.Duration {
 	if age >= stallPeriod+transit {
 		return 0

@@ -20,11 +20,6 @@ const (
 	AddressLimit = 8192
 	// hostAddressLimit is the most addresses of one host. A further one replaces its oldest.
 	hostAddressLimit = 16
-
-	// hostLife is how long a silent host is kept.
-	hostLife = 10 * time.Minute
-	// addressLife is how long an address is kept after its host last named it.
-	addressLife = 30 * time.Minute
 )
 
 type binding struct {

@@ -7,19 +7,19 @@
 //	           gets a LAN              wins the election
 //	Detached ─────────────► Listening ───────────────────► Designated
 //	                          ▲   │                          ▲     │
-//	     rejoins its LAN, or  │   │                 the other│     │a higher member
-//	     has stood still      │   │                   is gone│     │appears
+//	     rejoins its LAN, or  │   │        the winner leaves │     │ a preferred member
+//	     was stalled          │   │             the election │     │ appears
 //	    (from either role) ───┘   │    loses it              │     ▼
 //	                              └────────────────────────► Backup
 //
-// A node that loses its LAN is Detached again. members.go has beacons and the election, and view.go says who
+// docs/internals/lans.md lists every transition. members.go has beacons and the election, and view.go says who
 // forwards what. Three more rules cover what the election cannot:
 //
 //   - beacon.go: what one member puts on the LAN, no other takes back into the mesh.
 //   - assert.go: if two members think for a moment that they serve a node, only one delivers its floods.
 //   - duplicate.go: a flood that has entered the mesh twice crosses each TAP once.
 //
-// A LAN belongs to the node's goroutine. The data path applies the rules through a Pass. docs/internals/lans.md has examples.
+// A LAN belongs to the node's goroutine. The data path applies the rules through a Pass.
 package lan
 
 import (
@@ -200,7 +200,7 @@ func (l *LAN) Age(now time.Duration, quiet bool) {
 	}
 	// A switch that had forgotten an address would give a member's own frames for it to both of us.
 	if len(l.status.Members) > 0 {
-		l.announcer = announcer{}
+		l.announcer.view = nil
 	}
 }
 

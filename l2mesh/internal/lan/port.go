@@ -100,7 +100,7 @@ func (p Pass) report(add func(*news) bool) {
 // it sees of ours on the LAN into the mesh, and put our floods on the LAN.
 func (p Pass) unsure() bool { return p.Role == Listening || p.stalled() }
 
-// stalled reports whether the process has stood still. What queued up meanwhile may have been carried
+// stalled reports whether the process was stalled. What queued up meanwhile may have been carried
 // by another member.
 func (p Pass) stalled() bool {
 	return len(p.Members) > 0 && p.Now-time.Duration(p.aliveAt.Load()) > stallPeriod

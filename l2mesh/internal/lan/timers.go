@@ -2,7 +2,7 @@ package lan
 
 import "time"
 
-// Every timer of a LAN follows from these three.
+// The timers among members follow from these three.
 const (
 	// beaconInterval is the time between a node's beacons while it has members, who take over when they stop.
 	beaconInterval = 250 * time.Millisecond
@@ -61,4 +61,12 @@ const (
 	takeoverPeriod = 3 * OriginLife
 	// preloadPeriod is long enough to hear every member, even one that has missed our beacons.
 	preloadPeriod = loneBeaconInterval + hostRetry
+)
+
+// Forgetting hosts.
+const (
+	// hostLife is how long a silent host is kept.
+	hostLife = 10 * time.Minute
+	// addressLife is how long an address is kept after its host last named it.
+	addressLife = 30 * time.Minute
 )
