@@ -91,9 +91,9 @@ func (r *remote) challenged() frame.Nonce {
 }
 
 // answer answers the latest probe.
-func (r *remote) answer() *Neighbor {
+func (r *remote) answer() {
 	probes := sent[frame.Probe](r.fixture)
-	return r.say(frame.Answer{Nonce: probes[len(probes)-1].Nonce, Heard: 255})
+	r.say(frame.Answer{Nonce: probes[len(probes)-1].Nonce, Heard: 255})
 }
 
 // shakeHands makes the remote a two-way neighbor.

@@ -93,8 +93,8 @@ func part(tag frame.ProfileTag, items frame.Items, index int) frame.ProfileChunk
 	return version{tag, paged.Of(items)}.chunk(other, index*maxChunk)
 }
 
-func change(base frame.ProfileTag, from, to string) frame.ProfileChunk {
-	c := whole(base+1, named(from).ChangeTo(named(to)))
+func change(base frame.ProfileTag, to string) frame.ProfileChunk {
+	c := whole(base+1, named("first").ChangeTo(named(to)))
 	c.Base = base
 	return c
 }
