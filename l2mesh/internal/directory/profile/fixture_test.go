@@ -93,8 +93,9 @@ func part(tag frame.ProfileTag, items frame.Items, index int) frame.ProfileChunk
 	return version{tag, paged.Of(items)}.chunk(other, index*maxChunk)
 }
 
-func change(base frame.ProfileTag, to string) frame.ProfileChunk {
-	c := whole(base+1, named("first").ChangeTo(named(to)))
+// change renames the profile from "first" to "next".
+func change(base frame.ProfileTag) frame.ProfileChunk {
+	c := whole(base+1, named("first").ChangeTo(named("next")))
 	c.Base = base
 	return c
 }

@@ -19,7 +19,7 @@ func TestATagThatStaysAheadOfTheRouteIsChecked(t *testing.T) {
 		"or much later":        {3*routeLag + time.Second, 3},
 	} {
 		f := newFixture()
-		f.hear(change(firstTag, "next"))
+		f.hear(change(firstTag))
 		f.run(c.lag)
 		f.route(firstTag + 1)
 		f.run(time.Minute)

@@ -17,8 +17,8 @@ func TestACopyGivesWayToALaterVersionOrToTheIncarnationOfTheRoute(t *testing.T) 
 	}{
 		"a later version":             {firstTag, whole(firstTag+1, named("next")), true},
 		"an earlier one":              {firstTag - 1, whole(firstTag-1, named("next")), false},
-		"a change to ours":            {firstTag, change(firstTag, "next"), true},
-		"a change to another":         {firstTag, change(firstTag+1, "next"), false},
+		"a change to ours":            {firstTag, change(firstTag), true},
+		"a change to another":         {firstTag, change(firstTag+1), false},
 		"the route's incarnation":     {unrelated, whole(unrelated, named("next")), true},
 		"an incarnation out of reach": {firstTag, whole(unrelated, named("next")), false},
 	} {
@@ -48,7 +48,7 @@ func TestRequestsSlowDownAndEndWithTheAnswer(t *testing.T) {
 	f := newFixture()
 	f.route(firstTag + 1)
 	f.run(10 * time.Second) // after 0, 0.1, 0.3, 0.7, 1.5, 3.1 and 6.3 s
-	f.hear(change(firstTag, "next"))
+	f.hear(change(firstTag))
 	if f.run(time.Minute); len(f.requests) != 7 {
 		t.Errorf("sent %d requests", len(f.requests))
 	}
@@ -59,7 +59,7 @@ func TestAChangeIsPassedOnOnceUnlessAllHaveHeardIt(t *testing.T) {
 		f := newFixture()
 		f.heardByAll = heardByAll
 		for range 2 {
-			f.hear(change(firstTag, "next"))
+			f.hear(change(firstTag))
 			f.run(time.Second)
 		}
 		if f.sent() != want {
@@ -119,7 +119,7 @@ func TestAllAskersOfALargeProfileGetOneVersion(t *testing.T) {
 
 func TestAForgottenProfileLeavesNothingBehind(t *testing.T) {
 	f := newFixture()
-	f.hear(change(firstTag, "next"))
+	f.hear(change(firstTag))
 	f.route(firstTag + 2)
 	f.hear(part(firstTag+2, large("last"), 1))
 	f.Forget(other)
