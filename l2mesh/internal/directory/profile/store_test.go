@@ -18,7 +18,7 @@ func TestACopyGivesWayToALaterVersionOrToTheIncarnationOfTheRoute(t *testing.T) 
 		"a later version":             {firstTag, whole(firstTag+1, named("next")), true},
 		"an earlier one":              {firstTag - 1, whole(firstTag-1, named("next")), false},
 		"a change to ours":            {firstTag, change(firstTag), true},
-		"a change to another":         {firstTag, change(firstTag+1), false},
+		"a change to another":         {firstTag, change(firstTag + 1), false},
 		"the route's incarnation":     {unrelated, whole(unrelated, named("next")), true},
 		"an incarnation out of reach": {firstTag, whole(unrelated, named("next")), false},
 	} {
