@@ -98,3 +98,16 @@ func PlaceOf(text string, offset int) Place {
 }
 
 func (p Place) String() string { return fmt.Sprintf("line %d, column %d", p.Line, p.Column) }
+
+// NameCharacter mends the message of a parser that has stopped at an offset in a text, and has taken
+// the first byte of a longer character for the whole: a no-break space would be "U+00C2 'Â'".
+func NameCharacter(message, text string, offset int) string {
+	rest := text[max(0, min(offset, len(text))):]
+	at := strings.IndexFunc(rest, func(r rune) bool { return r >= utf8.RuneSelf })
+	if at < 0 || at > 1 { // an escape is reported at its backslash
+		return message
+	}
+	whole, _ := utf8.DecodeRuneInString(rest[at:])
+	first, name := rune(rest[at]), fmt.Sprintf("%#U", whole)
+	return strings.NewReplacer(fmt.Sprintf("%#U", first), name, fmt.Sprintf("%q", first), name).Replace(message)
+}

@@ -19,6 +19,9 @@ type fault struct {
 	do func(*world)
 }
 
+// maxLine bounds a line of a script, without its comment.
+const maxLine = 4096
+
 // word matches a comment, a name in quotes, or a plain word.
 var word = regexp.MustCompile(`#.*|"[^"]*"|[^\s\p{Zs}]+`)
 
@@ -57,6 +60,9 @@ func (s *Scenario) loadScript() error {
 
 // addFault reads "TIME ACTION NODE... SETTING=VALUE...", or a line with nothing but a comment.
 func (s *Scenario) addFault(line string, ids map[string]sim.NodeID) error {
+	if setting, _, _ := strings.Cut(line, "#"); len(setting) > maxLine {
+		return fmt.Errorf(`it is longer than %d bytes; write one fault on each line, like "30s cut 1 2"`, maxLine)
+	}
 	words := slices.DeleteFunc(word.FindAllString(line, -1), func(w string) bool { return w[0] == '#' })
 	if len(words) == 0 {
 		return nil

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -45,13 +46,15 @@ func parseJSON(text string) (value, error) {
 	// With a line end added, the byte at fault is the last one read even if the file stops short.
 	err := json.Unmarshal([]byte(text+"\n"), new(json.RawMessage))
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return value{}, placedError{int(syntax.Offset) - 1, fmt.Errorf("not valid JSON: %w", err)}
+		offset := int(syntax.Offset) - 1
+		return value{}, placedError{offset, errors.New("not valid JSON: " + textfile.NameCharacter(err.Error(), text, offset))}
 	}
 	return value{trimmed, len(text) - len(trimmed)}, err
 }
 
 // absent reports whether the value was left out or is null.
-func (v value) absent() bool   { return v.text == "" || v.text == "null" }
+func (v value) absent() bool   { return v.text == "" || v.isNull() }
+func (v value) isNull() bool   { return v.text == "null" }
 func (v value) isObject() bool { return strings.HasPrefix(v.text, "{") }
 func (v value) isArray() bool  { return strings.HasPrefix(v.text, "[") }
 
@@ -114,6 +117,12 @@ func (v value) name() (string, bool) {
 func (v value) number() (float64, bool) {
 	number, err := strconv.ParseFloat(v.text, 64)
 	return number, err == nil
+}
+
+// quantity returns a finite number that is not negative, which may be in quotes.
+func (v value) quantity() (float64, bool) {
+	number, ok := value{text: strings.Trim(v.text, `" `)}.number()
+	return math.Abs(number), ok && number >= 0 && !math.IsInf(number, 0) // -0 would make an ETX negative
 }
 
 // String returns the start of the value, for an error message.

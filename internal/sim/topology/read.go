@@ -29,7 +29,7 @@ type reader struct {
 	links     map[Pair]int // index in Links
 	costIsETX bool
 
-	selfLinks, repeatedLinks, unusedCosts int
+	selfLinks, repeatedLinks, unusedCosts, unmeasured, halfMeasured int
 }
 
 func newReader() *reader { return &reader{ids: map[string]NodeID{}, links: map[Pair]int{}} }
@@ -67,6 +67,8 @@ func (r *reader) read(text string) error {
 	}
 	r.note(r.selfLinks, "links from a node to itself, left out")
 	r.note(r.repeatedLinks, "further links of a pair, of which the best is kept")
+	r.note(r.unmeasured, "links whose quality is null, left out")
+	r.note(r.halfMeasured, "links with a null quality one way, taken to be as the other way")
 	r.note(r.unusedCosts, `links taken as lossless, because "metric" does not say that their cost is ETX`)
 	return nil
 }

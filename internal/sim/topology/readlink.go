@@ -1,12 +1,17 @@
 package topology
 
 import (
+	"errors"
 	"fmt"
 	"math"
 )
 
 func (r *reader) readLink(index int, v value) error {
 	link, err := r.parseLink(v)
+	if errors.Is(err, errUnmeasured) {
+		r.unmeasured++
+		return nil
+	}
 	if err != nil {
 		return fmt.Errorf("link %d: %w", index+1, err)
 	}
@@ -52,41 +57,55 @@ func (r *reader) parseLink(v value) (Link, error) {
 	if l.B, err = r.node(v, fields, "target"); err != nil {
 		return Link{}, err
 	}
-	usual, err := r.deliveryByCost(fields["cost"])
-	if err != nil {
-		return Link{}, err
-	}
-	if l.AB, err = parseChannel(fields, "source_tq", usual); err != nil {
-		return Link{}, err
-	}
-	l.BA, err = parseChannel(fields, "target_tq", usual)
+	l.AB, l.BA, err = r.parseQuality(fields)
 	return l, err
 }
 
-// deliveryByCost returns the delivery which, in both directions, gives a NetJSON link its ETX.
-func (r *reader) deliveryByCost(cost value) (float64, error) {
-	if cost.absent() {
-		return 1, nil
-	}
+// errUnmeasured is for a link that has nothing but null for its quality.
+var errUnmeasured = errors.New("unmeasured")
+
+// parseQuality returns a link's two directions. A quality that is left out is perfect, as in a map drawn
+// by hand. One that is null was not measured, and is taken from whatever was.
+func (r *reader) parseQuality(fields map[string]value) (ab, ba Channel, err error) {
+	source, target, cost := fields["source_tq"], fields["target_tq"], fields["cost"]
 	if !r.costIsETX {
-		r.unusedCosts++
-		return 1, nil
+		if !cost.absent() {
+			r.unusedCosts++
+		}
+		cost = value{}
 	}
-	etx, ok := cost.number()
-	if !ok || etx < 0 {
-		return 0, cost.errorf(`"cost" must be an ETX, a number like 1.5, but is %v`, cost)
+	usual := 1.0
+	switch {
+	case !cost.absent():
+		etx, ok := cost.quantity()
+		if !ok {
+			return ab, ba, cost.errorf(`"cost" must be an ETX, a number like 1.5, but is %v`, cost)
+		}
+		usual = 1 / math.Sqrt(max(1, etx)) // which, in both directions, gives that ETX
+	case source.absent() && target.absent() && (source.isNull() || target.isNull() || cost.isNull()):
+		return ab, ba, errUnmeasured
 	}
-	return 1 / math.Sqrt(max(1, etx)), nil
+	if ab, err = parseChannel(source, "source_tq", usual); err != nil {
+		return ab, ba, err
+	}
+	ba, err = parseChannel(target, "target_tq", usual)
+	switch {
+	case !cost.absent():
+	case source.isNull():
+		ab, r.halfMeasured = ba, r.halfMeasured+1
+	case target.isNull():
+		ba, r.halfMeasured = ab, r.halfMeasured+1
+	}
+	return ab, ba, err
 }
 
-func parseChannel(fields map[string]value, key string, usual float64) (Channel, error) {
-	v := fields[key]
+func parseChannel(v value, key string, usual float64) (Channel, error) {
 	if v.absent() {
 		return Delivering(usual), nil
 	}
-	delivery, ok := v.number()
-	if !ok || delivery < 0 || delivery > 1 {
+	delivery, ok := v.quantity()
+	if !ok || delivery > 1 {
 		return Channel{}, v.errorf("%q must be a number from 0 to 1, but is %v", key, v)
 	}
-	return Delivering(math.Abs(delivery)), nil // -0 would make the ETX negative
+	return Delivering(delivery), nil
 }

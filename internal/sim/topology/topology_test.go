@@ -58,11 +58,31 @@ func TestAMapWithTheFlawsOfRealOnes(t *testing.T) {
 		"nodes": [{"id": 1}, {"id": "alone"}, {"id": 1}]}`)
 	want := Topology{
 		Nodes: []Node{{Name: "1"}, {Name: "alone"}, {Name: "b"}, {Name: "c"}},
-		Links: []Link{{2, 0, Delivering(0.5), Delivering(1)}, {3, 0, Delivering(1), Delivering(0)}},
-		Notes: []string{"links from a node to itself, left out: 1", "further links of a pair, of which the best is kept: 2"},
+		Links: []Link{{2, 0, Delivering(0.5), Delivering(0.5)}, {3, 0, Delivering(1), Delivering(0)}},
+		Notes: []string{
+			"links from a node to itself, left out: 1", "further links of a pair, of which the best is kept: 2",
+			"links with a null quality one way, taken to be as the other way: 1",
+		},
 	}
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Error(err, diff)
+	}
+}
+
+func TestAQualityMayBeInQuotesAndNullIsNotPerfect(t *testing.T) {
+	for fields, want := range map[string][]Link{
+		`"source_tq": "0.9", "target_tq": " 0.5"`: {{0, 1, Delivering(0.9), Delivering(0.5)}},
+		`"source_tq": null, "target_tq": 0.25`:    {{0, 1, Delivering(0.25), Delivering(0.25)}},
+		`"source_tq": null, "cost": "4"`:          {{0, 1, Delivering(0.5), Delivering(0.5)}},
+		`"source_tq": 0.25`:                       {{0, 1, Delivering(0.25), Delivering(1)}},
+		`"source_tq": null, "target_tq": null`:    nil,
+		`"source_tq": null`:                       nil,
+		`"cost": null`:                            nil,
+	} {
+		got, err := read(t, `{"metric": "etx", "links": [{"source": 1, "target": 2, `+fields+`}]}`)
+		if !cmp.Equal(want, got.Links) || err != nil || want == nil && !cmp.Equal(got.Notes, []string{"links whose quality is null, left out: 1"}) {
+			t.Errorf("%s: got %+v, %v", fields, got, err)
+		}
 	}
 }
 
@@ -88,14 +108,16 @@ func TestErrorsNameThePlace(t *testing.T) {
 		`{"links": {}}`:             `line 1, column 11: "links" must be an array`,
 		`{"links": []}`:             "line 1, column 11: there are no nodes",
 		`{"nodes": 3, "links": []}`: `line 1, column 11: "nodes" must be an array`,
-		`{"nodes": [{"id": "é"}, {}], "links": []}`:              `line 1, column 25: node 2: "id" must be`,
-		`{"nodes": [{"mac": "a"}], "links": []}`:                 `line 1, column 12: node 1: "id" must be a number or a name, but is missing; to save a running mesh`,
-		start + "]}":                                             "line 3, column 1: not valid JSON",
-		start + `{"source": 1`:                                   "line 3, column 13: not valid JSON",
-		start + `  {"source": 1}]}`:                              `line 3, column 3: link 2: "target" must be a number or a name, but is missing`,
-		start + `[1, 2]]}`:                                       "line 3, column 1: link 2: must be an object",
-		start + `{"source": 1, "target": 3, "source_tq": 255}]}`: `line 3, column 41: link 2: "source_tq" must be a number from 0 to 1, but is 255`,
-		start + `{"source": 1, "target": 3, "target_tq": "1"}]}`: `line 3, column 41: link 2: "target_tq" must be`,
+		`{"nodes": [{"id": "é"}, {}], "links": []}`:                `line 1, column 25: node 2: "id" must be`,
+		`{"nodes": [{"mac": "a"}], "links": []}`:                   `line 1, column 12: node 1: "id" must be a number or a name, but is missing; to save a running mesh`,
+		start + "]}":                                               "line 3, column 1: not valid JSON",
+		start + `{"source": 1`:                                     "line 3, column 13: not valid JSON",
+		start + `  {"source": 1}]}`:                                `line 3, column 3: link 2: "target" must be a number or a name, but is missing`,
+		start + `[1, 2]]}`:                                         "line 3, column 1: link 2: must be an object",
+		start + `{"source": 1, "target": 3, "source_tq": 255}]}`:   `line 3, column 41: link 2: "source_tq" must be a number from 0 to 1, but is 255`,
+		start + `{"source": 1, "target": 3, "target_tq": "NaN"}]}`: `line 3, column 41: link 2: "target_tq" must be`,
+		start + "\u00a0{}]}":                                       "line 3, column 1: not valid JSON: invalid character U+00A0",
+		start + "{“source”: 1}]}":                                  "line 3, column 2: not valid JSON: invalid character U+201C '“'",
 	} {
 		if _, err := read(t, text); err == nil || !strings.Contains(err.Error(), "map.json: "+want) {
 			t.Errorf("%s\ngot  %v\nwant %s", text, err, want)
