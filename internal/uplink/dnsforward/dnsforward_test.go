@@ -109,6 +109,28 @@ func TestAnAnswerThatIsCutSaysSo(t *testing.T) {
 	}
 }
 
+func TestOurOwnAnswersHaveEDNSIfTheQueryHas(t *testing.T) {
+	f := start(t)
+	for _, kind := range []dnsmessage.Type{dnsmessage.TypeA, dnsmessage.TypeAXFR} {
+		for _, dnssec := range []bool{false, true} {
+			var m, answer dnsmessage.Message
+			must(t, m.Unpack(query(t, kind)))
+			m.Additionals = []dnsmessage.Resource{{Body: &dnsmessage.OPTResource{}}}
+			must(t, m.Additionals[0].Header.SetEDNS0(1232, 0, dnssec))
+			b, err := m.Pack()
+			must(t, err)
+			must(t, answer.Unpack(f.answer(t.Context(), "udp", b)))
+			if got := answer.Additionals; len(got) != 1 || got[0].Header.Type != dnsmessage.TypeOPT || got[0].Header.DNSSECAllowed() != dnssec {
+				t.Errorf("%v, DNSSEC %t: got %+v", kind, dnssec, got)
+			}
+		}
+		var plain dnsmessage.Message
+		if must(t, plain.Unpack(f.answer(t.Context(), "udp", query(t, kind)))); len(plain.Additionals) != 0 {
+			t.Errorf("%v without EDNS: got %+v", kind, plain.Additionals)
+		}
+	}
+}
+
 func TestMalformedAndForeignQueriesAreDropped(t *testing.T) {
 	f := start(t, resolver(t, dnsmessage.RCodeSuccess))
 	conn := dial(t, nil, f.udp.LocalAddr())

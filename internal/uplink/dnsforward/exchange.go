@@ -23,27 +23,47 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 		f.config.Dropped.Add(1)
 		return nil
 	}
+	edns := answerEDNS(&parser)
 	// A resolver on loopback would take these for the machine's own, and may trust them.
 	if question.Type == dnsmessage.TypeAXFR || question.Type == typeIXFR {
-		return emptyAnswer(header, question, dnsmessage.RCodeRefused, false)
+		return emptyAnswer(header, question, edns, dnsmessage.RCodeRefused, false)
 	}
 	for _, server := range f.config.Resolvers() {
 		answer, code := ask(ctx, network, server, query, header.ID)
 		if network == "udp" && len(answer) > maxDatagram {
-			return emptyAnswer(header, question, code, true)
+			return emptyAnswer(header, question, edns, code, true)
 		}
 		if code != dnsmessage.RCodeServerFailure && code != dnsmessage.RCodeRefused {
 			return answer
 		}
 	}
-	return emptyAnswer(header, question, dnsmessage.RCodeServerFailure, false)
+	return emptyAnswer(header, question, edns, dnsmessage.RCodeServerFailure, false)
 }
 
 const typeIXFR dnsmessage.Type = 251
 
-func emptyAnswer(query dnsmessage.Header, question dnsmessage.Question, code dnsmessage.RCode, truncated bool) []byte {
+// answerEDNS reads the rest of a query, and returns an OPT record if that has one. Without it, the
+// client would conclude that we do not know EDNS (RFC 6891, section 7).
+func answerEDNS(query *dnsmessage.Parser) []dnsmessage.Resource {
+	if query.SkipAllQuestions() != nil || query.SkipAllAnswers() != nil || query.SkipAllAuthorities() != nil {
+		return nil
+	}
+	for {
+		header, err := query.AdditionalHeader()
+		if err != nil || query.SkipAdditional() != nil {
+			return nil
+		}
+		if header.Type == dnsmessage.TypeOPT {
+			opt := dnsmessage.Resource{Body: &dnsmessage.OPTResource{}}
+			_ = opt.Header.SetEDNS0(maxDatagram, dnsmessage.RCodeSuccess, header.DNSSECAllowed()) // which never fails
+			return []dnsmessage.Resource{opt}
+		}
+	}
+}
+
+func emptyAnswer(query dnsmessage.Header, question dnsmessage.Question, edns []dnsmessage.Resource, code dnsmessage.RCode, truncated bool) []byte {
 	header := dnsmessage.Header{ID: query.ID, Response: true, Truncated: truncated, RecursionDesired: query.RecursionDesired, RecursionAvailable: true, RCode: code}
-	b, _ := (&dnsmessage.Message{Header: header, Questions: []dnsmessage.Question{question}}).Pack() // nil is no answer
+	b, _ := (&dnsmessage.Message{Header: header, Questions: []dnsmessage.Question{question}, Additionals: edns}).Pack() // nil is no answer
 	return b
 }
 

@@ -15,6 +15,7 @@ func FuzzQuery(f *testing.F) {
 	for _, question := range []string{"\x07example\x00\x00\x01\x00\x01", "\x00\x00\xfc\x00\x01", "\xc0\x0c\x00\x01\x00\x01"} {
 		f.Add([]byte(header + question))
 	}
+	f.Add([]byte(header[:11] + "\x01\x00\x00\x01\x00\x01" + "\x00\x00\x29\x04\xd0\x00\x00\x80\x00\x00\x00")) // with EDNS
 	forwarder := &Forwarder{config: Config{Resolvers: func() []netip.AddrPort { return nil }, Dropped: new(atomic.Uint64)}}
 	f.Fuzz(func(t *testing.T, query []byte) {
 		answer := forwarder.answer(t.Context(), "udp", query)
