@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -38,12 +39,23 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	case err == nil, errors.As(err, &status):
 	case ran:
 		status = exitFailure
-		fmt.Fprintf(stderr, "l2mesh: %s\n", text.Escape(err.Error()))
+		fmt.Fprintf(stderr, "l2mesh: %s\n", errorLine(err))
 	default:
 		status = exitUsage
-		fmt.Fprintf(stderr, "l2mesh: %s (see \"%s --help\")\n", text.Escape(err.Error()), cmd.CommandPath())
+		fmt.Fprintf(stderr, "l2mesh: %s (see \"%s --help\")\n", errorLine(err), cmd.CommandPath())
 	}
 	return int(status)
+}
+
+// errorLine leaves out the middle of an error that quotes a long input. The place is at its start, and
+// the remedy at its end.
+func errorLine(err error) string {
+	const kept = 600
+	s := err.Error()
+	if len(s) > 2*kept {
+		s = strings.ToValidUTF8(s[:kept]+" ... "+s[len(s)-kept:], "")
+	}
+	return text.Escape(s)
 }
 
 // prepare makes each command in a tree set ran when its work begins, and makes each that only

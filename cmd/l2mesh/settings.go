@@ -150,15 +150,20 @@ func (s *settings) given(key string) bool {
 // validate names the line of the file that is at fault, if one is.
 func (s *settings) validate() error {
 	err := s.Validate()
+	if errors.Is(err, daemon.ErrNoInterface) && s.path != "" {
+		return fmt.Errorf(`%s names no interface; add a line such as: interfaces = ["wlan0"]`, s.path)
+	}
+	return s.blame(err)
+}
+
+// blame puts the file's line in front of an error about a setting that comes from there.
+func (s *settings) blame(err error) error {
 	if invalid, ok := errors.AsType[daemon.Invalid](err); ok {
 		for _, key := range invalid.Keys {
 			if setting, ok := s.source(key); ok {
 				return setting.Blame(err)
 			}
 		}
-	}
-	if err != nil && s.path != "" && len(s.Interfaces) == 0 {
-		return fmt.Errorf(`%s names no interface; add a line such as: interfaces = ["wlan0"]`, s.path)
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -99,7 +100,10 @@ func TestAFaultInAFileNamesItsLineAndTheFix(t *testing.T) {
 		"[l2mesh]\nmesh = 'a'":    `did you mean "mesh"`,
 		"[settings]\nmesh = 'a'":  "no [heading]",
 		"[node]\nlinks = ['a']":   "above every [heading]",
-		"mesh =\u00a0'camp'":      "retype the spaces",
+		"mesh =\u00a0'camp'":      "U+00A0 at start of value; retype the spaces",
+		"mesh\u00a0= 'camp'":      "retype the spaces",
+		"\u200bmesh = 'camp'":     "U+200B",
+		"mesh = Ölhof":            "U+00D6 'Ö'",
 		`no-default-route = True`: "no-default-route = true",
 		`mesh = camp`:             `mesh = "camp"`,
 		`ip = 10.0.0.1/24`:        `ip = "10.0.0.1/24"`,
@@ -124,8 +128,35 @@ func TestAFaultInAFileNamesItsLineAndTheFix(t *testing.T) {
 			t.Errorf("%s: got status %d and %s; want line 3 and %s", line, status, errs, want)
 		}
 	}
-	if status, _, errs := check(t, t.TempDir(), "interfaces = ['a']\nkey-file = 'none.key'"); status != 1 || !strings.Contains(errs, "none.key") {
+	if status, _, errs := check(t, t.TempDir(), "interfaces = ['a']\nkey-file = 'none.key'"); status != 1 || !containsInOrder(errs, "line 2: ", "none.key") {
 		t.Errorf("without the key file: got status %d and %s", status, errs)
+	}
+}
+
+func containsInOrder(s, first, second string) bool {
+	_, rest, found := strings.Cut(s, first)
+	return found && strings.Contains(rest, second)
+}
+
+func TestAHugeFileIsRefusedInOneShortLineUnlessItIsComments(t *testing.T) {
+	var keys strings.Builder
+	for i := range 100_000 {
+		fmt.Fprintf(&keys, "key%d = 1\n", i)
+	}
+	for name, c := range map[string]struct{ file, want string }{
+		"many keys":    {keys.String(), "exceed 64 KiB"},
+		"a huge line":  {"mesh = " + strings.Repeat("a ", 10<<20), "exceed 64 KiB"},
+		"deep nesting": {"mesh = " + strings.Repeat("[", 20<<20), "exceed 64 KiB"},
+		"a long value": {"protocol = '" + strings.Repeat("a", 60<<10) + "'", "dsdv-classic"},
+	} {
+		status, _, errs := check(t, t.TempDir(), c.file, "wlan0")
+		if status != 2 || len(errs) > 2000 || !containsInOrder(errs, "l2mesh.toml, line ", c.want) {
+			t.Errorf("%s: got status %d and %d bytes: %.300s", name, status, len(errs), errs)
+		}
+	}
+	comments := strings.Repeat("  # mesh = 'old'\n\n", 50_000) + "mesh = 'camp' # " + strings.Repeat("-", 100<<10)
+	if status, got, errs := check(t, t.TempDir(), comments, "wlan0"); status != 0 || !strings.Contains(got, `mesh = "camp"`) {
+		t.Errorf("with many comments: got status %d and %s", status, errs)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 	"github.com/l2mesh/l2mesh/internal/sim/study"
+	"github.com/l2mesh/l2mesh/internal/sim/topology"
 )
 
 func newSimCommand() *cobra.Command {
@@ -48,6 +49,7 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
 			return s.Check()
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			noteIdleFlags(cmd, s)
 			return s.Run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
@@ -112,5 +114,24 @@ func wifiDefaults(f *pflag.FlagSet, s *study.Study) {
 	}
 	if !f.Changed("delay") {
 		s.Delay = scenario.WiFiDelay
+	}
+}
+
+// noteIdleFlags names each flag that was given and that the others leave without effect.
+func noteIdleFlags(cmd *cobra.Command, s study.Study) {
+	spec, _ := topology.ParseSpec(s.Topology) // checked before
+	_, scattered := spec.Scattered()
+	moving, flowing := s.Movement.MaxSpeed > 0, s.Flows > 0 || len(s.Faults) > 0 || s.FaultFile != ""
+	for _, flag := range []struct {
+		name, needs string
+		used        bool
+	}{
+		{"range", "--topology random:N", scattered},
+		{"min-speed", "--speed", moving}, {"pause", "--speed", moving},
+		{"rate", "--flows", flowing}, {"size", "--flows", flowing},
+	} {
+		if cmd.Flags().Changed(flag.name) && !flag.used {
+			cmd.PrintErrf("l2mesh: --%s has no effect without %s\n", flag.name, flag.needs)
+		}
 	}
 }

@@ -145,12 +145,13 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		"--topology line:1 --flows 1":           {exitFailure, "at least two nodes"},
 		"--topology missing.json":               {exitFailure, "cannot read missing.json"},
 		"--faults map.json":                     {exitFailure, "map.json: line 1"},
+		"--fault " + strings.Repeat("x", 1<<20): {exitFailure, "longer than 4096 bytes"},
 		"--report missing/page.html":            {exitFailure, "cannot write missing/page.html"},
 		"--topology map.json --report map.json": {exitFailure, "would be overwritten"},
 	} {
 		status, stdout, stderr := run(t, "sim "+flags)
-		if status != int(want.status) || stdout != "" || !strings.Contains(stderr, want.message) || strings.Count(stderr, "\n") != 1 {
-			t.Errorf("%s: status %d, %q", flags, status, stderr)
+		if status != int(want.status) || stdout != "" || !strings.Contains(stderr, want.message) || strings.Count(stderr, "\n") != 1 || len(stderr) > 2000 {
+			t.Errorf("%.80s: status %d, %.2000q", flags, status, stderr)
 		}
 	}
 }
@@ -163,5 +164,23 @@ func TestAnInterruptedSimKeepsTheOldReport(t *testing.T) {
 	page, _ := os.ReadFile("page.html")
 	if files, _ := filepath.Glob("*"); status != int(exitFailure) || string(page) != "old" || len(files) != 1 {
 		t.Errorf("status %d, page %q, files %v", status, page, files)
+	}
+}
+
+func TestSimNamesEachFlagThatHasNoEffect(t *testing.T) {
+	for flags, want := range map[string]string{
+		"--topology random:3 --pause 5s":             "--pause has no effect without --speed",
+		"--topology random:3 --min-speed 2":          "--min-speed has no effect without --speed",
+		"--topology ring:3 --range 100":              "--range has no effect without --topology random:N",
+		"--topology ring:3 --rate 9":                 "--rate has no effect without --flows",
+		"--topology ring:3 --size 99":                "--size has no effect without --flows",
+		"--topology ring:3 --size 99 --flows 1":      "",
+		"--topology random:3 --pause 5s --speed 2":   "",
+		"--topology random:3 --range 99 --area 9x9 ": "",
+	} {
+		status, _, stderr := run(t, "sim --duration 2s "+flags)
+		if status != 0 || !strings.Contains(stderr, want) || (stderr == "") != (want == "") {
+			t.Errorf("%s: status %d, %q", flags, status, stderr)
+		}
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/internal/cli/configfile"
-	"github.com/l2mesh/l2mesh/internal/cli/keyfile"
 	"github.com/l2mesh/l2mesh/internal/daemon"
 )
 
@@ -46,7 +45,7 @@ says goodbye and undoes what it changed on this host.`,
 		signal.Ignore(syscall.SIGPIPE)
 		log, flush := daemon.NewLog(cmd.ErrOrStderr(), s.level)
 		defer flush()
-		return daemon.Run(cmd.Context(), s.Config, version(), log)
+		return s.blame(daemon.Run(cmd.Context(), s.Config, version(), log))
 	}
 	return cmd
 }
@@ -54,8 +53,8 @@ says goodbye and undoes what it changed on this host.`,
 // checkSettings prints a file that means the same wherever it is saved.
 func checkSettings(w io.Writer, s *settings) (err error) {
 	if s.KeyFile != "" {
-		if _, err := keyfile.Read(s.KeyFile, s.Mesh); err != nil {
-			return err
+		if _, err := s.ReadKeys(); err != nil {
+			return s.blame(err)
 		}
 		if s.KeyFile, err = filepath.Abs(s.KeyFile); err != nil {
 			return err

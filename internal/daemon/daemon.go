@@ -80,7 +80,9 @@ func Run(ctx context.Context, config Config, version string, log *slog.Logger) e
 	keys, err := d.readKeys()
 	var page net.Listener
 	if err == nil && config.HTTP.IsValid() {
-		page, err = config.HTTP.Listen(ctx)
+		if page, err = config.HTTP.Listen(ctx); err != nil {
+			err = invalid("http", "%w", err)
+		}
 	}
 	if err != nil {
 		return errors.Join(err, listener.Close())

@@ -54,8 +54,17 @@ func (d *daemon) readKeys() (r *keyReader, err error) {
 	if err := hideMemory(); err != nil {
 		return nil, err
 	}
-	d.keyring.keys, err = keyfile.Read(r.path, r.mesh)
+	d.keyring.keys, err = d.config.ReadKeys()
 	return r, err
+}
+
+// ReadKeys reads the key file. Its error is an Invalid.
+func (c Config) ReadKeys() ([]l2mesh.Key, error) {
+	keys, err := keyfile.Read(c.KeyFile, c.Mesh)
+	if err != nil {
+		return nil, invalid("key-file", "%w", err)
+	}
+	return keys, nil
 }
 
 // logSealing says, once, who can join.

@@ -2,8 +2,11 @@ package daemon
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
+	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"unicode"
@@ -18,7 +21,10 @@ import (
 // maxInterfaces bounds the links of one node.
 const maxInterfaces = 64
 
-// An Invalid is a fault in a Config.
+// ErrNoInterface is the fault of a Config with no link.
+var ErrNoInterface = errors.New("no interface given; name one that reaches the other nodes, as in: sudo l2mesh up wlan0")
+
+// An Invalid is a fault in a Config, or in what it names.
 type Invalid struct {
 	// Keys names the flags that have a part in it, and the links as "interfaces".
 	Keys []string
@@ -30,9 +36,28 @@ func invalid(keys, format string, args ...any) error {
 	return Invalid{strings.Fields(keys), fmt.Errorf(format, args...)}
 }
 
-// Validate returns the first thing that is wrong with c on any machine, as an Invalid.
+// Validate returns the first thing that is wrong with c: an Invalid, or ErrNoInterface.
 func (c Config) Validate() error {
-	return cmp.Or(c.validateNode(), c.validateWiFi(), c.validateLAN(), c.validateLinks())
+	return cmp.Or(c.validateNames(), c.validateNode(), c.validateWiFi(), c.validateLAN(), c.validateLinks())
+}
+
+// validateNames refuses an address in place of an interface, which would be waited for in vain.
+func (c Config) validateNames() error {
+	for _, given := range []struct {
+		keys  string
+		names []string
+	}{{"interfaces", c.Interfaces}, {"gateway", []string{c.Gateway}}, {"base-station bridge", []string{c.lan()}}} {
+		for _, name := range given.names {
+			address, _, _ := strings.Cut(name, "/")
+			if _, err := netip.ParseAddr(address); err != nil {
+				continue
+			}
+			if _, err := net.InterfaceByName(name); err != nil { // Linux allows such a name
+				return invalid(given.keys, `%s is an IP address, and l2mesh works on interfaces; name one such as eth0, as "ip link" lists them`, name)
+			}
+		}
+	}
+	return nil
 }
 
 func (c Config) validateNode() error {
@@ -85,7 +110,7 @@ func (c Config) validateLAN() error {
 func (c Config) validateLinks() error {
 	const key = "interfaces"
 	if len(c.Interfaces) == 0 {
-		return invalid("", "no interface given; name one that reaches the other nodes, as in: sudo l2mesh up wlan0")
+		return ErrNoInterface
 	}
 	if len(c.Interfaces) > maxInterfaces {
 		return invalid(key, "%d interfaces given; name at most %d", len(c.Interfaces), maxInterfaces)

@@ -50,6 +50,9 @@ func Read(path string) ([]Setting, error) {
 }
 
 func parse(path, text string) ([]Setting, error) {
+	if err := checkSize(path, text); err != nil {
+		return nil, err
+	}
 	var values map[string]any
 	if err := toml.Unmarshal([]byte(text), &values); err != nil {
 		return nil, explainSyntax(path, text, err)
@@ -62,6 +65,22 @@ func parse(path, text string) ([]Setting, error) {
 		}
 	}
 	return settings, nil
+}
+
+// maxSize bounds a file's settings, without its comments. The decoder's time grows with the square of the keys.
+const maxSize = 64 << 10
+
+func checkSize(path, text string) error {
+	size, number := 0, 0
+	for line := range strings.Lines(text) {
+		if before, _, _ := strings.Cut(line, "#"); strings.Count(before, `"`)%2 == 0 && strings.Count(before, "'")%2 == 0 {
+			line = before
+		}
+		if size, number = size+len(strings.TrimSpace(line)), number+1; size > maxSize {
+			return Setting{path: path, line: number}.Blame(fmt.Errorf("the settings exceed %d KiB; check that it is the right file", maxSize>>10))
+		}
+	}
+	return nil
 }
 
 // places returns the top-level keys of a valid file, each with its first line.
@@ -130,10 +149,11 @@ func explainSyntax(path, text string, err error) error {
 	if !ok {
 		return fmt.Errorf(`%s: %w; write each key once, like: mesh = "camp"`, path, err)
 	}
-	number, _ := syntax.Position()
+	number, column := syntax.Position()
 	lines := strings.Split(text, "\n")
-	problem := strings.TrimPrefix(err.Error(), "toml: ")
-	return Setting{path: path, line: number}.Blame(fmt.Errorf("%s; %s", problem, advise(lines[min(max(number, 1), len(lines))-1], problem)))
+	line := lines[min(max(number, 1), len(lines))-1]
+	problem := textfile.NameCharacter(strings.TrimPrefix(err.Error(), "toml: "), line, column-1)
+	return Setting{path: path, line: number}.Blame(fmt.Errorf("%s; %s", problem, advise(line, problem)))
 }
 
 // advise guesses what was meant by a line that is not TOML.
@@ -146,7 +166,7 @@ func advise(line, problem string) string {
 		return "keep only one of them"
 	case strings.ContainsAny(line, "“”‘’„"):
 		return `use straight quotes: "`
-	case strings.ContainsFunc(line, func(r rune) bool { return r != ' ' && unicode.Is(unicode.Zs, r) }):
+	case strings.ContainsFunc(line, func(r rune) bool { return r != ' ' && unicode.In(r, unicode.Zs, unicode.Cf) }):
 		return "retype the spaces in this line, since one is a no-break or other special space"
 	case lower != value && (lower == "true" || lower == "false"):
 		return fmt.Sprintf("write it in lower case: %s = %s", key, lower)
