@@ -8,10 +8,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"net/netip"
-	"os"
-	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -51,33 +47,15 @@ func Handler(node control.Reporter) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", newPage(node))
 	mux.Handle("GET /metrics", newMetrics(node))
-	names := ownNames()
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		if !isOurs(request.Host, names) {
-			http.Error(w, fmt.Sprintf("This node does not answer to %q. Use its IP address.", request.Host), http.StatusForbidden)
+		if !isOurs(request.Host, ownNames) {
+			http.Error(w, fmt.Sprintf("This node does not answer to %q. Use its IP address, or add that name beside its host name in its /etc/hosts.", request.Host), http.StatusForbidden)
 			return
 		}
 		ctx, cancel := context.WithTimeout(request.Context(), workTimeout)
 		defer cancel()
 		mux.ServeHTTP(w, request.WithContext(ctx))
 	})
-}
-
-func ownNames() []string {
-	name, _ := os.Hostname() // without one, the others are left
-	name = strings.ToLower(name)
-	short, _, _ := strings.Cut(name, ".")
-	return []string{"localhost", name, short, short + ".local"}
-}
-
-// isOurs keeps another site from reading the page through a visitor's browser, by pointing a name of
-// its own at our address.
-func isOurs(host string, names []string) bool {
-	if bare, _, err := net.SplitHostPort(host); err == nil {
-		host = bare
-	}
-	_, notIP := netip.ParseAddr(strings.Trim(host, "[]"))
-	return notIP == nil || host != "" && slices.Contains(names, strings.ToLower(strings.TrimSuffix(host, ".")))
 }
