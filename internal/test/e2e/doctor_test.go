@@ -177,6 +177,19 @@ func TestTheDoctorsRemediesMendWhatItFinds(t *testing.T) {
 	got.expect(doctor.OK, "subnet")
 }
 
+func TestTheDoctorAdvisesNoMTUThatALinkCannotHave(t *testing.T) {
+	a := newWorld(t).machine("A")
+	a.run("ip link add eth0 mtu 1450 type veth peer far")
+	a.run("ip link add tunnel type vxlan id 7 dev eth0 dstport 4789")
+	a.run("ip link add child link eth0 type macvlan")
+	if advice := a.doctor("tunnel").expect(doctor.Warning, "mtu", "MTU 1400", "path under it"); strings.Contains(advice, "ip link set") {
+		t.Error(advice)
+	}
+	a.follow(a.doctor("child").expect(doctor.Warning, "mtu", "no more than eth0"))
+	a.follow(a.doctor("child").expect(doctor.Warning, "mtu", "set child"))
+	a.doctor("child").expect(doctor.OK, "mtu", "no frame is fragmented")
+}
+
 func TestTheDoctorFindsWhatTheProcessLacks(t *testing.T) {
 	a := newWorld(t).machine("A")
 	without := func(capabilities string) findings {

@@ -1,21 +1,15 @@
 package doctor
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/link/manager"
 )
-
-// smallMTU is that below which even a clamped TCP segment is fragmented, and a running node warns.
-const smallMTU = 640
 
 func (e *exam) findLinks() {
 	if e.guessed = len(e.Interfaces) == 0; e.guessed {
@@ -44,29 +38,6 @@ func (e *exam) checkLinks() {
 			e.fault(l.Problem)
 		default:
 			e.note(OK, "%s is up", l.Name)
-		}
-	}
-}
-
-func (e *exam) checkMTUs() {
-	whole := hostconf.MTU + frame.EthernetHeaderLen + frame.UnicastHeaderLen
-	if e.KeyFile != "" || e.running != nil && e.running.Sealed {
-		whole = hostconf.MTU + frame.EthernetHeaderLen + frame.SealedUnicastHeaderLen + frame.TagLen
-	}
-	for _, l := range e.links {
-		raise := fmt.Sprintf("sudo ip link set %s mtu %d", l.Name, whole)
-		switch {
-		case l.MTU == 0:
-		case l.MTU < whole && e.willJoin(l):
-			e.note(OK, "%s has MTU %d, which %s raises if the card allows it", l.Name, l.MTU, e.WiFi().Mode.Flag())
-		case l.MTU < smallMTU:
-			e.fault(fmt.Errorf("%s has MTU %d, so most frames are fragmented; on every node run: %s", l.Name, l.MTU, raise))
-		case l.MTU < hostconf.MTU:
-			e.note(Warning, "%s has MTU %d, so large frames other than TCP are fragmented; on every node run: %s", l.Name, l.MTU, raise)
-		case l.MTU < whole:
-			e.note(OK, "%s has MTU %d; with %d, full-size UDP would travel in one piece too", l.Name, l.MTU, whole)
-		default:
-			e.note(OK, "%s has MTU %d, so no frame is fragmented", l.Name, l.MTU)
 		}
 	}
 }
