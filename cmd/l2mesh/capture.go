@@ -75,6 +75,9 @@ func runCapture(cmd *cobra.Command, client control.Client, o captureOptions) err
 		out, finish = file, file.Close
 	}
 	signal.Ignore(syscall.SIGPIPE) // closing Wireshark is a way to stop
+	if o.Decrypted && status.Sealed {
+		cmd.PrintErrln("Only this node's own traffic is decrypted. To read what it relays, capture where that starts or ends.")
+	}
 	cmd.PrintErrf("Capturing on %s; Ctrl-C stops.\n", text.Escape(strings.Join(interfaces, ", ")))
 	summary, err := capture.Save(out, recording, interfaces, o.count)
 	if errors.Is(err, context.Canceled) || errors.Is(err, syscall.EPIPE) {

@@ -69,6 +69,13 @@ func uplinkRows(t *text.Table, s control.Status) {
 	listRows(t, "dns", s.DNS.Servers, func(server netip.Addr) string {
 		return fmt.Sprintf("%v (%s)", server, cmp.Or(handling[s.DNS.Handling], "handed to "+s.DNS.Handling))
 	})
+	switch {
+	case len(s.DNS.Servers) == 0:
+	case s.DNS.Handling == "shown":
+		t.Row("", fmt.Sprintf(`to use it, add "nameserver %v" to /etc/resolv.conf, or install systemd-resolved or resolvconf`, s.DNS.Servers[0]))
+	case s.DNS.Handling == "standby":
+		t.Row("", `it is used once no other link has a server; "resolvectl dns" lists those`)
+	}
 	if len(s.DNS.Domains) > 0 {
 		t.Row("dns search", strings.Join(s.DNS.Domains, " "))
 	}

@@ -90,8 +90,12 @@ func TestACaptureHasWhatTheKernelRelaysAndOnRequestWhatIsDecrypted(t *testing.T)
 		if b.kernelFrames().Relayed == before {
 			t.Error("the kernel relayed nothing")
 		}
-		if sealed := len(flags) > 2; sealed != (plain.count(secret) == 0) {
+		sealed := len(flags) > 2
+		if sealed != (plain.count(secret) == 0) {
 			t.Errorf("a capture without --decrypted has the frame %d times", plain.count(secret))
+		}
+		if sealed != bytes.Contains(decrypted.Log(), []byte("what it relays")) {
+			t.Errorf("--decrypted says: %s", decrypted.Log())
 		}
 		ofThatSize := fmt.Sprintf("frame.len > %d && frame.len < %d", size, size+100)
 		if got := relay.dissect(fmt.Sprintf("l2mesh.origin == %v && %s", a.mac(), ofThatSize)); got != "to-A:in to-C:out" {

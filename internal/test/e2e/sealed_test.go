@@ -97,7 +97,7 @@ func TestANodeWithAnotherKeyOrNoneGetsNoRouteAndDeliversNothing(t *testing.T) {
 			outsiders := w.row(2, flags...)
 			x, y := outsiders[0], outsiders[1]
 			w.inRange(a, x, b, y, a)
-			b.awaitWarning(warning, x.mac().String(), "--key-file")
+			b.awaitWarning(warning, x.mac().String(), "if it is one of yours", "--key-file")
 			y.awaitWarning(warning, a.mac().String(), "--key-file")
 
 			atB, atY := b.inbox(), y.inbox()

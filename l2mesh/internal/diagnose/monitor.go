@@ -60,9 +60,11 @@ func (s Stranger) warning(ours frame.Routing) Warning {
 	who := fmt.Sprintf("%s on %s", s.Node, s.Link)
 	switch s.Refusal {
 	case drop.WrongKey:
-		return warn(WrongKey, "wrong key: %s signs with a key that this node does not accept; give both the same --key-file", who)
+		return warn(WrongKey, "wrong key: %s signs with a key that this node does not accept, and is ignored; "+
+			"if it is one of yours and belongs in the mesh, give both the same --key-file", who)
 	case drop.NoKey:
-		return warn(NoKey, "no key: %s is open and this node is sealed, so they ignore each other; give it this node's --key-file", who)
+		return warn(NoKey, "no key: %s is open and this node is sealed, so they ignore each other; "+
+			"if it is one of yours and belongs in the mesh, give it this node's --key-file", who)
 	case drop.Sealed:
 		return warn(NoKey, "no key: %s is sealed and this node is open, so they ignore each other; give this node its --key-file", who)
 	default:
