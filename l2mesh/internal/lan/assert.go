@@ -22,7 +22,8 @@ const deferredLimit = 64
 // head start, so that of two asserts that cross, both cannot win.
 func (p Pass) winningAssert(node frame.MAC) (age time.Duration, ours bool) {
 	_, own, made := p.sent.Get(p.Now, node)
-	if !made {
+	// While we were away or stalled, we may have missed a later one.
+	if made = made && p.Now-own >= p.since; !made {
 		own = reassertDelay
 	}
 	other, theirs, contested := p.heard.Get(p.Now, node)

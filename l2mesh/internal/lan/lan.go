@@ -153,7 +153,7 @@ func (l *LAN) advanceRole(now time.Duration) time.Duration {
 	}
 	l.designated = designated
 
-	status := Status{Role: Designated, Beacon: l.own.beacon(), Members: map[frame.MAC]frame.MAC{}}
+	status := Status{Role: Designated, Beacon: l.own.beacon(), Members: map[frame.MAC]frame.MAC{}, since: l.listenUntil}
 	switch {
 	case !attached:
 		status.Role = Detached

@@ -3,6 +3,7 @@ package lan
 import (
 	"maps"
 	"sync/atomic"
+	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
@@ -50,10 +51,12 @@ type Status struct {
 	Beacon frame.Beacon
 	// Members maps the MAC and alias of each other member to its MAC.
 	Members map[frame.MAC]frame.MAC
+	// since is when the node last ended listening, or will.
+	since time.Duration
 }
 
 func (s Status) equal(other Status) bool {
-	return s.Role == other.Role && s.Beacon == other.Beacon && maps.Equal(s.Members, other.Members)
+	return s.Role == other.Role && s.since == other.since && s.Beacon == other.Beacon && maps.Equal(s.Members, other.Members)
 }
 
 // IsMember reports whether an address is that of another member.
