@@ -37,6 +37,7 @@ type Actions struct {
 
 // Advance runs the timers that are due, and returns all that the events since the last call led to.
 func (n *Node) Advance(now time.Duration) Actions {
+	n.lan.Late(now, now-n.due)
 	n.takeNews(now)
 	n.neighbors.Advance(now)
 	n.updateDirectory(now)
@@ -59,7 +60,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	for _, m := range n.responder.TakeReplies() {
 		actions.Replies = append(actions.Replies, Reply{m.Node, m.Record})
 	}
-	n.actions, n.handed = Actions{Changed: n.handed[:0]}, actions.Changed
+	n.actions, n.handed, n.due = Actions{Changed: n.handed[:0]}, actions.Changed, actions.Deadline
 	return actions
 }
 

@@ -77,6 +77,7 @@ type Node struct {
 	responder *diagnose.Responder
 
 	host    Host
+	due     time.Duration // the Deadline of the last Advance
 	actions Actions       // for the next Advance
 	handed  []frame.MAC   // the Changed of the last one, for use again
 	claims  []frame.Claim // for the next Publish

@@ -144,3 +144,28 @@ func TestABaseStationThatIsHeldUpInAChangeoverMakesNoDuplicate(t *testing.T) {
 		s.want(f, wired, 1)
 	}
 }
+
+// Node 1 is alone on its LAN when it stalls. The beacons of the member that joins are among what it discards.
+func TestAMemberThatJoinsWhileALoneOneIsStalledMakesNoDuplicate(t *testing.T) {
+	const stalled, joining, sender = 0, 1, 2
+	s := newScene(t, 3)
+	wired := s.wire(l2mesh.BaseStation, stalled, joining)
+	s.SetCable(joining, false)
+	s.SetLink(topology.Lossless(stalled, sender))
+	s.run(10 * time.Second)
+	s.Pause(stalled)
+	s.SetCable(joining, true)
+	s.run(5 * time.Second)
+	s.Resume(stalled)
+	var sent []*sentFrame
+	for range 100 {
+		sent = append(sent, s.send(s.hosts[sender], nil))
+		s.run(10 * time.Millisecond)
+	}
+	for _, f := range sent {
+		if copies := f.count(reaches, wired); copies > 1 {
+			t.Fatalf("a flood reached the LAN %d times", copies)
+		}
+	}
+	s.want(s.send(s.hosts[sender], nil), wired, 1)
+}

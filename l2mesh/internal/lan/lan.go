@@ -106,6 +106,14 @@ func (l *LAN) Rejoin(now time.Duration) {
 	l.bridge.rejoined = true
 }
 
+// Late says by how much the node has missed its deadline. A member may have joined and taken over during
+// a stall, even if we knew of none, and its beacons may be lost with all else that has queued up.
+func (l *LAN) Late(now, by time.Duration) {
+	if by > stallPeriod && l.status.Role != Detached {
+		l.listen(now)
+	}
+}
+
 // ReachChanged says that the route to a node has changed.
 func (l *LAN) ReachChanged(node frame.MAC) {
 	if l.status.Role != Detached || l.own.Preload {
