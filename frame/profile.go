@@ -55,6 +55,8 @@ type Host struct {
 	MAC    MAC
 	Moves  Moves
 	Router bool // for IPv6
+	// Own says that it is no plain host, but the address that the node's own host sends from.
+	Own bool
 }
 
 // Moves is a host's mobility sequence number, as in EVPN: it counts how often the host has changed
@@ -88,6 +90,30 @@ const (
 	// RoleGateway marks a node that routes IPv4 to the outside.
 	RoleGateway
 )
+
+// An UplinkState is what a gateway knows of its way out. Nodes prefer the gateway with the lowest.
+type UplinkState uint8
+
+// The states.
+const (
+	// UplinkWorks has given no cause for doubt.
+	UplinkWorks UplinkState = iota
+	// UplinkUnproven has failed, and has not yet shown for long enough that it works again.
+	UplinkUnproven
+	// UplinkSilent brings no answers from beyond its own subnet.
+	UplinkSilent
+	// UplinkNoRouter has a router that does not answer.
+	UplinkNoRouter
+)
+
+// uplinkShift is where two bits of a gateway's roles hold its UplinkState.
+const uplinkShift = 5
+
+// Roles returns those of a gateway in this state.
+func (s UplinkState) Roles() Roles { return RoleGateway | Roles(s&UplinkNoRouter)<<uplinkShift }
+
+// Uplink returns the state of a gateway with these roles.
+func (r Roles) Uplink() UplinkState { return UplinkState(r>>uplinkShift) & UplinkNoRouter }
 
 // A Protocol is a layer-3 protocol that a node uses, with one of its addresses. A protocol with
 // several addresses appears once for each, and one with none has an invalid Address.
@@ -138,6 +164,9 @@ func (p Profile) Items() Items {
 		var flags byte
 		if host.Router {
 			flags = 1
+		}
+		if host.Own {
+			flags |= 2
 		}
 		add(itemHost, append(be.AppendUint16(host.MAC[:], uint16(host.Moves)), flags))
 	}
@@ -195,7 +224,7 @@ func (p *Profile) add(kind byte, b []byte) {
 	case kind == itemSegment && len(b) >= len(MAC{}):
 		p.Segment = MAC(b)
 	case kind == itemHost && len(b) >= 9:
-		p.Hosts = append(p.Hosts, Host{MAC: MAC(b), Moves: Moves(be.Uint16(b[6:])), Router: b[8]&1 != 0})
+		p.Hosts = append(p.Hosts, Host{MAC: MAC(b), Moves: Moves(be.Uint16(b[6:])), Router: b[8]&1 != 0, Own: b[8]&2 != 0})
 	case kind == itemSalt && len(b) >= 8:
 		p.Salt = Salt(be.Uint64(b))
 	case kind == itemMulticast && len(b) >= 1:

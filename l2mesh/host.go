@@ -20,8 +20,9 @@ type Host struct {
 	Attachment Attachment
 	// OwnBridge says that the TAP's bridge is there for the node alone. The node then tells it where other nodes are.
 	OwnBridge bool
-	// Gateway says that it routes the mesh's IPv4 to an uplink that works.
+	// Gateway says that it routes the mesh's IPv4 to an uplink, and Uplink how that fares.
 	Gateway bool
+	Uplink  frame.UplinkState
 	// Selective says that it and the hosts behind it tell of their multicast groups, by IGMP and MLD or in
 	// Groups. The node then sends them queries, and gets only those groups. Otherwise it gets all.
 	Selective bool
@@ -109,10 +110,10 @@ func (n *Node) ownProfile(now time.Duration) paged.Items {
 		p.Salt = n.sealer.Salt()
 	}
 	if h.MAC.IsIndividual() {
-		p.Hosts = append(p.Hosts, frame.Host{MAC: h.MAC, Router: h.Router})
+		p.Hosts = append(p.Hosts, frame.Host{MAC: h.MAC, Router: h.Router, Own: true})
 	}
 	if h.Gateway {
-		p.Roles |= frame.RoleGateway
+		p.Roles |= h.Uplink.Roles()
 	}
 	if h.Router {
 		p.Roles |= frame.RoleRouter

@@ -330,6 +330,30 @@ func TestTheNearestGatewayIsKeptAmongEquals(t *testing.T) {
 	want("", "", "")
 }
 
+func TestTheStateOfAGatewaysUplinkCountsBeforeItsDistance(t *testing.T) {
+	m, s := line(t, "near", "A", "B", "far")
+	for _, c := range []struct {
+		near, far frame.UplinkState
+		want      string
+	}{
+		{frame.UplinkWorks, frame.UplinkWorks, "near"},
+		{frame.UplinkSilent, frame.UplinkWorks, "far"},
+		{frame.UplinkUnproven, frame.UplinkWorks, "far"},
+		{frame.UplinkUnproven, frame.UplinkSilent, "near"},
+		{frame.UplinkNoRouter, frame.UplinkSilent, "far"},
+		{frame.UplinkNoRouter, frame.UplinkNoRouter, "near"},
+	} {
+		s[0].SetHost(m.now, l2mesh.Host{Gateway: true, Uplink: c.near})
+		s[3].SetHost(m.now, l2mesh.Host{Gateway: true, Uplink: c.far})
+		s[0].step()
+		s[3].step()
+		m.run(5 * time.Second)
+		if gateway, _ := s[1].Gateway(); m.nameOf(gateway) != c.want {
+			t.Errorf("%+v: A uses %q", c, m.nameOf(gateway))
+		}
+	}
+}
+
 func TestTwoLinksBetweenTwoLANsCauseNoStorm(t *testing.T) {
 	for _, attachment := range []l2mesh.Attachment{l2mesh.BaseStation, l2mesh.Bridge} {
 		m, s := line(t, "G1", "B1", "G2", "B2")

@@ -148,7 +148,7 @@ func appendHosts(all []HostEntry, node frame.MAC, p frame.Profile) []HostEntry {
 		all, bound[b.Host] = append(all, HostEntry{b.Address, b.Host, b.VLAN, frame.Given, node, p.Name}), true
 	}
 	for _, host := range p.Hosts {
-		if !bound[host.MAC] {
+		if !bound[host.MAC] && !host.Own {
 			all = append(all, HostEntry{MAC: host.MAC, Node: node, Name: p.Name})
 		}
 	}

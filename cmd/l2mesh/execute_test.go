@@ -46,6 +46,8 @@ func TestWrongUsageGetsStatusTwoAndOneLineWithTheNextStep(t *testing.T) {
 		"up a --ip 10.0.0.1":                   "prefix length",
 		"up a --ip lease":                      "auto, dhcp, none",
 		"up a --gateway mesh0":                 "own TAP",
+		"up a --uplink-check 192.0.2.1":        "give --gateway too",
+		"up a --uplink-check example.org":      "IPv4 address",
 		"up a --gateway a/b":                   "ip link",
 		"up a --ip 10.0.0.0/24":                "--subnet",
 		"up a --ip 224.0.0.1/24":               "a host cannot have",

@@ -46,6 +46,22 @@ func (f subnetFlag) Set(s string) (err error) {
 	return nil
 }
 
+type hostFlag struct{ address *netip.Addr }
+
+func (hostFlag) Type() string { return "IP" }
+
+func (f hostFlag) String() string {
+	text, _ := f.address.MarshalText() // which never fails, and is empty for none
+	return string(text)
+}
+
+func (f hostFlag) Set(s string) error {
+	if f.address.UnmarshalText([]byte(s)) != nil || s != "" && (!f.address.Is4() || !f.address.IsGlobalUnicast()) {
+		return errors.New("give the IPv4 address of a host that answers pings, such as your provider's DNS server")
+	}
+	return nil
+}
+
 type costFlag map[string]frame.Metric
 
 func (costFlag) Type() string   { return "IFACE=N" }

@@ -45,6 +45,7 @@ func newSettings() *settings {
 	flags.StringVar(&c.Bridge, "bridge", "", "let the plain hosts on the port or Linux bridge `IFACE` join the mesh")
 	flags.StringVar(&c.BaseStation, "base-station", "", "extend the wired LAN on the port or Linux bridge `IFACE` to the mesh, as its default route")
 	flags.StringVar(&c.Gateway, "gateway", "", "share the IPv4 uplink on `IFACE` with the mesh, by NAT")
+	flags.Var(hostFlag{&c.UplinkCheck}, "uplink-check", "ping this IPv4 address through the gateway's uplink, to see that it works (default: judge by traffic)")
 	flags.BoolVar(&c.NoDefaultRoute, "no-default-route", false, "take no default route and no DNS servers from the mesh")
 	flags.TextVar(&c.Protocol, "protocol", c.Protocol, "`NAME` of the routing protocol: dsdv, dsdv-classic or dsdv-adaptive")
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")

@@ -100,6 +100,9 @@ func (e expectation) value(name string, v reflect.Value) {
 				e.add(name+"."+role, value&(1<<i) != 0)
 			}
 		}
+		if name == "profile.roles" {
+			e.add(name+".uplink", uint8(value.Uplink()))
+		}
 	}
 	if c, ok := v.Interface().(frame.ProfileChunk); ok && c.Whole() {
 		e.items(c.Data)

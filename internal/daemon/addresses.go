@@ -85,7 +85,7 @@ func (a *addresses) warnings() (warnings []string) {
 // advertise tells the node what the TAP has.
 func (d *daemon) advertise() {
 	host := d.addresses.host()
-	host.Attachment, host.Gateway = d.attachment(), d.uplink.report.Sharing
+	host.Attachment, host.Gateway, host.Uplink = d.attachment(), d.uplink.report.Sharing, d.uplink.report.Uplink
 	host.OwnBridge = d.addresses.report.LAN.TAP != 0 && !d.addresses.report.LAN.Foreign
 	d.node.SetHost(d.clock.now(), host)
 	d.journal.noteAddresses(host.Protocols)

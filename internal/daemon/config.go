@@ -34,6 +34,8 @@ type Config struct {
 	Bridge, BaseStation string
 	// Gateway names the uplink to share, or is empty.
 	Gateway string
+	// UplinkCheck, if it is valid, is a host that a gateway pings to test its uplink.
+	UplinkCheck netip.Addr
 	// NoDefaultRoute refuses default routes and DNS servers from the mesh.
 	NoDefaultRoute bool
 	// AdHoc, unless it is zero, is the channel on which the radios join the mesh's cell.

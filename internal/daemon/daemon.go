@@ -57,6 +57,7 @@ type daemon struct {
 	host      *hostKeeper
 	addresses addresses
 	uplink    uplinkState
+	conflicts conflicts
 	review    reviewTimer
 	buffer    []byte // for control frames
 }
@@ -149,6 +150,7 @@ func (d *daemon) run(ctx context.Context) error {
 		return err
 	}
 	d.logSealing()
+	d.helpers.Go(func() error { return d.conflicts.watch(d.working, d.config.Setup()) })
 	ctx = d.keepUplink(ctx)
 	notify(systemd.SdNotifyReady)
 	d.loop(ctx)

@@ -93,7 +93,11 @@ func (d *daemon) warnings() (warnings []l2mesh.Warning) {
 		return warnings
 	}
 	add("tap", d.addresses.warnings()...)
+	add("firewall", textsOf(&d.conflicts.firewall)...)
+	add("subnet", textsOf(&d.conflicts.subnet)...)
 	add("uplink", d.uplink.report.Warnings()...)
+	add("uplink", d.leaseWarnings()...)
+	add("uplink", d.gatewayWarnings()...)
 	return append(warnings, d.node.Diagnose(d.clock.now())...)
 }
 

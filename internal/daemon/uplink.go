@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -21,7 +22,7 @@ type uplinkState struct {
 }
 
 func (c Config) uplink() uplink.Config {
-	config := uplink.Config{TAP: c.TAP, HostName: c.Name, Refuse: c.NoDefaultRoute, Share: c.Gateway}
+	config := uplink.Config{TAP: c.TAP, HostName: c.Name, Refuse: c.NoDefaultRoute, Share: c.Gateway, Check: c.UplinkCheck}
 	switch {
 	case c.IP.Auto:
 		config.DHCP = uplink.WithBaseStation
@@ -56,7 +57,11 @@ func (d *daemon) reviewUplink() {
 	view := uplink.View{Device: d.addresses.device()}
 	base, hasBase := d.node.BaseStation()
 	if view.Base = base; hasBase || d.config.IP.DHCP {
-		for _, h := range d.node.Hosts() {
+		hosts := d.node.Hosts()
+		if hasBase {
+			view.Inside = inside(d.node.Routes(), hosts)
+		}
+		for _, h := range hosts {
 			if h.VLAN == 0 && h.Address.Is4() && h.MAC != d.mac && h.MAC != view.Device.MAC {
 				view.Taken = append(view.Taken, h.Address)
 			}
@@ -70,6 +75,34 @@ func (d *daemon) reviewUplink() {
 		}
 	}
 	d.uplink.keeper.SetView(view)
+}
+
+// inside returns the MACs of the nodes that are no base stations, and of their plain hosts.
+func inside(routes []l2mesh.Route, hosts []l2mesh.HostEntry) map[frame.MAC]bool {
+	macs := map[frame.MAC]bool{}
+	for _, r := range routes {
+		macs[r.Destination] = r.Roles&(frame.RoleBaseStation|frame.RoleStranded) == 0
+	}
+	for _, h := range hosts {
+		macs[h.MAC] = macs[h.Node]
+	}
+	return macs
+}
+
+// leaseWarnings says why a node whose host cannot reach the base station's LAN asks for no lease.
+func (d *daemon) leaseWarnings() []string {
+	base, hasBase := d.node.BaseStation()
+	device := d.addresses.device()
+	if !hasBase || base == d.mac || !d.config.IP.Auto || !device.Foreign {
+		return nil
+	}
+	for _, held := range d.addresses.report.Addresses {
+		if held.IP.Is4() && !d.config.Subnet.Contains(held.IP) {
+			return nil
+		}
+	}
+	return []string{fmt.Sprintf("%s is your own bridge, so the node asks for no lease from the base station's LAN; "+
+		"give it --ip dhcp, or run your own DHCP client on %[1]s", device.Name)}
 }
 
 // gatewayAddresses puts a self-assigned address first, since it outlasts leases.
@@ -92,7 +125,7 @@ func (d *daemon) takeUplink() {
 		d.addresses.leased = []netip.Prefix{report.Lease.Address}
 	}
 	d.host.want(d.addresses.wanted(), d.addresses.leased)
-	if report.Sharing != before.Sharing {
+	if report.Sharing != before.Sharing || report.Uplink != before.Uplink {
 		d.advertise()
 	}
 }

@@ -72,6 +72,8 @@ func (c Config) validateNode() error {
 		return invalid("initial-sequence", "--initial-sequence %d is odd, which marks a broken route; give an even number", c.InitialSequence)
 	case c.Gateway != "" && !isInterfaceName(c.Gateway):
 		return invalid("gateway", `--gateway %q cannot be the name of an interface; "ip link" lists them`, c.Gateway)
+	case c.UplinkCheck.IsValid() && c.Gateway == "":
+		return invalid("uplink-check", "--uplink-check tests a gateway's uplink; give --gateway too")
 	case c.Gateway == c.TAP:
 		return invalid("gateway tap", "--gateway %s is the mesh's own TAP; name the interface that leads out", c.Gateway)
 	}

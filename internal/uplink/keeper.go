@@ -38,13 +38,15 @@ func (k *Keeper) Run(ctx context.Context) error {
 	return group.Wait()
 }
 
-// SetView passes on what the node knows now. The Keeper keeps the slices.
+// SetView passes on what the node knows now. The Keeper keeps the slices and the map.
 func (k *Keeper) SetView(view View) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	// The addresses of others change often, and matter only at the moment of a new lease.
 	before := k.view
-	if k.view, before.Taken = view, view.Taken; !reflect.DeepEqual(before, view) {
+	server := k.report.Lease.Via()
+	moved := before.Inside[server] != view.Inside[server]
+	if k.view, before.Taken, before.Inside = view, view.Taken, view.Inside; moved || !reflect.DeepEqual(before, view) {
 		k.notify()
 	}
 }

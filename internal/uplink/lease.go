@@ -28,6 +28,10 @@ func (k *Keeper) keepLease(ctx context.Context) error {
 		view, _ := k.state()
 		return slices.Contains(view.Taken, address)
 	}
+	k.client.IsStray = func(host frame.MAC) bool {
+		view, _ := k.state()
+		return view.Inside[host]
+	}
 	k.client.Changed = func(news dhcp.Report) {
 		k.update(func(r *Report) { r.Lease, r.adrift, r.problems[leaseTopic] = news.Lease, news.Adrift, news.Problem })
 	}

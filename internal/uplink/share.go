@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
@@ -25,6 +26,16 @@ func (k *Keeper) share(ctx context.Context) error {
 	if err := watcher.AddFirewall(); err != nil {
 		return fmt.Errorf("--gateway needs a kernel with nftables: %w", err)
 	}
+	k.gateway.Check = k.config.Check
+	go func() {
+		for tick := time.Tick(gateway.Interval); ; watcher.Poke() {
+			select {
+			case <-tick:
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
 	err = k.follow(ctx, watcher, k.reviewSharing)
 	k.setSharing(false, nil)
 	return errors.Join(err, k.gateway.Stop())
@@ -46,8 +57,13 @@ func (k *Keeper) reviewSharing() (ok bool) {
 	case uplink.Index == mesh.Index:
 		lack = errors.New("it is the mesh's own bridge; name the interface that leads out")
 	default:
-		err = k.gateway.Share(mesh, uplink)
-		k.setSharing(err == nil, err)
+		if err := k.gateway.Share(mesh, uplink); err != nil {
+			k.setSharing(false, err)
+			return false
+		}
+		state, err := k.gateway.Observe(time.Now(), uplink)
+		k.update(func(r *Report) { r.Uplink, r.Router = state, uplink.Router() })
+		k.setSharing(true, nil)
 		return err == nil
 	}
 	k.setSharing(false, lack)

@@ -33,6 +33,8 @@ type Config struct {
 	Refuse bool
 	// Share names the uplink of a gateway, or is empty.
 	Share string
+	// Check, if it is valid, is a host that the gateway pings through its uplink.
+	Check netip.Addr
 }
 
 // A Device is the interface that has the host's addresses in the mesh. The zero Device is none.
@@ -54,6 +56,8 @@ type View struct {
 	GatewayAddresses []netip.Addr
 	// Taken are the IPv4 addresses of other hosts.
 	Taken []netip.Addr
+	// Inside are the nodes and their plain hosts, without base stations and theirs. It is empty with no Base.
+	Inside map[frame.MAC]bool
 }
 
 // A Report is the state of things. What it refers to is never changed.
@@ -64,8 +68,10 @@ type Report struct {
 	DNS   resolver.Settings
 	// DNSOutcome is empty while there are no servers.
 	DNSOutcome resolver.Outcome
-	// Sharing says that the node is a gateway whose uplink works.
+	// Sharing says that the node is a gateway. Uplink is then its state, and Router its next hop.
 	Sharing bool
+	Uplink  frame.UplinkState
+	Router  netip.Addr
 
 	adrift   bool
 	problems [topics]string

@@ -57,6 +57,7 @@ local roles = {
 	field("profile.roles.base_station", "Base station", ftypes.BOOLEAN, nil, 8, 0x04),
 	field("profile.roles.stranded", "Base station without its LAN", ftypes.BOOLEAN, nil, 8, 0x08),
 	field("profile.roles.gateway", "Gateway", ftypes.BOOLEAN, nil, 8, 0x10),
+	field("profile.roles.uplink", "Gateway's uplink", ftypes.UINT8, { [0] = "Works", "Unproven", "Silent", "No router" }, base.DEC, 0x60),
 }
 
 local function read_roles(r)
@@ -82,9 +83,12 @@ local function read_address(r, values)
 end
 
 local host_router = field("host.router", "IPv6 router", ftypes.BOOLEAN, nil, 8, 0x01)
+local host_own = field("host.own", "The node's own host", ftypes.BOOLEAN, nil, 8, 0x02)
 
 local function read_host(r, values)
-	r.tree:add(host_router, r:take(1))
+	local flags = r:take(1)
+	r.tree:add(host_router, flags)
+	r.tree:add(host_own, flags)
 	return values.mac
 end
 

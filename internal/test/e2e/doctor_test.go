@@ -167,7 +167,8 @@ func TestTheDoctorsRemediesMendWhatItFinds(t *testing.T) {
 	got.expect(doctor.Problem, "links", "eth0 is down")
 	got.expect(doctor.Problem, "subnet", "10.242.7.0/24 on office", "--subnet")
 	a.follow(got.expect(doctor.Problem, "mtu", "576"))
-	a.follow(got.expect(doctor.Warning, "firewall", "inet fw in"))
+	a.doctor("eth0").expect(doctor.Warning, "firewall", "inet fw in", "services")
+	a.follow(got.expect(doctor.Problem, "firewall", "inet fw in", "DNS"))
 	a.follow(got.expect(doctor.Problem, "firewall", "ip nat-guard through"))
 	a.follow(got.expect(doctor.Problem, "firewall", "netdev edge in"))
 

@@ -274,6 +274,10 @@ func TestOnlyIPDHCPAsksOnTheUsersOwnBridge(t *testing.T) {
 	m.up("--bridge", "br0")
 	// The LAN's advertisements take longer to give an address than a lease would.
 	m.awaitOutput("ip -6 address show dev br0 -tentative", "2001:db8:1:")
+	m.awaitWarning("br0 is your own bridge", "--ip dhcp")
+	if hosts := m.ask("hosts"); strings.Contains(hosts, bridge.String()) {
+		t.Errorf("the node's own bridge is listed as a host:\n%s", hosts)
+	}
 	m.stop()
 	if s.heard("", bridge) > 0 {
 		t.Fatalf("--ip auto asked:\n%s", s.server.Log())

@@ -78,7 +78,7 @@ func Examine(ctx context.Context, config daemon.Config, given func(key string) b
 		{"rfkill", "no radio is switched off", e.checkSwitches},
 		{"managers", "no network manager is in the way", e.checkManagers},
 		{"firewall", "no rule was found that drops the mesh's traffic", e.checkFirewall},
-		{"subnet", fmt.Sprintf("no other network overlaps %v", e.subnet()), e.checkSubnet},
+		{"subnet", fmt.Sprintf("no other network overlaps %v", e.setup().Subnet), e.checkSubnet},
 		{"neighbors", "", func() { e.checkNeighbors(ctx) }},
 	} {
 		before := len(e.findings)

@@ -3,6 +3,7 @@
 package dhcp
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -57,6 +58,8 @@ type Client struct {
 	HostName string
 	// InUse reports whether another host is known to have an address.
 	InUse func(netip.Addr) bool
+	// IsStray reports whether a host is inside the mesh, while there is a base station's LAN beyond it.
+	IsStray func(frame.MAC) bool
 	// Changed is called with each new Report.
 	Changed func(Report)
 	// Malformed counts the packets that could not be read.
@@ -76,7 +79,7 @@ type Client struct {
 
 // Run asks for the attachment whenever it may have moved, until ctx ends. It then releases the lease.
 func (c *Client) Run(ctx context.Context, moved <-chan struct{}, attachment func() Attachment) {
-	c.machine, c.replies, c.dropAt = machine{hostName: c.HostName, inUse: c.InUse}, make(chan packet, 16), never
+	c.machine, c.replies, c.dropAt = machine{hostName: c.HostName, inUse: c.InUse, isStray: c.IsStray}, make(chan packet, 16), never
 	c.claims = make(chan claim, 64)
 	defer c.closeConn()
 	for {
@@ -149,7 +152,7 @@ func (c *Client) step(now time.Duration) time.Duration {
 			_ = c.conn.send(p) // it is sent again, like one that is lost
 		}
 	}
-	c.report(c.machine.problem)
+	c.report(cmp.Or(c.machine.problem, c.machine.strayProblem()))
 	c.broadcastARP(c.machine.takeARP())
 	return min(deadline, c.dropAt)
 }

@@ -41,6 +41,14 @@ type Lease struct {
 	renewAt, rebindAt, endAt time.Duration
 }
 
+// Via returns the MAC of the server or its relay, or zero for no lease.
+func (l *Lease) Via() frame.MAC {
+	if l == nil {
+		return frame.MAC{}
+	}
+	return l.via
+}
+
 // Remaining returns the time until the lease runs out.
 func (l *Lease) Remaining() time.Duration { return max(l.endAt-uptime(), 0) }
 

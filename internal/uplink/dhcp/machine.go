@@ -47,6 +47,8 @@ type machine struct {
 	mac      frame.MAC
 	hostName string
 	inUse    func(netip.Addr) bool
+	isStray  func(frame.MAC) bool
+	choice
 
 	state state
 	// lease is the one held, which stays in use while it is confirmed or another is sought.
@@ -75,7 +77,7 @@ type machine struct {
 
 // attach starts to ask, on a network that may or may not be that of the lease.
 func (m *machine) attach(now time.Duration) {
-	if m.setbacks = 0; m.lease != nil {
+	if m.setbacks, m.settled = 0, false; m.lease != nil {
 		m.begin(rebooting, now)
 	} else {
 		m.begin(selecting, now)
@@ -109,6 +111,7 @@ func (m *machine) restart(at time.Duration) {
 
 // advance runs the timers. It returns what to send, and when to be called again.
 func (m *machine) advance(now time.Duration) (out []packet, deadline time.Duration) {
+	m.leaveStray(now)
 	m.probe(now)
 	deadline = min(m.followLease(now), m.announce(now))
 	if m.state.asks() {

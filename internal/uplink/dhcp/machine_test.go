@@ -21,14 +21,16 @@ var (
 // A script plays the server to a machine, on a clock of its own.
 type script struct {
 	*machine
-	t     *testing.T
-	now   time.Duration
-	taken netip.Addr
+	t      *testing.T
+	now    time.Duration
+	taken  netip.Addr
+	inside frame.MAC
 }
 
 func newScript(t *testing.T) *script {
 	s := &script{t: t}
 	s.machine = &machine{mac: clientMAC, hostName: "laptop.example", inUse: func(a netip.Addr) bool { return a == s.taken }}
+	s.isStray = func(mac frame.MAC) bool { return mac == s.inside }
 	s.attach(0)
 	return s
 }

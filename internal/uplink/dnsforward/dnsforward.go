@@ -41,11 +41,12 @@ type Config struct {
 
 // A Forwarder serves on ports of the kernel's choice, so that it is never in another server's way.
 type Forwarder struct {
-	config  Config
-	udp     *net.UDPConn
-	tcp     *net.TCPListener
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	config   Config
+	udp      *net.UDPConn
+	tcp      *net.TCPListener
+	stop     context.CancelFunc
+	running  sync.WaitGroup
+	failures atomic.Uint64
 }
 
 // Start starts to serve until Close.
@@ -75,6 +76,9 @@ func Start(config Config) (*Forwarder, error) {
 func (f *Forwarder) Ports() (udp, tcp uint16) {
 	return f.udp.LocalAddr().(*net.UDPAddr).AddrPort().Port(), f.tcp.Addr().(*net.TCPAddr).AddrPort().Port()
 }
+
+// Failures counts the times that a resolver was silent or failed.
+func (f *Forwarder) Failures() uint64 { return f.failures.Load() }
 
 // Close ends all queries and waits for that.
 func (f *Forwarder) Close() {

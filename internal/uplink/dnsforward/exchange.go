@@ -33,7 +33,9 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 		if network == "udp" && len(answer) > maxDatagram {
 			return emptyAnswer(header, question, edns, code, true)
 		}
-		if code != dnsmessage.RCodeServerFailure && code != dnsmessage.RCodeRefused {
+		if code == dnsmessage.RCodeServerFailure {
+			f.failures.Add(1)
+		} else if code != dnsmessage.RCodeRefused {
 			return answer
 		}
 	}

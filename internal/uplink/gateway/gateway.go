@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/netip"
 	"reflect"
+	"slices"
 	"sync/atomic"
 
 	"github.com/google/nftables"
@@ -55,6 +56,8 @@ func hasDNSServer(address netip.Addr) bool {
 type Gateway struct {
 	// DNSDropped counts the queries that the forwarder did not take. It is safe from any goroutine.
 	DNSDropped atomic.Uint64
+	// Check, if it is valid, is a host that is pinged to test the uplink. Set it before Share.
+	Check netip.Addr
 
 	tap   string
 	table table
@@ -62,6 +65,9 @@ type Gateway struct {
 	mesh  Mesh // that dns serves
 	// clean says that the kernel is known to have nothing of ours.
 	clean bool
+	// fixedPorts says that the kernel lets no rule change a packet.
+	fixedPorts bool
+	observer   observer
 }
 
 // New returns the gateway of a TAP's daemon. Nothing changes before Share or Stop.
@@ -80,13 +86,18 @@ func (g *Gateway) Share(mesh Mesh, uplink Uplink) error {
 	if err != nil {
 		return err
 	}
-	p := plan{mesh: mesh.Index, uplink: uplink.Index, dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr()}
+	p := plan{mesh: mesh.Index, uplink: uplink.Index, dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr(), subnets: uplink.subnets, check: g.Check}
+	p.latePorts = !g.fixedPorts && slices.Contains(p.dns, p.forwarder)
 	p.udp, p.tcp = g.dns.Ports()
 	if p.opened, err = reviewForwarding(saved, mesh.Index, uplink.Index); err != nil {
 		return err
 	}
 	// The filter is there, with the old values, before anything is forwarded.
-	if err := g.table.write(p, intact); err != nil {
+	if err = g.table.write(p, intact); p.latePorts && errors.Is(err, unix.EPERM) { // as newer ones in a user namespace
+		g.fixedPorts, p.latePorts = true, false
+		err = g.table.write(p, intact)
+	}
+	if err != nil {
 		return err
 	}
 	if err := steer(g.tap, mesh, uplink); err != nil {
@@ -114,6 +125,7 @@ func (g *Gateway) stopDNS() {
 
 // Stop undoes Share, also that of an earlier run.
 func (g *Gateway) Stop() error {
+	g.observer = observer{}
 	if g.stopDNS(); g.clean {
 		return nil
 	}

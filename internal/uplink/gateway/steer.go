@@ -13,28 +13,46 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-// The machine's best default route may go through another interface than the uplink. So a rule sends
-// packets from the mesh to a table of ours, which has the uplink's default route. The table gives
-// back to the main one the attached subnets, and what that routes through the uplink anyway.
+// The machine's best default route may go through another interface than the uplink. So rules send
+// packets from the mesh, and their answers, to a table of ours. That has the routes of the uplink and
+// the mesh, and leaves the other attached subnets to the machine's own rules.
 
-// rulePriority is just before the main table, and after the rules that VPNs and people add.
-const rulePriority = 32765
+// widestSubnet leaves out the halves into which VPNs cut the default route.
+const widestSubnet = 8
 
 func tableOf(tap string) int { return defroute.Metric(tap) }
 
 func steer(tap string, mesh Mesh, uplink Uplink) error {
+	table := tableOf(tap)
 	routes, err := listRoutes(unix.RT_TABLE_MAIN)
-	wanted := []netlink.Route{uplink.route(tableOf(tap))}
+	wanted := map[string]netlink.Route{}
+	add := func(r netlink.Route) {
+		// The kernel lists the better route first, and a way through the uplink is the best.
+		if before, taken := wanted[r.Dst.String()]; !taken || before.Type == unix.RTN_THROW {
+			r.Table, r.Protocol = table, kernel.Protocol
+			wanted[r.Dst.String()] = r
+		}
+	}
+	add(routeVia(&net.IPNet{IP: net.IPv4zero.To4(), Mask: net.CIDRMask(0, 32)}, uplink.hop))
 	for _, r := range routes {
-		if !defroute.IsDefault(r) && (r.LinkIndex == uplink.Index || r.Scope == netlink.SCOPE_LINK) {
-			wanted = append(wanted, netlink.Route{Table: tableOf(tap), Protocol: kernel.Protocol, Type: unix.RTN_THROW, Dst: r.Dst})
+		switch bits, _ := r.Dst.Mask.Size(); {
+		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && r.Scope == netlink.SCOPE_LINK && bits >= widestSubnet:
+			add(routeVia(r.Dst, netlink.NexthopInfo{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via}))
+		case r.Scope == netlink.SCOPE_LINK && bits >= widestSubnet:
+			add(netlink.Route{Type: unix.RTN_THROW, Dst: r.Dst})
+		}
+	}
+	selectors := []selector{{from: mesh.Name}}
+	for _, address := range mesh.Addresses[:min(len(mesh.Addresses), maxAddresses)] {
+		if s := (selector{uplink.name, address.Masked()}); !slices.Contains(selectors, s) {
+			selectors = append(selectors, s)
 		}
 	}
 	if err == nil {
-		err = setRoutes(tableOf(tap), wanted)
+		err = setRoutes(table, wanted)
 	}
 	if err == nil {
-		err = setRule(tableOf(tap), mesh.Name)
+		err = setRules(table, selectors)
 	}
 	if err != nil {
 		return fmt.Errorf("route the mesh's packets: %w", err)
@@ -43,17 +61,14 @@ func steer(tap string, mesh Mesh, uplink Uplink) error {
 }
 
 func unsteer(tap string) error {
-	if err := errors.Join(setRule(tableOf(tap), ""), setRoutes(tableOf(tap), nil)); err != nil && !isUnsupported(err) {
-		return fmt.Errorf("remove routing table %d and its rule: %w", tableOf(tap), err)
+	if err := errors.Join(setRules(tableOf(tap), nil), setRoutes(tableOf(tap), nil)); err != nil && !isUnsupported(err) {
+		return fmt.Errorf("remove routing table %d and its rules: %w", tableOf(tap), err)
 	}
 	return nil
 }
 
-func (u Uplink) route(table int) netlink.Route {
-	r := netlink.Route{
-		Table: table, Protocol: kernel.Protocol, Type: unix.RTN_UNICAST, LinkIndex: u.Index, Gw: u.hop.Gw, Via: u.hop.Via,
-		Dst: &net.IPNet{IP: net.IPv4zero.To4(), Mask: net.CIDRMask(0, 32)},
-	}
+func routeVia(to *net.IPNet, hop netlink.NexthopInfo) netlink.Route {
+	r := netlink.Route{Type: unix.RTN_UNICAST, Dst: to, LinkIndex: hop.LinkIndex, Gw: hop.Gw, Via: hop.Via}
 	if r.Gw != nil {
 		r.Flags = int(netlink.FLAG_ONLINK)
 	}
@@ -66,8 +81,8 @@ func listRoutes(table int) ([]netlink.Route, error) {
 	})
 }
 
-// setRoutes makes our routes in a table exactly those wanted.
-func setRoutes(table int, wanted []netlink.Route) error {
+// setRoutes makes our routes in a table exactly those wanted, which are keyed by destination.
+func setRoutes(table int, wanted map[string]netlink.Route) error {
 	present, err := listRoutes(table)
 	for _, r := range wanted {
 		same := func(p netlink.Route) bool {
@@ -78,35 +93,9 @@ func setRoutes(table int, wanted []netlink.Route) error {
 		}
 	}
 	for _, p := range present {
-		kept := slices.ContainsFunc(wanted, func(r netlink.Route) bool { return p.Dst.String() == r.Dst.String() })
-		if !kept && p.Protocol == kernel.Protocol {
+		if _, kept := wanted[p.Dst.String()]; !kept && p.Protocol == kernel.Protocol {
 			err = errors.Join(err, defroute.Remove(p))
 		}
 	}
 	return err
-}
-
-// setRule sends the packets of one interface, or of none, to a table.
-func setRule(table int, device string) error {
-	rules, err := kernel.Whole(func() ([]netlink.Rule, error) { return netlink.RuleList(netlink.FAMILY_V4) })
-	missing := device != ""
-	for _, r := range rules {
-		switch {
-		case r.Table != table || r.Protocol != kernel.Protocol:
-		case r.IifName == device:
-			missing = false
-		default:
-			err = errors.Join(err, netlink.RuleDel(newRule(table, r.IifName)))
-		}
-	}
-	if err != nil || !missing {
-		return err
-	}
-	return netlink.RuleAdd(newRule(table, device))
-}
-
-func newRule(table int, device string) *netlink.Rule {
-	r := netlink.NewRule()
-	r.Family, r.Priority, r.Table, r.IifName, r.Protocol = netlink.FAMILY_V4, rulePriority, table, device, kernel.Protocol
-	return r
 }

@@ -2,9 +2,11 @@ package gateway
 
 import (
 	"encoding/binary"
+	"net"
 	"net/netip"
 
 	"github.com/google/nftables/expr"
+	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
 
@@ -14,6 +16,7 @@ type steps []expr.Any
 var (
 	accept = steps{&expr.Verdict{Kind: expr.VerdictAccept}}
 	drop   = steps{&expr.Verdict{Kind: expr.VerdictDrop}}
+	count  = steps{&expr.Counter{}}
 )
 
 func native(n uint32) []byte { return binary.NativeEndian.AppendUint32(nil, n) }
@@ -42,13 +45,46 @@ func hasBits(key expr.CtKey, bits uint32) steps {
 	}
 }
 
-func addressedTo(address netip.Addr, protocol byte, port uint16) steps {
-	const destination, destinationPort = 16, 2
+// The offsets of the addresses in an IPv4 header, and of the ports in UDP and TCP.
+const (
+	source, destination         = 12, 16
+	sourcePort, destinationPort = 0, 2
+)
+
+func within(offset uint32, subnet netip.Prefix) steps {
 	return steps{
-		load(expr.PayloadBaseNetworkHeader, destination, 4), equals(address.AsSlice()...),
-		&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1}, equals(protocol),
-		load(expr.PayloadBaseTransportHeader, destinationPort, 2), equals(binary.BigEndian.AppendUint16(nil, port)...),
+		load(expr.PayloadBaseNetworkHeader, offset, 4),
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: net.CIDRMask(subnet.Bits(), 32), Xor: native(0)},
+		equals(subnet.Masked().Addr().AsSlice()...),
 	}
+}
+
+func carries(protocol byte) steps {
+	return steps{&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1}, equals(protocol)}
+}
+
+func isEchoRequest() steps {
+	return steps{load(expr.PayloadBaseTransportHeader, 0, 1), equals(byte(ipv4.ICMPTypeEcho))}
+}
+
+func hasPort(protocol byte, offset uint32, port uint16) steps {
+	return append(carries(protocol), load(expr.PayloadBaseTransportHeader, offset, 2), equals(binary.BigEndian.AppendUint16(nil, port)...))
+}
+
+func addressedTo(address netip.Addr, protocol byte, port uint16) steps {
+	return append(within(destination, netip.PrefixFrom(address, 32)), hasPort(protocol, destinationPort, port)...)
+}
+
+// setPort changes a packet without the knowledge of connection tracking.
+func setPort(protocol byte, offset uint32, port uint16) steps {
+	const tcpChecksum = 16
+	write := &expr.Payload{OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: 2}
+	if protocol == unix.IPPROTO_TCP {
+		write.CsumType, write.CsumOffset = expr.CsumTypeInet, tcpChecksum
+	} else {
+		write.CsumFlags = unix.NFT_PAYLOAD_L4CSUM_PSEUDOHDR // which leaves a checksum of zero alone
+	}
+	return steps{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, write}
 }
 
 func redirect(address netip.Addr, port uint16) steps {

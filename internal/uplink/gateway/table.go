@@ -6,6 +6,7 @@ import (
 	"reflect"
 
 	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
 	"github.com/google/nftables/userdata"
 	"golang.org/x/sys/unix"
 )
@@ -71,6 +72,24 @@ func (t *table) write(p plan, intact bool) error {
 	}
 	t.written, t.size = p, size
 	return nil
+}
+
+// count returns the sums of the counters.
+func (t *table) count() (c counts, _ error) {
+	for name, sum := range map[string]*uint64{askedChain: &c.asked, answeredChain: &c.answered} {
+		rules, err := new(nftables.Conn).GetRules(t.Table, &nftables.Chain{Name: name})
+		if err != nil {
+			return c, fmt.Errorf("read the nftables table %s: %w", t.Name, err)
+		}
+		for _, rule := range rules {
+			for _, step := range rule.Exprs {
+				if counter, ok := step.(*expr.Counter); ok {
+					*sum += counter.Packets
+				}
+			}
+		}
+	}
+	return c, nil
 }
 
 // remove deletes the table, if the last read found it.

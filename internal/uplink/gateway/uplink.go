@@ -4,21 +4,26 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/netip"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/host/defroute"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
 // An Uplink is an interface that works, with its next hop.
 type Uplink struct {
 	Index int
+	name  string
 	hop   netlink.NexthopInfo
+	// resolves says that it has ARP.
+	resolves bool
+	// subnets are those of its addresses, at most maxAddresses.
+	subnets []netip.Prefix
 }
 
-// FindUplink returns the interface of that name if it has carrier and a default route, and
+// FindUplink returns the interface of that name if it has carrier and a way out, and
 // otherwise says what it lacks.
 func FindUplink(name string) (Uplink, error) {
 	link, err := netlink.LinkByName(name)
@@ -32,24 +37,45 @@ func FindUplink(name string) (Uplink, error) {
 	case link.Attrs().RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) != unix.IFF_LOWER_UP:
 		return Uplink{}, errors.New("it has no carrier; check its cable or its network")
 	}
-	routes, err := kernel.Whole(func() ([]netlink.Route, error) { return netlink.RouteList(nil, netlink.FAMILY_V4) })
-	if err != nil {
+	attrs := link.Attrs()
+	uplink := Uplink{Index: attrs.Index, name: name, resolves: attrs.RawFlags&unix.IFF_NOARP == 0}
+	if uplink.hop, err = findHop(attrs.Index); err != nil {
 		return Uplink{}, err
 	}
-	uplink, best := Uplink{}, uint32(math.MaxUint32)
+	addresses, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
+	for _, a := range addresses[:min(len(addresses), maxAddresses)] {
+		if subnet, err := netip.ParsePrefix(a.IPNet.String()); err == nil {
+			uplink.subnets = append(uplink.subnets, subnet.Masked())
+		}
+	}
+	return uplink, err
+}
+
+// findHop returns the next hop of an interface's best default route. That of a VPN is often in a table of its
+// own, or in two halves.
+func findHop(index int) (found netlink.NexthopInfo, _ error) {
+	routes, err := listRoutes(unix.RT_TABLE_UNSPEC)
+	if err != nil {
+		return found, err
+	}
+	best := uint64(math.MaxUint64)
 	for _, r := range routes {
+		rank := uint64(uint32(r.Priority))
+		if r.Table != unix.RT_TABLE_MAIN {
+			rank += 1 << 32
+		}
 		// A route from the mesh is no uplink.
-		if !defroute.IsDefault(r) || r.Type != unix.RTN_UNICAST || r.Protocol == kernel.Protocol || uint32(r.Priority) > best {
+		if bits, _ := r.Dst.Mask.Size(); bits > 1 || r.Type != unix.RTN_UNICAST || r.Protocol == kernel.Protocol || rank > best {
 			continue
 		}
 		for _, hop := range append(r.MultiPath, &netlink.NexthopInfo{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via}) {
-			if hop.LinkIndex == link.Attrs().Index {
-				uplink, best = Uplink{Index: hop.LinkIndex, hop: *hop}, uint32(r.Priority)
+			if hop.LinkIndex == index {
+				found, best = *hop, rank
 			}
 		}
 	}
-	if uplink.Index == 0 {
-		return uplink, errors.New("no IPv4 default route goes through it; connect it to its network")
+	if found.LinkIndex == 0 {
+		return found, errors.New("no IPv4 default route goes through it; connect it to its network, or if a VPN has replaced that route, share the VPN's interface")
 	}
-	return uplink, nil
+	return found, nil
 }

@@ -15,7 +15,7 @@ type Exits struct {
 type Distance func(node frame.MAC) (metric frame.Metric, hops int)
 
 func (e *Exits) offer(node frame.MAC, roles frame.Roles) {
-	if roles &= frame.RoleBaseStation | frame.RoleGateway; roles == e.offered[node] {
+	if roles &= frame.RoleBaseStation | roles.Uplink().Roles(); roles == e.offered[node] {
 		return
 	}
 	if e.offered[node], e.stale = roles, true; roles == 0 {
@@ -34,19 +34,23 @@ func (e *Exits) ChooseExits(distance Distance) bool {
 	if !e.stale {
 		return false
 	}
-	base, gateway := e.nearest(frame.RoleBaseStation, e.Base, distance), e.nearest(frame.RoleGateway, e.Gateway, distance)
+	base := e.nearest(func(r frame.Roles) bool { return r&frame.RoleBaseStation != 0 }, e.Base, distance)
+	var gateway frame.MAC
+	for state := frame.UplinkWorks; state <= frame.UplinkNoRouter && gateway == (frame.MAC{}); state++ {
+		gateway = e.nearest(func(r frame.Roles) bool { return r&^frame.RoleBaseStation == state.Roles() }, e.Gateway, distance)
+	}
 	changed := base != e.Base || gateway != e.Gateway
 	e.Base, e.Gateway, e.stale = base, gateway, false
 	return changed
 }
 
-// nearest returns the reachable node with the role and the lowest metric. It leaves the current one
+// nearest returns the reachable node with fitting roles and the lowest metric. It leaves the current one
 // only to gain more than half a hop.
-func (e *Exits) nearest(role frame.Roles, current frame.MAC, distance Distance) (nearest frame.MAC) {
+func (e *Exits) nearest(fit func(frame.Roles) bool, current frame.MAC, distance Distance) (nearest frame.MAC) {
 	least, leastHops, kept := frame.Infinity, 0, frame.Infinity
 	for node, roles := range e.offered {
 		metric, hops := distance(node)
-		if roles&role == 0 || metric == frame.Infinity {
+		if !fit(roles) || metric == frame.Infinity {
 			continue
 		}
 		if node == current {

@@ -1,0 +1,68 @@
+package daemon
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/l2mesh/l2mesh/internal/host/conflict"
+	"github.com/l2mesh/l2mesh/internal/host/netwatch"
+)
+
+const (
+	// conflictPause comes before each look. A firewall or a VPN starts in many steps, and may have many rules.
+	conflictPause = time.Second
+	// maxConflicts bounds the warnings of each kind.
+	maxConflicts = 8
+)
+
+// conflicts is what else on the machine breaks the mesh's traffic. A helper keeps it up to date.
+type conflicts struct{ firewall, subnet atomic.Pointer[[]string] }
+
+// Setup returns what a node with this Config has on the machine.
+func (c Config) Setup() conflict.Setup {
+	return conflict.Setup{TAP: c.TAP, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
+}
+
+// watch looks again after each change of the routes or the firewall, until ctx ends.
+func (c *conflicts) watch(ctx context.Context, setup conflict.Setup) error {
+	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.IPv4Routes)
+	if err != nil {
+		return err
+	}
+	defer watcher.Close()
+	hasFirewall := watcher.AddFirewall() == nil
+	watcher.Poke()
+	return watcher.Follow(ctx, func() bool {
+		select {
+		case <-ctx.Done():
+			return true
+		case <-time.After(conflictPause):
+		}
+		// What cannot be read now is read after the next change.
+		if hasFirewall {
+			findings, _ := setup.Firewall()
+			c.firewall.Store(breaking(findings))
+		}
+		findings, _ := setup.Overlaps()
+		c.subnet.Store(breaking(findings))
+		return true
+	})
+}
+
+func breaking(findings []conflict.Finding) *[]string {
+	var texts []string
+	for _, f := range findings {
+		if f.Breaks && len(texts) < maxConflicts {
+			texts = append(texts, f.Text)
+		}
+	}
+	return &texts
+}
+
+func textsOf(p *atomic.Pointer[[]string]) []string {
+	if texts := p.Load(); texts != nil {
+		return *texts
+	}
+	return nil
+}

@@ -1,0 +1,195 @@
+package e2e
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
+)
+
+// These have machines with routes, firewalls and servers of their own.
+
+func (m *machine) loadRules(rules string) {
+	m.t.Helper()
+	m.run("nft -f %s", writeFile(m.t, m.t.TempDir(), "rules", "%s", rules))
+}
+
+// vpnRoutes are the ways in which VPNs take all traffic to their interface, here to-site2.
+var vpnRoutes = map[string][]string{
+	"a table and a mark, as wg-quick": {"route add default via 192.168.2.1 table 51820", "rule add not fwmark 51820 table 51820", "rule add table main suppress_prefixlength 0"},
+	"a table for all, as Tailscale":   {"route add default via 192.168.2.1 table 52", "rule add pref 5210 fwmark 0x80000/0xff0000 table main", "rule add pref 5270 table 52"},
+	"two halves, as OpenVPN":          {"route add 0.0.0.0/1 via 192.168.2.1", "route add 128.0.0.0/1 via 192.168.2.1"},
+	"two halves with no router":       {"route add 0.0.0.0/1 dev to-site2", "route add 128.0.0.0/1 dev to-site2"},
+	"a better default route":          {"route add default via 192.168.2.1 metric 50"},
+}
+
+func TestAGatewaySharesTheNamedUplinkHoweverAVPNIsRouted(t *testing.T) {
+	t.Parallel()
+	for name, commands := range vpnRoutes {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			s, gateway, laptop := w.behindGateway(func(*machine, *lab.Cable) {})
+			vpn := w.site(2)
+			gateway.run("ip address add 192.168.2.2/24 dev %s", vpn.plug(gateway).A.Name)
+			beyondUplink, beyondVPN := netip.MustParseAddr("198.51.100.1"), netip.MustParseAddr("198.51.100.2")
+			s.run("ip address add %v dev lo", beyondUplink)
+			vpn.run("ip address add %v dev lo", beyondVPN)
+			for _, command := range commands {
+				gateway.run("ip %s", command)
+			}
+			gateway.reach(beyondVPN)
+			laptop.reach(beyondUplink, s.router)
+
+			gateway.stop()
+			gateway.up("--gateway", "to-site2")
+			laptop.reach(beyondVPN)
+			if gateway.stop(); strings.Contains(gateway.run("ip rule"), "iif") {
+				t.Errorf("left behind:\n%s", gateway.run("ip rule"))
+			}
+		})
+	}
+}
+
+// pingForever has the machine ping until the test ends.
+func (m *machine) pingForever(address netip.Addr) {
+	m.t.Helper()
+	p, err := m.ns.Start(command(m.tool("ping"), "-q", "-i", "0.5", address.String()))
+	must(m.t, err)
+	m.t.Cleanup(p.Kill)
+}
+
+func TestTrafficLeavesAnUplinkThatOnlyLooksAlive(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		fault          string
+		here, atLaptop string
+	}{
+		"dead router":    {"drop", "the router 192.168.1.1 on the uplink to-site1 does not answer", "its router does not answer"},
+		"nothing beyond": {"ip daddr 203.0.113.7 drop", "nothing beyond the uplink to-site1 answers", "nothing beyond its uplink answers"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, laptop, first, second, uplink := newWorld(t).betweenGateways()
+			laptop.pingForever(faraway)
+			s.loadRules("table netdev fault { chain in { type filter hook ingress device " + uplink.B.Name + " priority 0; " + c.fault + "; }; }")
+			first.awaitWarning(c.here)
+			laptop.awaitWarning(`"A"`, "is not used", c.atLaptop)
+			laptop.awaitWayOut(second.ipv4())
+			laptop.reach(faraway)
+
+			second.stop()
+			laptop.awaitWayOut(first.ipv4())
+			s.run("nft flush ruleset")
+			laptop.reach(faraway)
+			first.awaitNoWarning()
+			laptop.awaitNoWarning()
+		})
+	}
+}
+
+func TestAGatewayThatChecksAHostNeedsNoTrafficToJudgeItsUplink(t *testing.T) {
+	w := newWorld(t)
+	s, gateway := w.site(1), w.stations(1)[0]
+	s.run("ip address del %v/32 dev lo", faraway)
+	gateway.up("--gateway", s.uplink(gateway, 2).A.Name, "--uplink-check", faraway.String())
+	gateway.awaitWarning("not even " + faraway.String())
+	s.run("ip address add %v dev lo", faraway)
+	gateway.awaitNoWarning()
+}
+
+func TestFailedQueriesShowThatNothingLiesBeyondTheUplink(t *testing.T) {
+	w := newWorld(t)
+	pair, s := w.stations(2), w.site(1)
+	w.inRange(pair...)
+	gateway, laptop := pair[0], pair[1]
+	gateway.upSheltered(map[string]string{"resolv.conf": "nameserver " + s.router.String()},
+		`mount --bind "$FILES/resolv.conf" /etc/resolv.conf`, "--gateway", s.uplink(gateway, 2).A.Name)
+	laptop.up()
+	laptop.awaitWayOut(gateway.ipv4())
+	await(gateway, control.Client.Status, func(got status) error {
+		_, err := laptop.lookUp(t.Context(), "udp", gateway.ipv4(), farawayName)
+		return want(err != nil && strings.Contains(strings.Join(got.Warnings, ""), "nothing beyond"), "a warning, got %q", got.Warnings)
+	})
+}
+
+func TestAGatewaysDNSPassesAFirewallThatOpensOnlyPort53(t *testing.T) {
+	w := newWorld(t)
+	pair, s := w.stations(2), w.site(1)
+	w.inRange(pair...)
+	gateway, laptop := pair[0], pair[1]
+	if _, err := gateway.try("nft --check add table ip t; add chain ip t c; add rule ip t c udp dport set 53"); err != nil {
+		t.Skipf("this kernel lets no rule change a packet here, as in a user namespace: %v", err)
+	}
+	port := s.uplink(gateway, 2).A.Name
+	s.serve()
+	gateway.dnsmasq("--listen-address=127.0.0.1", "--server="+s.router.String()) // which holds port 53 on all addresses
+	gateway.loadRules(`table inet filter {
+		chain input { type filter hook input priority 0; policy drop; iif lo accept; ct state established,related accept; }
+		chain output { type filter hook output priority 0; ct state invalid drop; oifname mesh0 ct state new drop; }
+	}`)
+	gateway.upSheltered(map[string]string{"resolv.conf": "nameserver 127.0.0.1\n"}, `mount --bind "$FILES/resolv.conf" /etc/resolv.conf`, "--gateway", port)
+	laptop.up()
+	gateway.awaitWarning("inet filter input", "allow port 53")
+	gateway.run("nft add rule inet filter input iifname mesh0 udp dport 53 accept")
+	gateway.run("nft add rule inet filter input iifname mesh0 tcp dport 53 accept")
+	gateway.awaitNoWarning()
+	laptop.reachByName()
+}
+
+func TestALaptopKeepsToTheBaseStationsLANBesideAFasterDHCPServer(t *testing.T) {
+	w := newWorld(t)
+	row, lan, home := w.stations(3), w.site(1), w.site(2)
+	w.inRange(row...)
+	laptop := row[1]
+	lan.serve() // which takes 3 s
+	home.serve("--no-ping", "--dhcp-authoritative")
+	row[2].up("--ip", "none", "--bridge", home.plug(row[2]).A.Name)
+	lan.extend(row[0], "--ip", "none")
+	laptop.up()
+	laptop.leaseFrom(lan)
+	laptop.awaitWayOut(lan.router)
+	laptop.awaitWarning("stray DHCP server", home.router.String())
+}
+
+func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
+	t.Parallel()
+	const docker = `table ip filter {
+		chain DOCKER-USER { return; }
+		chain FORWARD { type filter hook forward priority 0; policy drop; jump DOCKER-USER; iifname docker0 accept; }
+		chain INPUT { type filter hook input priority 0; iifname mesh0 accept; iifname mesh0-br accept; }
+	}`
+	t.Run("a firewall on a gateway", func(t *testing.T) {
+		_, gateway, laptop := newWorld(t).behindGateway(func(*machine, *lab.Cable) {})
+		gateway.loadRules(docker)
+		gateway.awaitWarning("ip filter FORWARD", "iptables -I FORWARD -i mesh0")
+		gateway.run("nft insert rule ip filter DOCKER-USER iifname mesh* accept")
+		gateway.run("nft insert rule ip filter DOCKER-USER oifname mesh* accept")
+		gateway.awaitNoWarning()
+		laptop.reach(faraway)
+	})
+	t.Run("br_netfilter", func(t *testing.T) {
+		w := newWorld(t)
+		a := w.stations(1)[0]
+		if a.ns.Sysctl("bridge/bridge-nf-call-iptables", "1") != nil {
+			t.Skip("this kernel has no br_netfilter loaded")
+		}
+		w.hostOnPort("h", a)
+		a.up("--bridge", "to-h")
+		a.mac()
+		a.loadRules(docker)
+		a.awaitWarning("br_netfilter", "mesh0-br")
+	})
+	t.Run("an overlapping subnet", func(t *testing.T) {
+		a := newWorld(t).row(1)[0]
+		a.run("ip link add office up type bridge")
+		a.run("ip address add 10.242.7.1/24 dev office")
+		a.awaitWarning("10.242.7.0/24 on office", "--subnet")
+		if kinds := current(a, control.Client.Status).WarningKinds; !slices.Contains(kinds, "subnet") {
+			t.Errorf("the kinds are %q", kinds)
+		}
+		a.run("ip link delete office")
+		a.awaitNoWarning()
+	})
+}

@@ -1,0 +1,114 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/net/icmp"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/frame"
+)
+
+// idleProbe is the time between probes of the router while nothing is amiss and no answers come.
+const idleProbe = 3 * Interval
+
+// An observer gathers the observations of one uplink.
+type observer struct {
+	health
+	uplink               int
+	counted              counts
+	observedAt, probedAt time.Time
+}
+
+// counts are those of packets, and of the forwarder's queries that a resolver failed.
+type counts struct{ asked, answered, failedQueries uint64 }
+
+// Observe returns the state of the uplink that is shared. Call it at least once in each Interval.
+func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, error) {
+	o := &g.observer
+	if o.uplink != uplink.Index {
+		*o = observer{uplink: uplink.Index}
+	}
+	if now.Sub(o.observedAt) < Interval*9/10 {
+		return o.state, nil
+	}
+	c, err := g.table.count()
+	if err != nil {
+		return o.state, err
+	}
+	c.failedQueries = g.dns.Failures()
+	// A new table or forwarder counts from zero.
+	seen := observation{asked: c.asked > o.counted.asked || c.failedQueries > o.counted.failedQueries, answered: c.answered > o.counted.answered}
+	if !seen.answered {
+		var probed bool
+		if seen.routerSilent, probed = uplink.probeRouter(seen.asked || now.Sub(o.probedAt) >= idleProbe-Interval/2); probed {
+			o.probedAt = now
+		}
+	}
+	if g.Check.IsValid() {
+		seen.asked = true
+		_ = uplink.ping(g.Check) // one that cannot be sent is not answered
+	}
+	o.counted, o.observedAt = c, now
+	o.observe(now, seen)
+	return o.state, nil
+}
+
+// Router returns the uplink's next hop, which is invalid on a point-to-point link.
+func (u Uplink) Router() netip.Addr {
+	ip := u.hop.Gw
+	if via, ok := u.hop.Via.(*netlink.Via); ok {
+		ip = via.Addr
+	}
+	router, _ := netip.AddrFromSlice(ip)
+	return router.Unmap()
+}
+
+// probeRouter reports whether the kernel's ARP or neighbor discovery is waiting for the router, or has given up.
+// It has the kernel ask anew if that is due or the router is silent.
+func (u Uplink) probeRouter(due bool) (silent, probed bool) {
+	router := u.Router()
+	entries, err := netlink.NeighList(u.Index, netlink.FAMILY_ALL)
+	if err != nil || !router.IsValid() || !u.resolves {
+		return false, false
+	}
+	probe, state := netlink.Neigh{LinkIndex: u.Index, IP: router.AsSlice()}, netlink.NUD_NONE
+	if at := slices.IndexFunc(entries, func(e netlink.Neigh) bool { return e.IP.Equal(probe.IP) }); at >= 0 {
+		state = entries[at].State
+	}
+	silent = state&(netlink.NUD_PROBE|netlink.NUD_INCOMPLETE|netlink.NUD_FAILED) != 0
+	switch {
+	case state == netlink.NUD_NONE, state == netlink.NUD_FAILED:
+		probe.Flags = netlink.NTF_USE
+	case due && state&(netlink.NUD_REACHABLE|netlink.NUD_STALE|netlink.NUD_DELAY) != 0:
+		probe.State = netlink.NUD_PROBE
+	default:
+		return silent, false
+	}
+	return silent, netlink.NeighSet(&probe) == nil
+}
+
+// ping sends one echo request through the uplink. The table counts the reply.
+func (u Uplink) ping(to netip.Addr) error {
+	dialer := net.Dialer{Control: func(_, _ string, conn syscall.RawConn) (err error) {
+		return errors.Join(conn.Control(func(fd uintptr) { err = unix.BindToDevice(int(fd), u.name) }), err)
+	}}
+	conn, err := dialer.DialContext(context.Background(), "ip4:icmp", to.String())
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	request, err := (&icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: unix.Getpid()}}).Marshal(nil)
+	if err == nil {
+		_, err = conn.Write(request)
+	}
+	return err
+}
