@@ -38,6 +38,8 @@ func TestBridgedHostsAreLearntAnsweredForAndAgedOut(t *testing.T) {
 
 	floods := m.count(frame.TypeFlood)
 	far.send(arpRequest(&far.station, "10.0.0.1"))
+	m.run(100 * time.Millisecond)
+	h.send(datagram(&h.station, s[2].config.MAC, 60)) // a sign of life
 	m.run(time.Second)
 	if got := far.take(); len(got) != 1 || frame.MAC(got[0][6:]) != h.config.MAC || len(floods) > 0 {
 		t.Errorf("the far host got %x, with floods %v", got, floods)
@@ -54,6 +56,29 @@ func TestBridgedHostsAreLearntAnsweredForAndAgedOut(t *testing.T) {
 	}
 	if silent, active := s[1].nodesOf(h), s[1].nodesOf(neighbor); silent != nil || !slices.Equal(active, []string{"A"}) {
 		t.Errorf("the silent host is at %v and the active one at %v", silent, active)
+	}
+}
+
+func TestARequestForAPlainHostIsFloodedOnlyIfThatStaysSilent(t *testing.T) {
+	for _, answers := range []bool{true, false} {
+		m, s := line(t, "A", "B", "C")
+		h, asker := m.newLAN(l2mesh.Bridge, s[0]).host(1), m.newLAN(l2mesh.Bridge, s[2]).host(2)
+		h.announce("10.0.0.1")
+		asker.announce("10.0.0.2")
+		m.run(5 * time.Second)
+		h.take()
+		floods := m.count(frame.TypeFlood)
+		asker.send(arpRequest(&asker.station, "10.0.0.1"))
+		m.run(100 * time.Millisecond)
+		if got := h.take(); len(got) != 1 || frame.MAC(got[0]) != h.config.MAC {
+			t.Fatalf("the host got %x", got)
+		}
+		if answers {
+			h.send(datagram(&h.station, asker.config.MAC, 60))
+		}
+		if m.run(3 * time.Second); (len(floods) == 0) != answers {
+			t.Errorf("answers: %t, floods: %v", answers, floods)
+		}
 	}
 }
 

@@ -156,7 +156,11 @@ func TestOtherMeshesAndProtocolsAreIgnored(t *testing.T) {
 	if len(s[0].Neighbors()) != 0 || s[0].Drops()["other_mesh"] == 0 || !s[0].warns("runs dsdv-classic") || !classic.warns("mismatch") {
 		t.Errorf("A has neighbors %v, drops %v and warnings %q", s[0].Neighbors(), s[0].Drops(), s[0].Warnings(m.now))
 	}
+	if !s[0].warns("other mesh: " + other.config.MAC.String()) {
+		t.Errorf("A warns only %q", s[0].Warnings(m.now))
+	}
 	classic.stop()
+	other.stop()
 	if m.run(20 * time.Second); s[0].warns("") {
 		t.Errorf("A still warns %q", s[0].Warnings(m.now))
 	}

@@ -17,6 +17,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"time"
 
@@ -52,6 +53,8 @@ type Config struct {
 	// Seed is the source of all the node's randomness. It must be different at each start, and for a
 	// sealed mesh it must come from crypto/rand: a seed used twice breaks the encryption.
 	Seed [32]byte
+	// HostMTU is the MTU of the TAP, to which TCP is fitted if the links take more. Zero means no limit.
+	HostMTU int
 	// InitialSequence is the first sequence number, rounded up to an even one.
 	InitialSequence frame.Sequence
 }
@@ -109,7 +112,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	})
 	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
-		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, Sealer: n.sealer, Drops: &n.drops,
+		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16), Sealer: n.sealer, Drops: &n.drops,
 	}, random)
 	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)
 	n.lan = lan.New(n.forwarder.Port, n.publisher, n.directory)

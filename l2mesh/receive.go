@@ -54,6 +54,10 @@ func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (n
 	} else if err == nil {
 		a.Control, err = frame.ParseControl(unpadded)
 	}
+	if err == nil && a.Mesh != n.mesh {
+		n.monitor.Refuse(diagnose.Stranger{Node: a.Sender, Link: link.Name, Refusal: drop.OtherMesh, HeardAt: now})
+		return a, false
+	}
 	if !n.fromOurMesh(a.Control, err) {
 		if err == nil && a.Boot == n.boot && a.From != link.Addr && n.sealer == nil { // a sealed node heeds no recording
 			n.monitor.HeardItself(now, link.Name, a.From)

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/web"
@@ -181,7 +182,7 @@ func (d *daemon) awaitIdentity(ctx context.Context) (mac frame.MAC, known bool) 
 func (d *daemon) startNode(mac frame.MAC) error {
 	c := d.config
 	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
-	config.Keys = d.keyring.keys
+	config.Keys, config.HostMTU = d.keyring.keys, hostconf.MTU
 	rand.Read(config.Seed[:])
 	node, err := l2mesh.New(d.clock.now(), config)
 	if err != nil {

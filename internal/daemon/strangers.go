@@ -21,9 +21,9 @@ type strangerShare struct {
 	skipped int
 }
 
-// logWarning logs a warning that has just begun to hold, unless it is about one stranger too many.
+// logWarning logs a warning that has just begun to hold, unless it is about one stranger or hop too many.
 func (j *journal) logWarning(w l2mesh.Warning) {
-	if !w.Kind.AboutStranger() {
+	if !w.Kind.AboutStranger() && !w.Kind.AboutHop() {
 		j.log.Warn(w.Text)
 		return
 	}

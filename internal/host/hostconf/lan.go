@@ -81,8 +81,22 @@ func (t *TAP) join(tap netlink.Link) (netlink.Link, LANState) {
 		return nil, LANState{Problem: fmt.Errorf("cannot join %s to %s: %w; check what else manages them", t.name, bridge.Attrs().Name, err)}
 	case problem == nil && !state.Connected:
 		state.Problem = fmt.Errorf("%s reaches no LAN; check that it is up, has a cable, and is not blocked by spanning tree", t.lan.name)
+	case problem == nil:
+		state.Problem = jumboPort(bridge)
 	}
 	return bridge, state
+}
+
+// jumboPort warns of a port whose frames may not fit the TAP. The bridge drops those in silence.
+func jumboPort(bridge netlink.Link) error {
+	links, _ := kernel.Whole(netlink.LinkList) // the next look tries again
+	for _, link := range links {
+		if port := link.Attrs(); port.MasterIndex == bridge.Attrs().Index && port.MTU > MTU {
+			return fmt.Errorf("%s has MTU %d and the mesh %d, so larger packets from its hosts are lost, except for TCP; set MTU %[3]d on it and on them",
+				port.Name, port.MTU, MTU)
+		}
+	}
+	return nil
 }
 
 // findBridge returns the bridge for the TAP. Ours stays while its port is away, and keeps the addresses.

@@ -193,3 +193,69 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		a.awaitNoWarning()
 	})
 }
+
+func TestAnAddressIsFoundAtASilentHostAfterItsHolderHasGone(t *testing.T) {
+	w := newWorld(t)
+	row := w.row(3)
+	a, b, c := row[0], row[1], row[2]
+	address := ip("10.242.0.77")
+	container := func(name string, at *machine) *machine {
+		h := w.mutePlainHost(name)
+		at.run("ip link add link mesh0 name child type macvlan mode bridge")
+		must(t, at.ns.Interface("child").MoveTo(h.ns.Interface("eth0")))
+		h.run("ip address add %v/16 dev eth0", address)
+		h.run("ip link set eth0 up")
+		return h
+	}
+	first := container("first", a)
+	c.reach(address)
+	c.awaitBinding(binding{mac: hardwareAddress(t, first.ns.Interface("eth0")), address: address})
+	first.run("ip link delete eth0")
+	container("second", b)
+	c.run("ip neighbor flush dev mesh0")
+	c.reach(address)
+}
+
+func TestTCPWorksBetweenHostsWithJumboFrames(t *testing.T) {
+	w := newWorld(t)
+	a, b := w.machine("A"), w.machine("B")
+	must(t, w.link(a, b).SetMTU(9000))
+	near, far := w.hostOnPort("near", a), w.hostOnPort("far", b)
+	for node, h := range map[*machine]*machine{a: near, b: far} {
+		node.run("ip link set to-%s mtu 9000", h.name)
+		must(t, h.tap.SetMTU(9000))
+		node.up("--bridge", "to-"+h.name)
+	}
+	near.takeIPv4(10)
+	near.reach(far.takeIPv4(11))
+	near.exchangeTCP(far, lanIPv4(11), megabyte)
+	a.awaitWarning("to-near has MTU 9000")
+}
+
+func TestTCPWorksThroughASwitchThatDropsLargeFrames(t *testing.T) {
+	openAndSealed(t, func(t *testing.T, w *world, flags []string) {
+		a, b, between := w.machine("A"), w.machine("B"), w.machine("switch")
+		between.run("ip link add br0 up type bridge")
+		for _, m := range []*machine{a, b} {
+			cable := w.cable(m, between)
+			between.run("ip link set %s master br0", cable.B.Name)
+			m.links = append(m.links, cable.A.Name)
+		}
+		between.loadRules("table bridge narrow { chain through { type filter hook forward priority 0; meta length > 1400 drop; }; }")
+		w.form([]*machine{a, b}, append(flags, "--ip", "auto")...)
+		a.reach(b.ipv4())
+		a.exchangeTCP(b, b.ipv4(), megabyte)
+		a.awaitWarning("drops frames over 1400 bytes")
+		b.awaitWarning("drops frames over 1400 bytes")
+		a.run("ping -c 1 -W 30 -s 1472 %v", b.ipv4())
+	})
+}
+
+func TestANeighborWithAnotherMeshNameIsNamed(t *testing.T) {
+	w := newWorld(t)
+	pair := w.stations(2)
+	w.inRange(pair...)
+	pair[0].up("--mesh", "Farm")
+	pair[1].up("--mesh", "farm")
+	pair[0].awaitWarning("other mesh", pair[1].mac().String(), "--mesh")
+}

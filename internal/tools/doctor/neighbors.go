@@ -72,7 +72,10 @@ func (e *exam) checkNeighbors(ctx context.Context) {
 }
 
 func (e *exam) noteNodeWarning(warning l2mesh.Warning) {
-	if warning.Kind.AboutStranger() {
+	if warning.Kind == "other_mesh" && e.privileged {
+		return // noteMeshes tells more
+	}
+	if warning.Kind.AboutStranger() && warning.Kind != "other_mesh" {
 		e.note(Problem, "%s", warning.Text)
 	} else {
 		e.findings = append(e.findings, Finding{"status", Warning, warning.Text})

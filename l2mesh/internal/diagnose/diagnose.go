@@ -32,6 +32,9 @@ const (
 	WrongKey          Kind = "wrong_key"
 	NoKey             Kind = "no_key"
 	ProtocolMismatch  Kind = "protocol_mismatch"
+	OtherMesh         Kind = "other_mesh"
+	OneWay            Kind = "one_way"
+	LossyLink         Kind = "lossy_link"
 	DuplicateMAC      Kind = "duplicate_mac"
 	DuplicateAddress  Kind = "duplicate_address"
 	SharedMedium      Kind = "shared_medium"
@@ -41,9 +44,14 @@ const (
 	LimitReached      Kind = "limit_reached"
 )
 
-// AboutStranger reports whether the kind tells of a node nearby with another key or protocol. Anyone in
+// AboutStranger reports whether the kind tells of a node nearby with another key, protocol or mesh name. Anyone in
 // range can cause any number of those.
-func (k Kind) AboutStranger() bool { return k == WrongKey || k == NoKey || k == ProtocolMismatch }
+func (k Kind) AboutStranger() bool {
+	return k == WrongKey || k == NoKey || k == ProtocolMismatch || k == OtherMesh
+}
+
+// AboutHop reports whether the kind tells of the link to one neighbor. Those come and go as nodes move.
+func (k Kind) AboutHop() bool { return k == OneWay || k == LossyLink }
 
 // A Warning is something that the user should know and can mend.
 type Warning struct {

@@ -47,7 +47,7 @@ var dropWarnings = [...]struct {
 	{drop.OriginLimit, warn(LimitReached, "limit reached: more than %d nodes send broadcasts, and those of new ones are dropped"+splitAdvice, flood.OriginLimit)},
 }
 
-// A Stranger is a node with our mesh's name but another routing protocol or key.
+// A Stranger is a node with another mesh name, routing protocol or key.
 type Stranger struct {
 	Node    frame.MAC
 	Link    string
@@ -59,6 +59,8 @@ type Stranger struct {
 func (s Stranger) warning(ours frame.Routing) Warning {
 	who := fmt.Sprintf("%s on %s", s.Node, s.Link)
 	switch s.Refusal {
+	case drop.OtherMesh:
+		return warn(OtherMesh, "other mesh: %s has another mesh name, so they ignore each other; if they are to meet, give both the same --mesh, with the same capitals", who)
 	case drop.WrongKey:
 		return warn(WrongKey, "wrong key: %s signs with a key that this node does not accept, and is ignored; "+
 			"if it is one of yours and belongs in the mesh, give both the same --key-file", who)
@@ -94,7 +96,11 @@ func (m *Monitor) Refuse(s Stranger) {
 	m.strangers = slices.DeleteFunc(m.strangers, func(old Stranger) bool {
 		return old.Node == s.Node || s.HeardAt-old.HeardAt > warningLife
 	})
-	if len(m.strangers) < warningLimit {
+	// Another mesh may have many nodes in range. One of them will do, and leaves room for the others.
+	sameCause := func(old Stranger) bool {
+		return s.Refusal == drop.OtherMesh && old.Refusal == s.Refusal && old.Link == s.Link
+	}
+	if len(m.strangers) < warningLimit && !slices.ContainsFunc(m.strangers, sameCause) {
 		m.strangers = append(m.strangers, s)
 	}
 }
@@ -115,7 +121,7 @@ func (m *Monitor) Advance(now time.Duration) {
 
 // Warnings returns those that hold now, in order of text.
 func (m *Monitor) Warnings(now time.Duration) []Warning {
-	warnings := slices.Concat(m.linkWarnings(now), m.addressWarnings())
+	warnings := slices.Concat(m.linkWarnings(now), m.hopWarnings(), m.addressWarnings())
 	if m.Guard.HasTwin(now) {
 		warnings = append(warnings, warn(DuplicateMAC, "duplicate MAC: another node also uses %s, as a cloned machine would; give each its own (--mac)", m.Self))
 	}

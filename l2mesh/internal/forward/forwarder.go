@@ -51,6 +51,7 @@ type Config struct {
 	Boot      frame.BootID
 	Mesh      frame.MeshID
 	EtherType uint16
+	HostMTU   int
 	Sealer    *seal.Sealer // nil in an open mesh
 	Drops     *drop.Counters
 }
@@ -74,6 +75,7 @@ type Forwarder struct {
 	questions   questions
 	news        newsQueue
 	tallies     tallies
+	checks      checks
 }
 
 // New returns a forwarder with no links.

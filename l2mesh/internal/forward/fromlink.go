@@ -88,7 +88,7 @@ func (p pass) receiveUnicast(from *Hop, packet []byte) error {
 
 func (p pass) deliverUnicast(from *Hop, b []byte, origin frame.MAC) {
 	c := carried.View(b)
-	c.ClampMSS(from.MTU - p.overhead())
+	p.clampMSS(c, from)
 	p.deliver(c, origin, c.Destination().IsGroup())
 }
 

@@ -103,9 +103,14 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
 	}
 	final = p.onBehalfOf(c.Source(), c.Destination(), final)
 	if hop := p.Routes.Get(final).Hop; hop != nil {
-		c.ClampMSS(hop.MTU - p.overhead())
+		p.clampMSS(c, hop)
 	}
 	p.originate(buf, final)
+}
+
+// clampMSS fits TCP to a hop, and to the TAP, since hosts behind a bridge do not know its MTU.
+func (p pass) clampMSS(c carried.Frame, hop *Hop) {
+	c.ClampMSS(min(hop.MTU-p.overhead(), len(c.Bytes)-len(c.Payload)+p.HostMTU))
 }
 
 func (p pass) sendToAll(buf []byte, c carried.Frame, from lan.Source) {

@@ -73,7 +73,7 @@ func (p pass) releaseRoutable() {
 
 // HeldUntil returns when the first held frame must be released, or pace.Never if there is none.
 func (f *Forwarder) HeldUntil() time.Duration {
-	deferred := min(f.Port.DeferredUntil(), f.waiting.until())
+	deferred := min(f.Port.DeferredUntil(), f.waiting.until(), f.checks.until())
 	f.held.mu.Lock()
 	defer f.held.mu.Unlock()
 	if len(f.held.packets) == 0 {
@@ -107,5 +107,6 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) lan.Pass {
 	p.lan().ReleaseFloods()
 	p.releaseRepeats()
 	p.answerLate()
+	p.floodUnanswered()
 	return p.lan()
 }

@@ -52,7 +52,7 @@ func (p proxy) Lookup(vlan frame.VLAN, ip netip.Addr) (arpproxy.Association, boo
 	})
 }
 
-// answer reports whether the frame asks for a known address, so that it needs no air time.
+// answer reports whether the frame asks for a known address, so that it needs no flood.
 func (p pass) answer(c carried.Frame) bool {
 	if !c.AsksForAddress() {
 		return false
@@ -81,8 +81,12 @@ func (p pass) answerIf(request []byte, wanted func(node frame.MAC) bool) bool {
 	if !known {
 		return false
 	}
-	if node, _ := p.locate(frame.MAC(reply[6:])); wanted(node) && (p.SourceOf(frame.MAC(request[6:])) == lan.OwnHost || p.Serves(node)) {
+	holder := frame.MAC(reply[6:])
+	if node, _ := p.locate(holder); wanted(node) && (p.SourceOf(frame.MAC(request[6:])) == lan.OwnHost || p.Serves(node)) {
 		p.lan().Deliver(carried.View(reply))
+		if _, isNode := p.Routes.Lookup(holder); !isNode {
+			p.check(request, holder, node)
+		}
 	}
 	return true
 }

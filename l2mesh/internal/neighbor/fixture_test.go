@@ -90,10 +90,12 @@ func (r *remote) challenged() frame.Nonce {
 	return sent[frame.Challenges](r.fixture)[0].Entries[0].Nonce
 }
 
-// answer answers the latest probe.
+// answer answers the latest probe, and the padded one before it.
 func (r *remote) answer() {
 	probes := sent[frame.Probe](r.fixture)
-	r.say(frame.Answer{Nonce: probes[len(probes)-1].Nonce, Heard: 255})
+	for _, p := range probes[max(len(probes)-1-len(sent[frame.Train](r.fixture)), 0):] {
+		r.say(frame.Answer{Nonce: p.Nonce, Heard: 255})
+	}
 }
 
 // shakeHands makes the remote a two-way neighbor.

@@ -1,6 +1,8 @@
 package neighbor
 
 import (
+	"cmp"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -20,6 +22,7 @@ type Neighbor struct {
 	suspect       bool
 	cost          frame.Metric
 	tries         float64 // the ETX that it goes by
+	foundAt       time.Duration
 	heardAt       time.Duration
 	uncongestedAt time.Duration // when its link last ceased to be congested
 	dueAt         time.Duration
@@ -50,6 +53,7 @@ type Neighbor struct {
 	station  Station
 	bitRate  bitRate
 	trains   trains
+	mtu      mtuSearch
 
 	controls pace.Budget
 	fresh    *freshness // nil in an open mesh, and until it has answered
@@ -87,14 +91,23 @@ func (n *Neighbor) InDoubt() (since time.Duration, ok bool) { return n.probes.do
 // Delivery returns the share of broadcasts that arrive from and at the neighbor.
 func (n *Neighbor) Delivery() (in, out float64) { return n.in.rate(), rateOf(n.out) }
 
+// OneWay reports whether the neighbor has been heard for a while, and has not become two-way.
+func (n *Neighbor) OneWay() bool { return !n.twoWay && n.heardAt-n.foundAt >= settledTime }
+
+// Lossy reports whether the hop has for a while lost over a third of the frames in one direction.
+func (n *Neighbor) Lossy() bool {
+	in, out := n.Delivery()
+	return n.twoWay && n.in.samples >= settledSamples && min(in, out) < 2.0/3
+}
+
 // RTT returns the smoothed round-trip time of probes.
 func (n *Neighbor) RTT() time.Duration { return n.probes.rtt }
 
 // HeardAt returns the time of the neighbor's latest control frame.
 func (n *Neighbor) HeardAt() time.Duration { return n.heardAt }
 
-// MTU returns the size of the largest frame that both ends of the link take.
-func (n *Neighbor) MTU() int { return max(min(n.Link.MTU, int(n.hello.MTU)), MinMTU) }
+// MTU returns the size of the largest frame that both ends of the link take, and whatever lies between them.
+func (n *Neighbor) MTU() int { return min(n.endsMTU(), cmp.Or(n.mtu.limit, math.MaxInt)) }
 
 // supersedes reports whether old cannot exist beside n: it has restarted, or changed its address.
 func (n *Neighbor) supersedes(old *Neighbor) bool {

@@ -83,7 +83,7 @@ func (t *Table) sendProbe(now time.Duration, n *Neighbor) {
 	if t.Watchful {
 		defer t.sendTrain(n, n.considerTrain(now))
 	}
-	if p.unanswered == 0 {
+	if n.considerPadded(now); p.unanswered == 0 {
 		p.firstAt = now
 	} else if !n.InUse(now) {
 		p.idle.Spend(now, 1)
@@ -153,10 +153,12 @@ func (p *prober) find(now time.Duration, nonce frame.Nonce) int {
 
 func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answer, counter frame.HopCounter) {
 	p := &n.probes
+	t.paddedAnswered(now, n, answer.Nonce)
 	i := p.find(now, answer.Nonce)
 	if i < 0 {
 		return
 	}
+	t.plainAnswered(now, n, p.outstanding[i])
 	t.prove(now, n, counter)
 	p.leastRTT = min(p.leastRTT, now-p.outstanding[i].at)
 	n.Traffic.delay.Store(int64((min(now-p.outstanding[i].at, p.rtt) - p.leastRTT) / 2)) // one slow answer is not enough

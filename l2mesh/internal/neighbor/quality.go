@@ -3,6 +3,7 @@ package neighbor
 import (
 	"math"
 	"math/bits"
+	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 )
@@ -16,6 +17,9 @@ const (
 	leastRate = 0.02
 
 	window = 64 // samples
+	// A fault that has lasted for settledSamples, or settledTime, is worth telling the user of.
+	settledSamples = 8
+	settledTime    = 6 * time.Second
 	// The latest samples show a change when they are e to this power times as likely under their own
 	// rate as under the estimate. Believing a false improvement costs more, so that needs more.
 	worseEvidence  = 4.0

@@ -65,6 +65,9 @@ func (t *Table) Flush(now time.Duration, send func(Outgoing)) time.Duration {
 	for _, n := range t.queued {
 		n.helloQueued = false
 		present := t.byKey[n.key()] == n
+		if padded, due := t.takePadded(n); due && present {
+			send(padded)
+		}
 		for records := range n.queue.Take(n.MTU() - t.trailer()) {
 			if present {
 				t.meter(n.Link, n, records)

@@ -204,7 +204,9 @@ func (t *Table) discover(now time.Duration, l *Link, from frame.MAC, c frame.Con
 				return nil
 			}
 		}
-		return t.add(key{l.ID, from, c.Sender, c.Boot}, l, hello)
+		n := t.add(key{l.ID, from, c.Sender, c.Boot}, l, hello)
+		n.foundAt = now
+		return n
 	}
 	return nil
 }
@@ -240,7 +242,7 @@ func (t *Table) expire(now time.Duration, l *Link) {
 	})
 	for _, old := range unanswering {
 		n := t.add(old.key(), l, old.hello)
-		n.heardAt, n.probes.failed = old.heardAt, true
+		n.foundAt, n.heardAt, n.probes.failed = old.foundAt, old.heardAt, true
 	}
 }
 

@@ -15,8 +15,8 @@ const (
 	ways       = 4
 	// Size is the most entries. One that finds its bucket full replaces the oldest there.
 	Size = ways << bucketBits
-	// resolution is how stale an entry's time may be, so that a stream of frames seldom writes it.
-	resolution = 10 * time.Millisecond
+	// Resolution is how stale an entry's time may be, so that a stream of frames seldom writes it.
+	Resolution = 10 * time.Millisecond
 )
 
 type entry struct {
@@ -60,7 +60,7 @@ func (c *Cache) Put(now time.Duration, key, value frame.MAC) {
 	}
 	slot := c.buckets.Load()[c.index(key)].slotFor(key)
 	if e := slot.Load(); e != nil && e.key == key && e.value == value {
-		if now-time.Duration(e.at.Load()) >= resolution {
+		if now-time.Duration(e.at.Load()) >= Resolution {
 			e.at.Store(int64(now))
 		}
 		return

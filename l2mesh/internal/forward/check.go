@@ -1,0 +1,90 @@
+package forward
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/maccache"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// A plain host may have gone in silence, and another that only listens may have its address. So a request that the
+// node has answered for one also goes to that host, by unicast. If the host stays silent, the request is flooded after
+// all, and the true holder's answer replaces ours.
+const (
+	// checkPatience outlasts the second in which Linux lets no ARP reply replace another.
+	checkPatience = 1100 * time.Millisecond
+	// checkLimit is the most checks that wait. Further answers are not checked.
+	checkLimit = 64
+)
+
+type check struct {
+	host    frame.MAC
+	request []byte
+	askedAt time.Duration
+}
+
+type checks struct {
+	mu   sync.Mutex
+	open []check // the oldest first
+}
+
+// until returns when the first is due.
+func (q *checks) until() time.Duration {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.open) == 0 {
+		return pace.Never
+	}
+	return q.open[0].askedAt + checkPatience
+}
+
+// addressedTo returns a copy of a frame with another destination, and with Headroom.
+func addressedTo(to frame.MAC, b []byte) []byte {
+	return slices.Concat(make([]byte, Headroom), to[:], b[len(to):])
+}
+
+// check sends a request to the plain host behind a node, unless one is waiting for that host and asker.
+func (p pass) check(request []byte, host, node frame.MAC) {
+	q, asker := &p.checks, frame.MAC(request[6:])
+	q.mu.Lock()
+	room := len(q.open) < checkLimit && !slices.ContainsFunc(q.open, func(c check) bool {
+		return c.host == host && frame.MAC(c.request[6:]) == asker && !p.heardSince(host, c.askedAt)
+	})
+	if room {
+		q.open = append(q.open, check{host, slices.Clone(request), p.now})
+	}
+	q.mu.Unlock()
+	if room {
+		p.originate(addressedTo(host, request), p.onBehalfOf(asker, host, node))
+		p.sink.Wake()
+	}
+}
+
+func (p pass) heardSince(host frame.MAC, at time.Duration) bool {
+	_, age, heard := p.origins.Get(p.now, host)
+	return heard && p.now-age > at-maccache.Resolution
+}
+
+// floodUnanswered ends the checks that are due.
+func (p pass) floodUnanswered() {
+	q := &p.checks
+	q.mu.Lock()
+	waiting := slices.IndexFunc(q.open, func(c check) bool { return p.now < c.askedAt+checkPatience })
+	if waiting < 0 {
+		waiting = len(q.open)
+	}
+	due := slices.Clone(q.open[:waiting])
+	q.open = slices.Delete(q.open, 0, waiting)
+	q.mu.Unlock()
+	for _, c := range due {
+		if to := frame.MAC(c.request); !p.heardSince(c.host, c.askedAt) {
+			if !to.IsGroup() { // the asker was checking its own entry
+				to = frame.Broadcast()
+			}
+			p.originateFlood(addressedTo(to, c.request))
+		}
+	}
+}
