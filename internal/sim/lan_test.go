@@ -44,8 +44,8 @@ func (s scene) run(period time.Duration) {
 // want waits for a frame, and checks how often it has reached a host.
 func (s scene) want(f *sentFrame, at *host, copies int) {
 	s.t.Helper()
-	if s.run(time.Second); f.count(reaches, at) != copies {
-		s.t.Errorf("a frame from %s reached %s %d times, want %d", f.from.name, at.name, f.count(reaches, at), copies)
+	if s.run(time.Second); f.copiesAt(at) != copies {
+		s.t.Errorf("a frame from %s reached %s %d times, want %d", f.from.name, at.name, f.copiesAt(at), copies)
 	}
 }
 
@@ -163,7 +163,7 @@ func TestAMemberThatJoinsWhileALoneOneIsStalledMakesNoDuplicate(t *testing.T) {
 		s.run(10 * time.Millisecond)
 	}
 	for _, f := range sent {
-		if copies := f.count(reaches, wired); copies > 1 {
+		if copies := f.copiesAt(wired); copies > 1 {
 			t.Fatalf("a flood reached the LAN %d times", copies)
 		}
 	}

@@ -89,7 +89,7 @@ func (s *lanSchedule) noStaleNeighbors() error {
 }
 
 func (s *lanSchedule) wantOnce(f *sentFrame, h *host) {
-	switch copies := f.count(reaches, h); {
+	switch copies := f.copiesAt(h); {
 	case copies == 0 && s.mixed && !s.whole(): // version 1 keeps a member's floods in its part
 	case copies == 0, copies > 1 && (s.whole() || !s.enteredTwice(f, h, copies)):
 		s.fail(f, fmt.Sprintf("reaches %s %d times in a settled mesh", h.name, copies))
@@ -132,9 +132,9 @@ type sentFrame struct {
 	trace    []step
 }
 
-func (f *sentFrame) count(verb string, h *host) (n int) {
+func (f *sentFrame) copiesAt(h *host) (n int) {
 	for _, e := range f.trace {
-		if e.verb == verb && e.host == h {
+		if e.verb == reaches && e.host == h {
 			n++
 		}
 	}

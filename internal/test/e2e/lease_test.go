@@ -232,7 +232,7 @@ func TestDNSGoesOnlyToTheResolverOfTheSameNamespace(t *testing.T) {
 			await(laptop, control.Client.Status, func(s status) error {
 				return want(s.DNS != nil && s.DNS.Handling == outcome, "%s, got %+v", outcome, s.DNS)
 			})
-			if out := laptop.ask("status"); strings.Contains(string(out), `add "nameserver 192.168.1.1"`) != (outcome == "shown") {
+			if out := laptop.ask("status"); strings.Contains(out, `add "nameserver 192.168.1.1"`) != (outcome == "shown") {
 				t.Errorf("status:\n%s", out)
 			}
 			laptop.stop()

@@ -233,7 +233,7 @@ func TestTCPWorksBetweenHostsWithJumboFrames(t *testing.T) {
 }
 
 func TestTCPWorksThroughASwitchThatDropsLargeFrames(t *testing.T) {
-	openAndSealed(t, func(t *testing.T, w *world, flags []string) {
+	openAndSealed(t, func(_ *testing.T, w *world, flags []string) {
 		a, b, between := w.machine("A"), w.machine("B"), w.machine("switch")
 		between.run("ip link add br0 up type bridge")
 		for _, m := range []*machine{a, b} {
