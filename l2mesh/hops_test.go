@@ -72,3 +72,16 @@ func TestAOneWayLinkIsNamedUnlessARadioHasAnotherWay(t *testing.T) {
 		}
 	}
 }
+
+func TestAMeshBesideOursIsNamedOnlyIfItsNameLooksLikeOurs(t *testing.T) {
+	for name, warns := range map[string]bool{"Test": true, "TEST": true, "test ": true, "other": false} {
+		m, s := line(t, "A", "B")
+		other := m.station("C")
+		other.config.Mesh = name
+		m.join(s[0], other, radio)
+		other.start()
+		if m.run(5 * time.Second); s[0].warns("other mesh") != warns || !other.warns("other mesh") {
+			t.Errorf("%q: A warns %q, and C %q", name, s[0].Warnings(m.now), other.Warnings(m.now))
+		}
+	}
+}

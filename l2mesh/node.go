@@ -120,7 +120,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	n.router.SetProfile(now, n.profiles.OwnTag())
 	n.directory.Update(now, config.MAC, n.profiles.Items(config.MAC))
 	n.monitor.Node = diagnose.Node{
-		Self: config.MAC, Routing: config.Routing, Drops: &n.drops,
+		Self: config.MAC, Routing: config.Routing, LookAlikes: diagnose.LookAlikes(config.Mesh), Drops: &n.drops,
 		Neighbors: n.neighbors, Router: n.router, Directory: n.directory, Guard: n.guard, Publisher: n.publisher,
 	}
 	n.responder = diagnose.NewResponder(n.monitor.Node)

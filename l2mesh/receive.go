@@ -55,7 +55,7 @@ func (n *Node) authenticate(now time.Duration, link *neighbor.Link, b []byte) (n
 		a.Control, err = frame.ParseControl(unpadded)
 	}
 	if err == nil && a.Mesh != n.mesh {
-		n.monitor.Refuse(diagnose.Stranger{Node: a.Sender, Link: link.Name, Refusal: drop.OtherMesh, HeardAt: now})
+		n.monitor.RefuseOtherMesh(now, a)
 		return a, false
 	}
 	if !n.fromOurMesh(a.Control, err) {

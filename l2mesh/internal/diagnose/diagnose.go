@@ -14,14 +14,16 @@ import (
 
 // A Node is the parts to look at.
 type Node struct {
-	Self      frame.MAC
-	Routing   frame.Routing
-	Drops     *drop.Counters
-	Neighbors *neighbor.Table
-	Router    routing.Router
-	Directory *directory.Directory
-	Guard     *twin.Guard
-	Publisher *forward.Publisher
+	Self    frame.MAC
+	Routing frame.Routing
+	// LookAlikes are those of the mesh's name.
+	LookAlikes []frame.MeshID
+	Drops      *drop.Counters
+	Neighbors  *neighbor.Table
+	Router     routing.Router
+	Directory  *directory.Directory
+	Guard      *twin.Guard
+	Publisher  *forward.Publisher
 }
 
 // A Kind says what a warning is about.

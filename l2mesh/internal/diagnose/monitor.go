@@ -54,6 +54,8 @@ type Stranger struct {
 	Refusal drop.Reason
 	Routing frame.Routing
 	HeardAt time.Duration
+
+	whileAloneOn *neighbor.Link // nil if it matters anyway
 }
 
 func (s Stranger) warning(ours frame.Routing) Warning {
@@ -127,7 +129,7 @@ func (m *Monitor) Warnings(now time.Duration) []Warning {
 	}
 	for _, s := range m.strangers {
 		// A working neighbor's refused frames are recordings or forgeries, and no fault of its own.
-		if now-s.HeardAt <= warningLife && !m.Neighbors.Works(s.Node) {
+		if now-s.HeardAt <= warningLife && s.matters() && !m.Neighbors.Works(s.Node) {
 			warnings = append(warnings, s.warning(m.Routing))
 		}
 	}
