@@ -2,6 +2,7 @@ package l2mesh
 
 import (
 	"cmp"
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -127,14 +128,25 @@ type HostEntry struct {
 // Hosts returns the addresses of all reachable nodes, this one included, and of the hosts that they
 // advertise, in order of VLAN, address and node.
 func (n *Node) Hosts() []HostEntry {
-	var all []HostEntry
-	for _, r := range n.sortedRoutes() {
-		if r.Metric != frame.Infinity {
-			all = appendHosts(all, r.Destination, n.profiles.Items(r.Destination).Profile())
+	return slices.SortedStableFunc(n.AllHosts(), func(a, b HostEntry) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
+}
+
+// AllHosts yields the same in order of node, without the memory for a list.
+func (n *Node) AllHosts() iter.Seq[HostEntry] {
+	return func(yield func(HostEntry) bool) {
+		var entries []HostEntry
+		for _, r := range n.sortedRoutes() {
+			if r.Metric == frame.Infinity {
+				continue
+			}
+			entries = appendHosts(entries[:0], r.Destination, n.profiles.Items(r.Destination).Profile())
+			for _, entry := range entries {
+				if !yield(entry) {
+					return
+				}
+			}
 		}
 	}
-	slices.SortStableFunc(all, func(a, b HostEntry) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
-	return all
 }
 
 func appendHosts(all []HostEntry, node frame.MAC, p frame.Profile) []HostEntry {

@@ -119,7 +119,7 @@ func (d *daemon) reviewAddresses(now time.Duration) {
 		assigner.Join(now)
 	}
 	var holders []selfassign.Holder
-	for _, h := range d.node.Hosts() {
+	for h := range d.node.AllHosts() {
 		if h.VLAN == 0 && assigner.CouldTake(h.Address) {
 			holders = append(holders, selfassign.Holder{Address: h.Address, MAC: h.MAC, Tenure: h.Tenure})
 		}

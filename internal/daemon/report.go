@@ -148,11 +148,16 @@ func (d *daemon) hosts() []control.Host {
 	if d.node == nil {
 		return list
 	}
-	hosts := d.node.Hosts()
-	list = slices.Grow(list, len(hosts))
-	for _, h := range hosts {
+	// The list can be a fifth of the daemon's memory, so it is made once, at its full size.
+	size := 0
+	for range d.node.AllHosts() {
+		size++
+	}
+	list = slices.Grow(list, size)
+	for h := range d.node.AllHosts() {
 		list = append(list, control.Host{Address: h.Address, MAC: h.MAC, VLAN: h.VLAN, Node: h.Node, Name: h.Name})
 	}
+	slices.SortStableFunc(list, func(a, b control.Host) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
 	return list
 }
 

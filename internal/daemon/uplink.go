@@ -57,11 +57,13 @@ func (d *daemon) reviewUplink() {
 	view := uplink.View{Device: d.addresses.device()}
 	base, hasBase := d.node.BaseStation()
 	if view.Base = base; hasBase || d.config.IP.DHCP {
-		hosts := d.node.Hosts()
 		if hasBase {
-			view.Inside = inside(d.node.Routes(), hosts)
+			view.Inside = insideNodes(d.node.Routes())
 		}
-		for _, h := range hosts {
+		for h := range d.node.AllHosts() {
+			if view.Inside[h.Node] {
+				view.Inside[h.MAC] = true
+			}
 			if h.VLAN == 0 && h.Address.Is4() && h.MAC != d.mac && h.MAC != view.Device.MAC {
 				view.Taken = append(view.Taken, h.Address)
 			}
@@ -77,14 +79,11 @@ func (d *daemon) reviewUplink() {
 	d.uplink.keeper.SetView(view)
 }
 
-// inside returns the MACs of the nodes that are no base stations, and of their plain hosts.
-func inside(routes []l2mesh.Route, hosts []l2mesh.HostEntry) map[frame.MAC]bool {
+// insideNodes returns those that are no base stations.
+func insideNodes(routes []l2mesh.Route) map[frame.MAC]bool {
 	macs := map[frame.MAC]bool{}
 	for _, r := range routes {
 		macs[r.Destination] = r.Roles&(frame.RoleBaseStation|frame.RoleStranded) == 0
-	}
-	for _, h := range hosts {
-		macs[h.MAC] = macs[h.Node]
 	}
 	return macs
 }

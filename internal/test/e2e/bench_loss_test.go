@@ -85,5 +85,9 @@ func (w *world) countStrays(r router, link badLink) (strays int) {
 		w.t.Fatalf("the capture has %d data frames, and missed %d", len(dataIn(sent)), missed)
 	}
 	relay := hardwareAddress(w.t, b.radio())
-	return countFunc(sent.Frames(), func(f lab.Frame) bool { return len(f.Data) > flowPayload && frame.MAC(f.Data) != relay })
+	return countFunc(sent.Frames(), func(f lab.Frame) bool {
+		kind, _, err := frame.Peek(f.Data[frame.EthernetHeaderLen:])
+		control := err == nil && (kind == frame.TypeControl || kind == frame.TypeSignedControl) // a padded probe is large too
+		return len(f.Data) > flowPayload && frame.MAC(f.Data) != relay && !control
+	})
 }

@@ -51,9 +51,11 @@ func (n *Neighbor) considerPadded(now time.Duration) {
 	switch {
 	case n.Link.Radio, !n.twoWay, n.suspect, n.probes.unanswered > 0, full <= leastSearched:
 		return
+	case s.dueAt != 0 && !n.InUse(now): // only the first search runs without traffic
+		return
 	case s.fails != 0:
 		s.size = min((s.passes+s.fails)/2, full)
-	case now >= s.dueAt && (s.dueAt == 0 || s.misses > 0 || n.InUse(now)):
+	case now >= s.dueAt:
 		s.size = full
 	default:
 		return
