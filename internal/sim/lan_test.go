@@ -169,3 +169,12 @@ func TestAMemberThatJoinsWhileALoneOneIsStalledMakesNoDuplicate(t *testing.T) {
 	}
 	s.want(s.send(s.hosts[sender], nil), wired, 1)
 }
+
+// In each of these, a frame once circled through two LANs while the routes had yet to show a split or its end.
+func TestNoFrameCirclesAroundASplit(t *testing.T) {
+	for _, seed := range []uint64{677, 922, 1615, 1809} {
+		if err := newLANSchedule(seed, nil).play(); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/test/v1node"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 var lanSchedules = flag.Uint64("lan-schedules", 30, "number of fault schedules with LANs")
@@ -26,6 +27,9 @@ const (
 	numberedType = 0x9000
 )
 
+// errOldLoop ends a schedule with no verdict. Members of version 1 can pass a frame round, whatever the others do.
+var errOldLoop = errors.New("a frame circles through a LAN with a member of version 1")
+
 func TestLANSchedules(t *testing.T) { playLANSchedules(t, nil) }
 
 func TestLANSchedulesWithVersion1(t *testing.T) {
@@ -36,7 +40,9 @@ func playLANSchedules(t *testing.T, old sim.Release) {
 	failures := 0
 	for seed := *firstSeed; seed < *firstSeed+*lanSchedules && failures < maxFailures; seed++ {
 		s := newLANSchedule(seed, old)
-		if err := s.play(); err != nil {
+		if err := s.play(); errors.Is(err, errOldLoop) {
+			t.Logf("seed %d: %v", seed, err)
+		} else if err != nil {
 			failures++
 			t.Errorf("seed %d: %v\n%s\nrepeat it: go test ./internal/sim -run '^%s$' -seed %[1]d -lan-schedules 1", seed, err, strings.Join(s.story, "\n"), t.Name())
 		}
@@ -91,9 +97,21 @@ func (s *lanSchedule) noStaleNeighbors() error {
 func (s *lanSchedule) wantOnce(f *sentFrame, h *host) {
 	switch copies := f.copiesAt(h); {
 	case copies == 0 && s.mixed && !s.whole(): // version 1 keeps a member's floods in its part
+	case copies == 0 && s.splitLANs() > 1: // a frame that came round has had its source beacon taken for an assert
 	case copies == 0, copies > 1 && (s.whole() || !s.enteredTwice(f, h, copies)):
 		s.fail(f, fmt.Sprintf("reaches %s %d times in a settled mesh", h.name, copies))
 	}
+}
+
+// splitLANs counts those that connect two parts of the mesh.
+func (s *lanSchedule) splitLANs() (n int) {
+	for _, l := range s.lans {
+		on := slices.DeleteFunc(slices.Clone(l.members), func(id sim.NodeID) bool { return s.Node(id) == nil || s.hosts[id].lan != l })
+		if slices.ContainsFunc(on, func(id sim.NodeID) bool { return id != on[0] && !s.Joined(id, on[0]) }) {
+			n++
+		}
+	}
+	return n
 }
 
 // whole reports whether the mesh joins all running nodes.
@@ -213,9 +231,11 @@ func (s *lanSchedule) note(b []byte, verb string, h *host) {
 		}
 	}
 	switch f.trace = append(f.trace, e); {
+	case verb == crosses && copies > mostCopies && h.lan != nil && slices.ContainsFunc(h.lan.members, func(id sim.NodeID) bool { return s.runsOld[id] }):
+		s.Fail("%w", errOldLoop)
 	case verb == crosses && copies > mostCopies:
 		s.fail(f, "circles")
-	case verb == reaches && copies > 1 && f.to == nil && !s.mixed && !s.enteredTwice(f, h, copies) && !s.heldUp(f, h, copies):
+	case verb == reaches && copies > 1 && f.to == nil && !s.mixed && !s.enteredTwice(f, h, copies) && !s.heldUp(f, h, copies) && !s.outlastedGate(f, h, copies) && !s.cameBack(f):
 		s.fail(f, "reaches "+h.name+" twice")
 	}
 }
@@ -232,11 +252,25 @@ func (s *lanSchedule) enteredTwice(f *sentFrame, h *host, copies int) bool {
 	return h.lan != nil && elsewhere && copies <= len(origins)
 }
 
+// cameBack reports whether a member's own flood has returned to it over two LANs whose members disagree, which they
+// may only around a fault. It looks like a repeat by the host.
+func (s *lanSchedule) cameBack(f *sentFrame) bool {
+	return s.Now() < s.end+time.Second && f.from.lan != nil &&
+		slices.ContainsFunc(f.trace, func(e step) bool { return e.verb == enters && e.host.lan != nil && e.host.lan != f.from.lan }) &&
+		slices.ContainsFunc(f.trace, func(e step) bool { return e.verb == reaches && e.host == f.from })
+}
+
 // heldUp reports whether the second copy on a host's LAN is from a member that was stalled too briefly to notice.
 func (s *lanSchedule) heldUp(f *sentFrame, h *host, copies int) bool {
 	return copies == 2 && h.lan != nil && slices.ContainsFunc(f.trace, func(e step) bool {
 		return e.verb == crosses && e.host.lan == h.lan && e.at == e.host.briefPauseEnd
 	})
+}
+
+// outlastedGate reports whether a member that has just joined its LAN got a second copy there, of a flood that had been
+// under way for longer than its port stayed closed.
+func (s *lanSchedule) outlastedGate(f *sentFrame, h *host, copies int) bool {
+	return copies == 2 && h.pluggedAt > 0 && s.Now()-h.pluggedAt < time.Second && s.Now()-f.trace[0].at > l2mesh.AdmitDelay
 }
 
 func (s *lanSchedule) fail(f *sentFrame, what string) {

@@ -36,6 +36,8 @@ type host struct {
 	lan  *lan       // nil without one, or while the cable is out
 	// briefPauseEnd is when its node last went on after less than briefPause.
 	briefPauseEnd time.Duration
+	// pluggedAt is when its cable was last put back.
+	pluggedAt time.Duration
 }
 
 const plain sim.NodeID = -1
@@ -160,7 +162,7 @@ func (s *lanSchedule) unplug() func() {
 	id := pick(s.schedule, l.members)
 	set := func(to *lan) {
 		s.tell("cable of %d: %t", id+1, to != nil)
-		s.hosts[id].lan = to
+		s.hosts[id].lan, s.hosts[id].pluggedAt = to, s.Now()
 		s.SetCable(id, to != nil)
 	}
 	set(nil)

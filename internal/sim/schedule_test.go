@@ -15,6 +15,7 @@ import (
 // A schedule is a small random network and its faults. At end they are all over, and what is left
 // has lossless links, though perhaps not those it began with.
 type schedule struct {
+	runsOld map[sim.NodeID]bool
 	*sim.Network
 	random *rand.Rand
 	links  []topology.Link
@@ -101,8 +102,9 @@ func (s *schedule) releases(seed uint64, old sim.Release) func(sim.NodeID) sim.R
 	}
 	random := rand.New(rand.NewPCG(seed, 2))
 	share := 0.2 + 0.6*random.Float64()
+	s.runsOld = map[sim.NodeID]bool{}
 	return func(id sim.NodeID) sim.Release {
-		if random.Float64() < share {
+		if s.runsOld[id] = random.Float64() < share; s.runsOld[id] {
 			s.tell("%d runs version 1", id+1)
 			return old
 		}

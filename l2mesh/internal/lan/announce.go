@@ -39,6 +39,11 @@ func (l *LAN) announce(p Pass, reassert bool) {
 			return lost
 		})
 	}
+	for member := range p.Members {
+		if !before.IsMember(member) {
+			clear(a.served) // it has heard none of our beacons
+		}
+	}
 	if before == p.View && len(nodes) == 0 {
 		return
 	}

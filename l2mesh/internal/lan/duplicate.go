@@ -72,7 +72,11 @@ func (t *crossings) update(c carried.Frame, change func(last *crossing)) {
 // origin is this node for a frame from the TAP. A host may repeat itself, unless the mesh is split.
 // That holds for a node that knows of no LAN too: it may have just started, and be what joins a split mesh.
 func (p Pass) isDuplicate(c carried.Frame, origin frame.MAC) bool {
-	split, duplicate, looped := p.split(p.routes), false, false
+	return p.crossedLately(c, origin, p.split(p.routes))
+}
+
+func (p Pass) crossedLately(c carried.Frame, origin frame.MAC, split bool) (duplicate bool) {
+	looped := false
 	p.crossed.update(c, func(last *crossing) {
 		duplicate = p.Now-last.at < last.life(c, origin) && (split || last.origin != origin)
 		looped = split && last.origin != origin && p.Now-last.at < loopTime
@@ -89,19 +93,20 @@ func (p Pass) isDuplicate(c carried.Frame, origin frame.MAC) bool {
 	return duplicate
 }
 
-// FromOtherPart reports whether an address's frames are put on the LAN by a member that the mesh does not join us to.
+// FromOtherPart reports whether an address's frames may be put on the LAN by a member that the mesh does not join us to.
+// Routes show a split and its end late, so a suspect route to that member is enough, and so is a node that we have lost.
 func (p Pass) FromOtherPart(from frame.MAC) bool {
 	if len(p.Members) == 0 {
 		return false
 	}
 	member, _, ok := p.heard.Get(p.Now, from)
-	return ok && p.IsMember(member) && p.routes.Reach(member) <= Lost
+	return p.routes.Reach(from) == Lost || ok && p.IsMember(member) && p.routes.Reach(member) != Healthy
 }
 
 // AdmitUnicast reports whether a frame from the TAP may go to one node. If two LANs connect the parts of a split
 // mesh, each part may look for a host on the LAN that leads to the other, and pass its frames round for ever.
 func (p Pass) AdmitUnicast(c carried.Frame) bool {
-	return !p.FromOtherPart(c.Source()) || !p.isDuplicate(c, p.Self)
+	return !p.FromOtherPart(c.Source()) || !p.crossedLately(c, p.Self, true)
 }
 
 // noteOnLAN remembers a flood on our LAN that we leave alone. Another member may have put it there,

@@ -139,7 +139,7 @@ func (p Pass) AdmitFlood(c carried.Frame, from Source) bool {
 		p.noteOnLAN(c)
 		return false
 	}
-	return !p.isDuplicate(c, p.Self)
+	return !p.crossedLately(c, p.Self, p.split(p.routes) || p.FromOtherPart(c.Source()))
 }
 
 // SawAddress takes note of the address that a frame's sender, on either side of the TAP, calls its own.
