@@ -170,9 +170,9 @@ func TestAMemberThatJoinsWhileALoneOneIsStalledMakesNoDuplicate(t *testing.T) {
 	s.want(s.send(s.hosts[sender], nil), wired, 1)
 }
 
-// In each of these, a frame once circled through two LANs while the routes had yet to show a split or its end.
-func TestNoFrameCirclesAroundASplit(t *testing.T) {
-	for _, seed := range []uint64{677, 922, 1615, 1809} {
+// In each of these, a frame would come round through a LAN, since the members learn late of a split, its end or a new member.
+func TestNoFrameComesRoundWhileMembersCatchUp(t *testing.T) {
+	for _, seed := range []uint64{677, 922, 1065, 1615, 1809} {
 		if err := newLANSchedule(seed, nil).play(); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
 		}

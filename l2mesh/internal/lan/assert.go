@@ -128,7 +128,7 @@ func (p Pass) ReleaseFloods() {
 		case ours && hold > 0:
 			f.until = p.Now + hold
 			waiting = append(waiting, f)
-		case !ours || p.Role == Listening:
+		case !ours || p.Role == Listening || p.IsMember(f.origin): // one that has joined meanwhile would get its own flood
 			p.Drops.Add(drop.Standby)
 		case !p.isDuplicate(c, f.origin):
 			p.deliverFlood(c)
