@@ -176,6 +176,8 @@ func mixedPlainHosts(w *world) {
 // One member of each kind shares the LAN. The lower MAC leads, whichever kind has it, and then dies.
 func mixedLAN(flag string) func(*world) {
 	return func(w *world) {
+		// To an old node a radio is a cable, and cheaper. A laptop might then keep the further base station.
+		w.flags = slices.Concat(w.flags, []string{"--link-cost", "radio0=100"})
 		l := w.sharedLAN()
 		checkBroadcastsOnce(w.t, l.start(flag))
 		l.wired.takeIPv4(10)
