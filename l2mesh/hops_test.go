@@ -74,7 +74,7 @@ func TestAOneWayLinkIsNamedUnlessARadioHasAnotherWay(t *testing.T) {
 }
 
 func TestAMeshBesideOursIsNamedOnlyIfItsNameLooksLikeOurs(t *testing.T) {
-	for name, warns := range map[string]bool{"Test": true, "TEST": true, "test ": true, "other": false} {
+	for name, warns := range map[string]bool{"Test": true, "TEST": true, "test" + " ": true, "other": false} {
 		m, s := line(t, "A", "B")
 		other := m.station("C")
 		other.config.Mesh = name

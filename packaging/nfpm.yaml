@@ -33,5 +33,5 @@ contents:
   - {src: "${STAGE}/l2mesh.lua", dst: "/usr/lib/${TRIPLET}/wireshark/plugins/l2mesh.lua", expand: true}
   - {src: "${STAGE}/copyright", dst: /usr/share/doc/l2mesh/copyright, expand: true}
   - {src: README.md, dst: /usr/share/doc/l2mesh/README.md}
-  - {src: docs/*, dst: /usr/share/doc/l2mesh/docs/}
+  - {src: docs, dst: /usr/share/doc/l2mesh/docs, type: tree}
   - {src: examples/sample.pcapng, dst: /usr/share/doc/l2mesh/examples/sample.pcapng}
