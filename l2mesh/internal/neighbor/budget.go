@@ -42,7 +42,7 @@ const (
 	// lazyNodes nodes in the mesh. They can save up lazyBurst, and lazyBurstPerNode more.
 	lazyRate         = 0.0003
 	lazyPerNode      = 0.00002
-	lazyNodes        = 128
+	lazyNodes        = 112
 	lazyBurst        = 40 * time.Millisecond
 	lazyBurstPerNode = 300 * time.Microsecond
 	// Lazy updates can use all of it when they join a broadcast. Lazy requests must leave
