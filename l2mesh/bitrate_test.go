@@ -14,6 +14,7 @@ type slowTriangle struct {
 	*mesh
 	a, b, c    *station
 	rate       frame.BitRate
+	burst      int // the bytes that pass at once after a pause, as through a traffic shaper
 	trainBytes int
 }
 
@@ -34,8 +35,8 @@ func newSlowTriangle(t *testing.T, link l2mesh.Link, rate frame.BitRate) *slowTr
 			return true
 		}
 		sent := bytes.Clone(b)
-		freeAt[from] = max(freeAt[from], m.now) + tri.rate.Time(len(b))
-		m.after(freeAt[from]-m.now, func() { to.receive(radio, sent) })
+		freeAt[from] = max(freeAt[from], m.now-tri.rate.Time(tri.burst)) + tri.rate.Time(len(b))
+		m.after(max(freeAt[from]-m.now, 0), func() { to.receive(radio, sent) })
 		return false
 	}
 	m.run(30 * time.Second)
@@ -68,6 +69,17 @@ func TestBulkTrafficLeavesASlowHopForTwoFastOnesAndStaysThere(t *testing.T) {
 		}
 		if data := 2 * 120 * 100 * 1400; tri.trainBytes == 0 || tri.trainBytes > data/40 {
 			t.Errorf("%+v: trains took %d bytes beside %d of data", link, tri.trainBytes, data)
+		}
+	}
+}
+
+func TestAShapersBurstDoesNotCountAsTheCablesBitRate(t *testing.T) {
+	for burst := 1000; burst <= 11_000; burst += 500 {
+		tri := newSlowTriangle(t, plainCable, 3*frame.Megabit)
+		tri.burst = burst
+		stream(tri.a, tri.c, 100, 10*time.Millisecond, 20*time.Second)
+		if rate := tri.a.neighbor(tri.c).BitRate; rate < 2700*frame.Kilobit || rate > 3300*frame.Kilobit {
+			t.Errorf("with a burst of %d bytes, measured %v", burst, rate)
 		}
 	}
 }

@@ -69,9 +69,10 @@ func (b *bitRate) add(now time.Duration, sample frame.BitRate) {
 
 // estimate returns a sample that about a third exceed. Other traffic makes many too low, and luck
 // a few too high. Of the first few it is the highest: a radio may still be finding its rate, and a hop
-// that is left gets no further samples.
-func (b *bitRate) estimate() frame.BitRate {
-	if len(b.samples) < leastSamples {
+// that is left gets no further samples. A cable waits for one more, which sets the highest aside: its
+// first train is short, and may fit in the burst of a traffic shaper.
+func (b *bitRate) estimate(radio bool) frame.BitRate {
+	if len(b.samples) < leastSamples || !radio && len(b.samples) == leastSamples {
 		return 0
 	}
 	return slices.Sorted(slices.Values(b.samples))[len(b.samples)-1-(len(b.samples)-leastSamples+1)/2]
@@ -136,7 +137,7 @@ func (n *Neighbor) followBitRate(now time.Duration) {
 	if now-b.sampledAt > life {
 		b.samples = nil
 	}
-	estimate := b.estimate()
+	estimate := b.estimate(n.Link.Radio)
 	if !n.Link.Radio && estimate >= fastestTimed {
 		estimate = 0
 	}

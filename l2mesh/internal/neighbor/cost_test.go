@@ -78,3 +78,15 @@ func TestHellosLostUnderCongestionDoNotCount(t *testing.T) {
 		}
 	}
 }
+
+func TestOneFastSampleSetsTheBitRateOfARadioButNotOfACable(t *testing.T) {
+	for medium, want := range map[bool][]frame.BitRate{radio: {0, 0, 0, 9, 3}, cable: {0, 0, 0, 0, 3}} {
+		r := newFixture(medium).remote(2)
+		n := r.shakeHands()
+		for i, kilobits := range []uint32{9000, 3000, 3000, 3000, 3000} {
+			if r.say(frame.Probe{Heard: 255}, frame.Timing{Kilobits: kilobits}); n.BitRate() != want[i]*frame.Megabit {
+				t.Errorf("radio is %t: %v after %d samples", medium, n.BitRate(), i+1)
+			}
+		}
+	}
+}
