@@ -29,6 +29,13 @@ func (s *station) nodesOf(h *plainHost) []string {
 	return slices.Compact(names)
 }
 
+// answer sends an ARP reply.
+func (h *plainHost) answer(asker *plainHost, address string) {
+	reply := h.announcement(address)
+	*(*frame.MAC)(reply), reply[21] = asker.config.MAC, layers.ARPReply
+	h.send(reply)
+}
+
 func TestBridgedHostsAreLearntAnsweredForAndAgedOut(t *testing.T) {
 	m, s := line(t, "A", "B", "C")
 	lanA := m.newLAN(l2mesh.Bridge, s[0])
@@ -39,9 +46,9 @@ func TestBridgedHostsAreLearntAnsweredForAndAgedOut(t *testing.T) {
 	floods := m.count(frame.TypeFlood)
 	far.send(arpRequest(&far.station, "10.0.0.1"))
 	m.run(100 * time.Millisecond)
-	h.send(datagram(&h.station, s[2].config.MAC, 60)) // a sign of life
-	m.run(time.Second)
-	if got := far.take(); len(got) != 1 || frame.MAC(got[0][6:]) != h.config.MAC || len(floods) > 0 {
+	got := far.take()
+	h.answer(far, "10.0.0.1")
+	if m.run(time.Second); len(got) != 1 || frame.MAC(got[0][6:]) != h.config.MAC || len(floods) > 0 {
 		t.Errorf("the far host got %x, with floods %v", got, floods)
 	}
 	neighbor.take()
@@ -59,7 +66,7 @@ func TestBridgedHostsAreLearntAnsweredForAndAgedOut(t *testing.T) {
 	}
 }
 
-func TestARequestForAPlainHostIsFloodedOnlyIfThatStaysSilent(t *testing.T) {
+func TestARequestForAPlainHostIsFloodedUnlessThatAnswersIt(t *testing.T) {
 	for _, answers := range []bool{true, false} {
 		m, s := line(t, "A", "B", "C")
 		h, asker := m.newLAN(l2mesh.Bridge, s[0]).host(1), m.newLAN(l2mesh.Bridge, s[2]).host(2)
@@ -73,8 +80,8 @@ func TestARequestForAPlainHostIsFloodedOnlyIfThatStaysSilent(t *testing.T) {
 		if got := h.take(); len(got) != 1 || frame.MAC(got[0]) != h.config.MAC {
 			t.Fatalf("the host got %x", got)
 		}
-		if answers {
-			h.send(datagram(&h.station, asker.config.MAC, 60))
+		if h.send(datagram(&h.station, asker.config.MAC, 60)); answers {
+			h.answer(asker, "10.0.0.1")
 		}
 		if m.run(3 * time.Second); (len(floods) == 0) != answers {
 			t.Errorf("answers: %t, floods: %v", answers, floods)
@@ -195,6 +202,20 @@ func TestWiredHostsAreReachedByTheDefaultRouteAndNotAdvertised(t *testing.T) {
 	unicasts := m.count(frame.TypeUnicast)
 	if copies(silent, frame.MAC{2, 9, 9, 9, 9, 9}); len(unicasts) > 0 {
 		t.Errorf("the LAN's unknown unicast entered the mesh: %v", unicasts)
+	}
+}
+
+func TestASilentHostBehindABridgeIsFoundWhenTheDefaultRouteGetsNoAnswer(t *testing.T) {
+	m, s := line(t, "L", "B", "G")
+	wired, silent := m.newLAN(l2mesh.BaseStation, s[2]).host(1), m.newLAN(l2mesh.Bridge, s[1]).host(2)
+	for _, from := range []endpoint{s[0], wired} {
+		if got := copies(from, silent.config.MAC, silent); got[0] != 0 {
+			t.Errorf("the first frame of %s did not take the default route", from.self().config.Name)
+		}
+		m.run(1200 * time.Millisecond)
+		if got := copies(from, silent.config.MAC, silent); got[0] != 1 {
+			t.Errorf("a later frame of %s arrived %v times", from.self().config.Name, got)
+		}
 	}
 }
 

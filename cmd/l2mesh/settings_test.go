@@ -144,10 +144,11 @@ func TestAHugeFileIsRefusedInOneShortLineUnlessItIsComments(t *testing.T) {
 		fmt.Fprintf(&keys, "key%d = 1\n", i)
 	}
 	for name, c := range map[string]struct{ file, want string }{
-		"many keys":    {keys.String(), "exceed 64 KiB"},
-		"a huge line":  {"mesh = " + strings.Repeat("a ", 10<<20), "exceed 64 KiB"},
-		"deep nesting": {"mesh = " + strings.Repeat("[", 20<<20), "exceed 64 KiB"},
-		"a long value": {"protocol = '" + strings.Repeat("a", 60<<10) + "'", "dsdv-classic"},
+		"many keys":          {keys.String(), "exceed 64 KiB"},
+		"a huge line":        {"mesh = " + strings.Repeat("a ", 10<<20), "exceed 64 KiB"},
+		"a hash in a string": {`link-cost = { "\"#" = 1, ` + strings.ReplaceAll(keys.String(), "\n", ",") + "z = 1 }", "exceed 64 KiB"},
+		"deep nesting":       {"mesh = " + strings.Repeat("[", 20<<20), "exceed 64 KiB"},
+		"a long value":       {"protocol = '" + strings.Repeat("a", 60<<10) + "'", "dsdv-classic"},
 	} {
 		status, _, errs := check(t, t.TempDir(), c.file, "wlan0")
 		if status != 2 || len(errs) > 2000 || !containsInOrder(errs, "l2mesh.toml, line ", c.want) {

@@ -3,16 +3,23 @@ package daemon
 import (
 	"encoding"
 	"testing"
+
+	"github.com/l2mesh/l2mesh/internal/link/wifi"
+	"github.com/l2mesh/l2mesh/internal/tools/web"
 )
 
 // FuzzFlagValues checks that a value that is accepted is written so that it reads the same.
 func FuzzFlagValues(f *testing.F) {
-	for _, seed := range []string{"auto", "none", "192.168.7.2/24", "fd00::1/64", "10.0.0.0/8", "0x88b6", "34997"} {
+	for _, seed := range []string{"auto", "none", "192.168.7.2/24", "fd00::1/64", "10.0.0.0/8", "0x88b6", "34997", "kernel", "6", "5.5", "[::1]:80", "off"} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
 		checkRoundTrip[IP](t, text)
 		checkRoundTrip[EtherType](t, text)
+		checkRoundTrip[Datapath](t, text)
+		checkRoundTrip[wifi.Channel](t, text)
+		checkRoundTrip[wifi.Rate](t, text)
+		checkRoundTrip[web.Address](t, text)
 	})
 }
 

@@ -41,7 +41,7 @@ func (c Config) Validate() error {
 	return cmp.Or(c.validateNames(), c.validateNode(), c.validateWiFi(), c.validateLAN(), c.validateLinks())
 }
 
-// validateNames refuses an address in place of an interface, which would be waited for in vain.
+// validateNames refuses an address or a list in place of an interface, which would be waited for in vain.
 func (c Config) validateNames() error {
 	for _, given := range []struct {
 		keys  string
@@ -49,11 +49,16 @@ func (c Config) validateNames() error {
 	}{{"interfaces", c.Interfaces}, {"gateway", []string{c.Gateway}}, {"base-station bridge", []string{c.lan()}}} {
 		for _, name := range given.names {
 			address, _, _ := strings.Cut(name, "/")
-			if _, err := netip.ParseAddr(address); err != nil {
+			_, notIP := netip.ParseAddr(address)
+			if notIP != nil && !strings.Contains(name, ",") {
 				continue
 			}
-			if _, err := net.InterfaceByName(name); err != nil { // Linux allows such a name
+			switch _, absent := net.InterfaceByName(name); { // Linux allows such names
+			case absent == nil:
+			case notIP == nil:
 				return invalid(given.keys, `%s is an IP address, and l2mesh works on interfaces; name one such as eth0, as "ip link" lists them`, name)
+			default:
+				return invalid(given.keys, "%q is a list; name each interface by itself, as in: l2mesh up eth0 eth1", name)
 			}
 		}
 	}
@@ -74,6 +79,8 @@ func (c Config) validateNode() error {
 		return invalid("gateway", `--gateway %q cannot be the name of an interface; "ip link" lists them`, c.Gateway)
 	case c.UplinkCheck.IsValid() && c.Gateway == "":
 		return invalid("uplink-check", "--uplink-check tests a gateway's uplink; give --gateway too")
+	case c.OwnSubnet().Contains(c.UplinkCheck):
+		return invalid("uplink-check", "--uplink-check %v is inside the mesh; name a host beyond the uplink", c.UplinkCheck)
 	case c.Gateway == c.TAP:
 		return invalid("gateway tap", "--gateway %s is the mesh's own TAP; name the interface that leads out", c.Gateway)
 	}

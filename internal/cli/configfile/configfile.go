@@ -73,7 +73,7 @@ const maxSize = 64 << 10
 func checkSize(path, text string) error {
 	size, number := 0, 0
 	for line := range strings.Lines(text) {
-		if before, _, _ := strings.Cut(line, "#"); strings.Count(before, `"`)%2 == 0 && strings.Count(before, "'")%2 == 0 {
+		if before, _, _ := strings.Cut(line, "#"); strings.Count(before, `"`)%2 == 0 && strings.Count(before, "'")%2 == 0 && !strings.Contains(before, `\`) {
 			line = before
 		}
 		if size, number = size+len(strings.TrimSpace(line)), number+1; size > maxSize {

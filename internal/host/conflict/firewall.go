@@ -1,23 +1,17 @@
 package conflict
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"slices"
 
 	"github.com/google/nftables"
-	"github.com/google/nftables/expr"
-	"github.com/google/nftables/xt"
-	"github.com/vishvananda/netlink"
 
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
 // The check knows the usual shapes of a firewall, and evaluates no rule: a chain that ends by dropping
 // and never names our interface, and a rule that drops our ethertype.
-
-const dnsPort = 53
 
 // Firewall looks at nftables, and so at iptables unless they are the legacy ones.
 func (s Setup) Firewall() (findings []Finding, _ error) {
@@ -64,9 +58,10 @@ func (s Setup) checkHostChain(c chain, passing rules) []Finding {
 			return finding(sure, "the chain %v drops what the bridge forwards; run: sudo nft insert rule %[1]v iifname %[2]s accept; "+
 				"sudo nft insert rule %[1]v oifname %[2]s accept", c, s.TAP)
 		}
-	case familyNames[family] == "", passing.name(host):
-	case c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS():
+	case familyNames[family] == "":
+	case c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host):
 		return finding(sure, "the chain %v drops the mesh's DNS queries; allow port 53 from %s, or to trust the mesh, run: %s", c, host, c.opening(host))
+	case passing.name(host):
 	case c.hooks(nftables.ChainHookInput):
 		return finding(false, "the chain %v drops what it does not know, so other nodes may not reach this one's services; to trust the mesh, run: %s", c, c.opening(host))
 	case forwards && routes:
@@ -75,57 +70,4 @@ func (s Setup) checkHostChain(c chain, passing rules) []Finding {
 		return finding(sure, "the chain %v drops what %s bridges, since br_netfilter is on, as Docker has it; run: %s", c, lan, c.opening(host))
 	}
 	return nil
-}
-
-// rules are those of a chain that may let a packet pass.
-type rules []*nftables.Rule
-
-func (rs rules) has(match func(expr.Any) bool) bool {
-	return slices.ContainsFunc(rs, func(r *nftables.Rule) bool { return slices.ContainsFunc(r.Exprs, match) })
-}
-
-func (rs rules) compare(value []byte) bool {
-	return slices.ContainsFunc(rs, func(r *nftables.Rule) bool { return compares(r, value) })
-}
-
-// name reports whether a rule asks for an interface: by its name, by the start of that, or by its index.
-func (rs rules) name(name string) bool {
-	var index []byte
-	if l, err := netlink.LinkByName(name); err == nil {
-		index = binary.NativeEndian.AppendUint32(nil, uint32(l.Attrs().Index))
-	}
-	var loaded *expr.Meta
-	return name != "" && rs.has(func(x expr.Any) bool {
-		key := loaded
-		loaded, _ = x.(*expr.Meta)
-		c, _ := x.(*expr.Cmp)
-		if c == nil || key == nil || c.Op != expr.CmpOpEq {
-			return false
-		}
-		if key.Key == expr.MetaKeyIIF || key.Key == expr.MetaKeyOIF {
-			return bytes.Equal(c.Data, index)
-		}
-		return (key.Key == expr.MetaKeyIIFNAME || key.Key == expr.MetaKeyOIFNAME) && bytes.HasPrefix(append([]byte(name), make([]byte, len(c.Data))...), c.Data)
-	})
-}
-
-func (rs rules) openDNS() bool {
-	return rs.compare(binary.BigEndian.AppendUint16(nil, dnsPort)) || rs.has(func(x expr.Any) bool {
-		match, _ := x.(*expr.Match)
-		if match == nil {
-			return false
-		}
-		udp, _ := match.Info.(*xt.Udp)
-		return match.Name == "multiport" || udp != nil && udp.DstPorts[0] == dnsPort
-	})
-}
-
-// mayCover reports whether a rule may let the mesh's packets pass without naming its interface: by a set,
-// by the subnet, or with no condition.
-func (rs rules) mayCover(s Setup) bool {
-	isSet := func(x expr.Any) bool { _, ok := x.(*expr.Lookup); return ok }
-	accepts := func(x expr.Any) bool { v, _ := x.(*expr.Verdict); return v != nil && v.Kind == expr.VerdictAccept }
-	return rs.has(isSet) || s.Subnet.IsValid() && rs.compare(s.Subnet.Masked().Addr().AsSlice()) || slices.ContainsFunc(rs, func(r *nftables.Rule) bool {
-		return slices.ContainsFunc(r.Exprs, accepts) && !slices.ContainsFunc(r.Exprs, isCondition)
-	})
 }

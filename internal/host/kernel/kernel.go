@@ -11,12 +11,16 @@ import (
 	"os"
 	"path"
 	"strings"
+	"syscall"
 
 	"github.com/vishvananda/netlink/nl"
 )
 
 // Protocol marks our addresses, routes and rules, so that they can be told from an administrator's.
 const Protocol = 0x4c
+
+// WidestSubnet is the shortest prefix that counts as a network. It leaves out default routes, and the halves into which VPNs cut them.
+const WidestSubnet = 8
 
 // maxDumps bounds the attempts to list something that keeps changing.
 const maxDumps = 5
@@ -32,6 +36,17 @@ func Whole[T any](dump func() (T, error)) (result T, err error) {
 		}
 	}
 	return result, err
+}
+
+// BindTo returns the Control of a net.Dialer or net.ListenConfig whose sockets use only one interface.
+func BindTo(device string) func(network, address string, conn syscall.RawConn) error {
+	return func(_, _ string, conn syscall.RawConn) error {
+		var err error
+		if closed := conn.Control(func(fd uintptr) { err = syscall.BindToDevice(int(fd), device) }); closed != nil {
+			return closed
+		}
+		return err
+	}
 }
 
 // Awaited is the problem of an interface that was named, and is not there yet.

@@ -6,7 +6,8 @@ import (
 )
 
 const recoveryMethod = `Each trial has a new mesh, which first rests for 2 to 4 s. An address moves between the ends of a row
-of five, and is timed from being added and announced until the middle node has pinged it. A deleted cable between two nodes
+of five, and is timed from being added and announced until the middle node has pinged it. In silence, it moves from one container
+to another, and is timed from the first request. The switch between two nodes drops frames over 1400 bytes, and TCP starts after the first ping. A deleted cable between two nodes
 is timed from being made again until a ping crosses it. A daemon in a ring of five is timed from being started again until
 each other node has pinged it. The pings are repeated, which adds up to 6 ms and a tenth.`
 
@@ -21,6 +22,11 @@ func BenchmarkRecovery(b *testing.B) {
 		upset recovery
 	}{
 		{"An address moves", time.Second, moveAddress},
+		{"An address moves in silence", 5 * time.Second, replaceContainer},
+		{"A megabyte of TCP through a switch that drops large frames", 5 * time.Second, func(w *world) func() {
+			a, b := w.acrossANarrowSwitch()
+			return func() { a.exchangeTCP(b, b.ipv4(), megabyte) }
+		}},
 		{"A deleted link returns", 2 * time.Second, deleteLink},
 		{"Restart after a clean stop", 2 * time.Second, restartAfter((*machine).stop)},
 		{"Restart after SIGKILL", 2 * time.Second, restartAfter((*machine).kill)},

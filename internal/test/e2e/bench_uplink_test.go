@@ -3,6 +3,8 @@ package e2e
 import (
 	"testing"
 	"time"
+
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
 const uplinkMethod = `A laptop with no flag is three hops from a base station. Its lease is timed from its first route to
@@ -20,8 +22,10 @@ func BenchmarkUplink(b *testing.B) {
 		{"Lease, the other three nodes have theirs", within(5 * time.Second), timeLease(3)},
 		{"Lease, all four nodes ask at once, dnsmasq --no-ping", within(5 * time.Second), timeLease(0, "--no-ping")},
 		{"Lease, all four nodes ask at once, dnsmasq pings for each in turn", target{}, timeLease(0)},
-		{"Outage when the gateway loses its uplink", within(2 * time.Second), timeFailover(false)},
-		{"Outage when the gateway is killed", within(2 * time.Second), timeFailover(true)},
+		{"Outage when the gateway loses its uplink", within(2 * time.Second), timeFailover(func(s *site, _ *machine, uplink *lab.Cable) { must(s.t, uplink.Unplug()) })},
+		{"Outage when the gateway is killed", within(2 * time.Second), timeFailover(func(_ *site, gateway *machine, _ *lab.Cable) { gateway.kill() })},
+		{"Outage when its router dies", within(15 * time.Second), timeFailover(func(s *site, _ *machine, uplink *lab.Cable) { s.onArrival(uplink, dropAll) })},
+		{"Outage when nothing lies beyond its router", within(15 * time.Second), timeFailover(func(s *site, _ *machine, uplink *lab.Cable) { s.onArrival(uplink, dropFaraway) })},
 	} {
 		took := t.figure(c.name, inSeconds, c.target)
 		for range *trials {
@@ -54,17 +58,13 @@ func timeLease(served int, options ...string) func(*world) time.Duration {
 	}
 }
 
-func timeFailover(kill bool) func(*world) time.Duration {
+func timeFailover(fail func(s *site, gateway *machine, uplink *lab.Cable)) func(*world) time.Duration {
 	return func(w *world) time.Duration {
-		_, laptop, first, _, uplink := w.betweenGateways()
+		s, laptop, first, _, uplink := w.betweenGateways()
 		flow := laptop.pingFlow(faraway)
 		settle()
 		start := time.Now()
-		if kill {
-			first.kill()
-		} else {
-			must(w.t, uplink.Unplug())
-		}
+		fail(s, first, uplink)
 		flow.await(time.Now(), flowRate)
 		return flow.longestGap(start.Add(-time.Second / flowRate))
 	}

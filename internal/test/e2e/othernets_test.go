@@ -61,19 +61,27 @@ func (m *machine) pingForever(address netip.Addr) {
 	m.t.Cleanup(p.Kill)
 }
 
+const dropAll, dropFaraway = "drop", "ip daddr 203.0.113.7 drop"
+
+// onArrival has a site's router apply a rule to what comes over an uplink.
+func (s *site) onArrival(uplink *lab.Cable, rule string) {
+	s.t.Helper()
+	s.loadRules("table netdev fault { chain in { type filter hook ingress device " + uplink.B.Name + " priority 0; " + rule + "; }; }")
+}
+
 func TestTrafficLeavesAnUplinkThatOnlyLooksAlive(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
 		fault          string
 		here, atLaptop string
 	}{
-		"dead router":    {"drop", "the router 192.168.1.1 on the uplink to-site1 does not answer", "its router does not answer"},
-		"nothing beyond": {"ip daddr 203.0.113.7 drop", "nothing beyond the uplink to-site1 answers", "nothing beyond its uplink answers"},
+		"dead router":    {dropAll, "the router 192.168.1.1 on the uplink to-site1 does not answer", "its router does not answer"},
+		"nothing beyond": {dropFaraway, "nothing beyond the uplink to-site1 answers", "nothing beyond its uplink answers"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, laptop, first, second, uplink := newWorld(t).betweenGateways()
 			laptop.pingForever(faraway)
-			s.loadRules("table netdev fault { chain in { type filter hook ingress device " + uplink.B.Name + " priority 0; " + c.fault + "; }; }")
+			s.onArrival(uplink, c.fault)
 			first.awaitWarning(c.here)
 			laptop.awaitWarning(`"A"`, "is not used", c.atLaptop)
 			laptop.awaitWayOut(second.ipv4())
@@ -87,6 +95,15 @@ func TestTrafficLeavesAnUplinkThatOnlyLooksAlive(t *testing.T) {
 			laptop.awaitNoWarning()
 		})
 	}
+}
+
+func TestTrafficLeavesAGatewayWhoseFirewallLetsOnlyItsOwnOut(t *testing.T) {
+	_, laptop, first, second, _ := newWorld(t).betweenGateways()
+	laptop.pingForever(faraway)
+	first.pingForever(faraway)
+	first.loadRules("table ip killswitch { chain through { type filter hook forward priority 0; policy drop; }; }")
+	laptop.awaitWayOut(second.ipv4())
+	laptop.reach(faraway)
 }
 
 func TestAGatewayThatChecksAHostNeedsNoTrafficToJudgeItsUplink(t *testing.T) {
@@ -169,6 +186,24 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		gateway.awaitNoWarning()
 		laptop.reach(faraway)
 	})
+	t.Run("a firewall with sets and rules for other ports and interfaces", func(t *testing.T) {
+		_, gateway, _ := newWorld(t).behindGateway(func(*machine, *lab.Cable) {})
+		gateway.loadRules(`table inet filter { chain input { type filter hook input priority 0; policy drop;
+			ct state { established, related } accept; tcp dport { 22, 80 } accept;
+			iifname mesh0 tcp dport 22 accept; iifname mesh0 udp dport 123 accept; iifname virbr0 udp dport 53 accept; }; }`)
+		gateway.awaitWarning("inet filter input", "allow port 53")
+		gateway.run("nft add rule inet filter input udp dport { 53, 67 } accept")
+		gateway.awaitNoWarning()
+	})
+	t.Run("a VPN's table", func(t *testing.T) {
+		a := newWorld(t).row(1)[0]
+		a.run("ip link add vpn0 up type bridge")
+		a.run("ip rule add pref 5270 table 52")
+		a.run("ip route add default dev vpn0 table 52")
+		a.awaitWarning("on vpn0", "ip route add throw 10.242.0.0/16 table 52")
+		a.run("ip route add throw 10.242.0.0/16 table 52")
+		a.awaitNoWarning()
+	})
 	t.Run("br_netfilter", func(t *testing.T) {
 		w := newWorld(t)
 		a := w.stations(1)[0]
@@ -195,7 +230,12 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 }
 
 func TestAnAddressIsFoundAtASilentHostAfterItsHolderHasGone(t *testing.T) {
-	w := newWorld(t)
+	replaceContainer(newWorld(t))()
+}
+
+// replaceContainer deletes a container on one node, and gives its address to a silent one on another.
+func replaceContainer(w *world) (reach func()) {
+	t := w.t
 	row := w.row(3)
 	a, b, c := row[0], row[1], row[2]
 	address := ip("10.242.0.77")
@@ -213,7 +253,7 @@ func TestAnAddressIsFoundAtASilentHostAfterItsHolderHasGone(t *testing.T) {
 	first.run("ip link delete eth0")
 	container("second", b)
 	c.run("ip neighbor flush dev mesh0")
-	c.reach(address)
+	return func() { c.reach(address) }
 }
 
 func TestTCPWorksBetweenHostsWithJumboFrames(t *testing.T) {
@@ -232,18 +272,24 @@ func TestTCPWorksBetweenHostsWithJumboFrames(t *testing.T) {
 	a.awaitWarning("to-near has MTU 9000")
 }
 
+// acrossANarrowSwitch returns two nodes that have just exchanged a ping, through a switch that drops frames over 1400 bytes.
+func (w *world) acrossANarrowSwitch(flags ...string) (a, b *machine) {
+	a, b, between := w.machine("A"), w.machine("B"), w.machine("switch")
+	between.run("ip link add br0 up type bridge")
+	for _, m := range []*machine{a, b} {
+		cable := w.cable(m, between)
+		between.run("ip link set %s master br0", cable.B.Name)
+		m.links = append(m.links, cable.A.Name)
+	}
+	between.loadRules("table bridge narrow { chain through { type filter hook forward priority 0; meta length > 1400 drop; }; }")
+	w.form([]*machine{a, b}, append(flags, "--ip", "auto")...)
+	a.reach(b.ipv4())
+	return a, b
+}
+
 func TestTCPWorksThroughASwitchThatDropsLargeFrames(t *testing.T) {
 	openAndSealed(t, func(_ *testing.T, w *world, flags []string) {
-		a, b, between := w.machine("A"), w.machine("B"), w.machine("switch")
-		between.run("ip link add br0 up type bridge")
-		for _, m := range []*machine{a, b} {
-			cable := w.cable(m, between)
-			between.run("ip link set %s master br0", cable.B.Name)
-			m.links = append(m.links, cable.A.Name)
-		}
-		between.loadRules("table bridge narrow { chain through { type filter hook forward priority 0; meta length > 1400 drop; }; }")
-		w.form([]*machine{a, b}, append(flags, "--ip", "auto")...)
-		a.reach(b.ipv4())
+		a, b := w.acrossANarrowSwitch(flags...)
 		a.exchangeTCP(b, b.ipv4(), megabyte)
 		a.awaitWarning("drops frames over 1400 bytes")
 		b.awaitWarning("drops frames over 1400 bytes")

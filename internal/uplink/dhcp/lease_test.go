@@ -63,7 +63,11 @@ func FuzzReplies(f *testing.F) {
 	b[0], b[2], b[3] = 0x45, byte(len(b)>>8), byte(len(b))
 	f.Add(b)
 	f.Add(b[:100])
+	f.Add(append([]byte(arpRequest), make([]byte, arpLen)...))
 	f.Fuzz(func(t *testing.T, b []byte) {
+		if c, ok := claimOf(b); ok && !c.address.Is4() {
+			t.Fatalf("%+v", c)
+		}
 		p := parse(b)
 		if p.message == nil {
 			return

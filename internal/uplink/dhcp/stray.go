@@ -12,6 +12,8 @@ import (
 const (
 	// patientTries lasts 7.75 s, in which the LAN's server can check two addresses.
 	patientTries = 5
+	// A client with a stray server's lease asks again after strayReview, since the LAN's server may have started late.
+	strayReview = 2 * time.Minute
 	// maxServersSeen bounds the servers that are remembered.
 	maxServersSeen = 4
 )
@@ -29,21 +31,25 @@ func (m *machine) consider(now time.Duration, offer *Lease) {
 	m.offers = slices.DeleteFunc(m.offers, func(o *Lease) bool { return o.Server == offer.Server })
 	m.offers = append(m.offers[:min(len(m.offers), maxServersSeen-1)], offer)
 	stray := m.isStray(offer.via)
-	if m.state == selecting && (!stray || m.tries > patientTries) || m.settled && !stray {
+	if m.state == selecting && (!stray || m.settled || m.tries > patientTries) || m.settled && !stray {
 		m.state, m.offer, m.sendAt, m.tries, m.settled = requesting, offer, now, 0, stray
 	}
 }
 
 // leaveStray looks for another server if ours has turned out to be inside the mesh. A silent host is
-// known to be there only after its first answer.
-func (m *machine) leaveStray(now time.Duration) {
+// known to be there only after its first answer. It returns when to look again.
+func (m *machine) leaveStray(now time.Duration) time.Duration {
+	if m.settled && m.state == bound && now < m.asked+strayReview {
+		return m.asked + strayReview
+	}
 	chosen := m.lease
 	if m.state == requesting || m.state == probing {
 		chosen = m.offer
 	}
-	if m.state != selecting && chosen != nil && !m.settled && m.isStray(chosen.via) {
+	if m.state != selecting && chosen != nil && (!m.settled || m.state == bound) && m.isStray(chosen.via) {
 		m.begin(selecting, now)
 	}
+	return never
 }
 
 // strayProblem names a stray server, if one has answered.

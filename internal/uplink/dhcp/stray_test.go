@@ -67,3 +67,17 @@ func TestASoleStrayServerIsUsedUntilAnotherOffers(t *testing.T) {
 	s.answer(discover, dhcpv4.MessageTypeOffer)
 	s.expectRequestTo(server)
 }
+
+func TestAClientWithAStrayLeaseFindsAServerThatStartsLate(t *testing.T) {
+	s := newScript(t)
+	s.inside = strayMAC
+	for s.now < 5*time.Minute {
+		if s.answerAstray(s.expect(dhcpv4.MessageTypeDiscover), dhcpv4.MessageTypeOffer); s.state == requesting {
+			s.answerAstray(s.expectRequestTo(strayServer), dhcpv4.MessageTypeAck)
+		}
+	}
+	asked := s.now
+	if s.grant(); s.lease.Server != server || s.now-asked > strayReview {
+		t.Errorf("got %+v after %v", s.lease, s.now-asked)
+	}
+}

@@ -4,16 +4,14 @@ package dnsforward
 
 import (
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
 const (
@@ -51,9 +49,7 @@ type Forwarder struct {
 
 // Start starts to serve until Close.
 func Start(config Config) (*Forwarder, error) {
-	listen := net.ListenConfig{Control: func(_, _ string, conn syscall.RawConn) (err error) {
-		return errors.Join(conn.Control(func(fd uintptr) { err = unix.BindToDevice(int(fd), config.Device) }), err)
-	}}
+	listen := net.ListenConfig{Control: kernel.BindTo(config.Device)}
 	listen.SetMultipathTCP(false)
 	address := netip.AddrPortFrom(config.Addresses[0].Addr(), 0).String()
 	udp, err := listen.ListenPacket(context.Background(), "udp4", address)
@@ -77,7 +73,7 @@ func (f *Forwarder) Ports() (udp, tcp uint16) {
 	return f.udp.LocalAddr().(*net.UDPAddr).AddrPort().Port(), f.tcp.Addr().(*net.TCPAddr).AddrPort().Port()
 }
 
-// Failures counts the times that a resolver was silent or failed.
+// Failures counts the queries that no resolver answered, and on which one was silent or failed.
 func (f *Forwarder) Failures() uint64 { return f.failures.Load() }
 
 // Close ends all queries and waits for that.

@@ -96,6 +96,15 @@ func TestTheFirstUsefulAnswerIsPassedOn(t *testing.T) {
 	expect(t, conn, dnsmessage.TypeAXFR, dnsmessage.RCodeRefused)
 }
 
+func TestAQueryFailsOnlyIfNoResolverAnswers(t *testing.T) {
+	for last, want := range map[dnsmessage.RCode]uint64{dnsmessage.RCodeSuccess: 0, dnsmessage.RCodeServerFailure: 1} {
+		f := start(t, resolver(t, dnsmessage.RCodeServerFailure), resolver(t, last))
+		if expect(t, dial(t, nil, f.udp.LocalAddr()), dnsmessage.TypeA, last); f.Failures() != want {
+			t.Errorf("after %v, counted %d", last, f.Failures())
+		}
+	}
+}
+
 func TestAnAnswerThatIsCutSaysSo(t *testing.T) {
 	for size, want := range map[int]int{maxDatagram: maxDatagram, maxDatagram + 1: len(query(t, dnsmessage.TypeTXT))} {
 		f := start(t, serve(t, func(query []byte) []byte { return append(answerWith(query, 0), make([]byte, size-len(query))...) }))

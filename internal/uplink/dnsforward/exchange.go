@@ -28,16 +28,20 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 	if question.Type == dnsmessage.TypeAXFR || question.Type == typeIXFR {
 		return emptyAnswer(header, question, edns, dnsmessage.RCodeRefused, false)
 	}
+	failed := false
 	for _, server := range f.config.Resolvers() {
 		answer, code := ask(ctx, network, server, query, header.ID)
 		if network == "udp" && len(answer) > maxDatagram {
 			return emptyAnswer(header, question, edns, code, true)
 		}
 		if code == dnsmessage.RCodeServerFailure {
-			f.failures.Add(1)
+			failed = true
 		} else if code != dnsmessage.RCodeRefused {
 			return answer
 		}
+	}
+	if failed {
+		f.failures.Add(1)
 	}
 	return emptyAnswer(header, question, edns, dnsmessage.RCodeServerFailure, false)
 }

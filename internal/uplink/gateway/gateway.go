@@ -13,6 +13,7 @@ import (
 	"reflect"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/google/nftables"
 	"golang.org/x/sys/unix"
@@ -125,7 +126,7 @@ func (g *Gateway) stopDNS() {
 
 // Stop undoes Share, also that of an earlier run.
 func (g *Gateway) Stop() error {
-	g.observer = observer{}
+	g.observer.forget(time.Now())
 	if g.stopDNS(); g.clean {
 		return nil
 	}

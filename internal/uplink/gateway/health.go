@@ -21,6 +21,9 @@ const (
 	// A failed uplink waits before it counts as working, twice as long each time, until it has worked for the longest wait.
 	firstWait   = 15 * time.Second
 	longestWait = 16 * time.Minute
+	// An uplink that returns, as after a change of cable, starts afresh. But after freeLosses with less than the
+	// longest wait between them, each further one is a failure.
+	freeLosses = 3
 )
 
 // An observation is what one interval has shown.
@@ -42,6 +45,21 @@ type health struct {
 	firstAsked, lastAsked    time.Time
 	failedAt                 time.Time
 	wait                     time.Duration
+	losses                   int
+	lostAt                   time.Time
+}
+
+// lose says that the uplink's carrier, route or interface has gone.
+func (h *health) lose(now time.Time) {
+	if now.Sub(h.lostAt) > longestWait {
+		h.losses = 0
+	}
+	after := health{losses: h.losses + 1, lostAt: now}
+	if after.losses > freeLosses {
+		h.fail(now, frame.UplinkUnproven)
+		after.state, after.failedAt, after.wait = h.state, h.failedAt, h.wait
+	}
+	*h = after
 }
 
 func (h *health) observe(now time.Time, o observation) {

@@ -2,11 +2,9 @@ package gateway
 
 import (
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -15,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
 // idleProbe is the time between probes of the router while nothing is amiss and no answers come.
@@ -28,14 +27,23 @@ type observer struct {
 	observedAt, probedAt time.Time
 }
 
+// forget ends the observation of an uplink, if there is one.
+func (o *observer) forget(now time.Time) {
+	if o.uplink != 0 {
+		o.lose(now)
+		*o = observer{health: o.health}
+	}
+}
+
 // counts are those of packets, and of the forwarder's queries that a resolver failed.
-type counts struct{ asked, answered, failedQueries uint64 }
+type counts struct{ asked, passed, answered, failedQueries uint64 }
 
 // Observe returns the state of the uplink that is shared. Call it at least once in each Interval.
 func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, error) {
 	o := &g.observer
 	if o.uplink != uplink.Index {
-		*o = observer{uplink: uplink.Index}
+		o.forget(now)
+		o.uplink = uplink.Index
 	}
 	if now.Sub(o.observedAt) < Interval*9/10 {
 		return o.state, nil
@@ -47,6 +55,9 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 	c.failedQueries = g.dns.Failures()
 	// A new table or forwarder counts from zero.
 	seen := observation{asked: c.asked > o.counted.asked || c.failedQueries > o.counted.failedQueries, answered: c.answered > o.counted.answered}
+	if c.asked > o.counted.asked && c.passed == o.counted.passed {
+		seen.answered = false // the machine's own answers do not help a mesh that its firewall shuts out
+	}
 	if !seen.answered {
 		var probed bool
 		if seen.routerSilent, probed = uplink.probeRouter(seen.asked || now.Sub(o.probedAt) >= idleProbe-Interval/2); probed {
@@ -76,8 +87,11 @@ func (u Uplink) Router() netip.Addr {
 // It has the kernel ask anew if that is due or the router is silent.
 func (u Uplink) probeRouter(due bool) (silent, probed bool) {
 	router := u.Router()
+	if !router.IsValid() || !u.resolves {
+		return false, false
+	}
 	entries, err := netlink.NeighList(u.Index, netlink.FAMILY_ALL)
-	if err != nil || !router.IsValid() || !u.resolves {
+	if err != nil {
 		return false, false
 	}
 	probe, state := netlink.Neigh{LinkIndex: u.Index, IP: router.AsSlice()}, netlink.NUD_NONE
@@ -98,9 +112,7 @@ func (u Uplink) probeRouter(due bool) (silent, probed bool) {
 
 // ping sends one echo request through the uplink. The table counts the reply.
 func (u Uplink) ping(to netip.Addr) error {
-	dialer := net.Dialer{Control: func(_, _ string, conn syscall.RawConn) (err error) {
-		return errors.Join(conn.Control(func(fd uintptr) { err = unix.BindToDevice(int(fd), u.name) }), err)
-	}}
+	dialer := net.Dialer{Control: kernel.BindTo(u.name)}
 	conn, err := dialer.DialContext(context.Background(), "ip4:icmp", to.String())
 	if err != nil {
 		return err

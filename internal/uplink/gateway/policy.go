@@ -45,7 +45,7 @@ func setRules(table int, wanted []selector) error {
 		}
 		s := selector{from: r.IifName}
 		s.to, _ = netip.ParsePrefix(r.Dst.String()) // none is invalid
-		if at := slices.Index(missing, s); at >= 0 && max(r.Priority, 0) == priority {
+		if at := slices.Index(missing, s); at >= 0 && r.Priority == priority {
 			missing = slices.Delete(missing, at, at+1)
 		} else {
 			stale = append(stale, s.rule(table, r.Priority))

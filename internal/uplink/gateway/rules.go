@@ -44,6 +44,7 @@ func ruleOf(comment string, parts ...steps) rule { return rule{comment, slices.C
 // The chains whose counters Observe reads.
 const (
 	askedChain    = "asked"
+	passedChain   = "passed"
 	answeredChain = "answered"
 )
 
@@ -59,6 +60,9 @@ func (p plan) chains() []chain {
 			ruleOf("share the uplink's address", from(p.mesh), to(p.uplink), steps{&expr.Masq{}}),
 		}},
 		{askedChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityMangle, p.questions()},
+		{passedChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityRef(afterFirewalls), []rule{
+			ruleOf("has passed the machine's firewall", from(p.mesh), to(p.uplink), count),
+		}},
 		{answeredChain, nftables.ChainTypeFilter, nftables.ChainHookPrerouting, nftables.ChainPriorityMangle, p.answers()},
 		{"input", nftables.ChainTypeFilter, nftables.ChainHookInput, nftables.ChainPriorityRef(afterFirewalls), in},
 		{"output", nftables.ChainTypeFilter, nftables.ChainHookOutput, nftables.ChainPriorityRef(*nftables.ChainPriorityRaw - 1), out},

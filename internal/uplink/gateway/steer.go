@@ -17,9 +17,6 @@ import (
 // packets from the mesh, and their answers, to a table of ours. That has the routes of the uplink and
 // the mesh, and leaves the other attached subnets to the machine's own rules.
 
-// widestSubnet leaves out the halves into which VPNs cut the default route.
-const widestSubnet = 8
-
 func tableOf(tap string) int { return defroute.Metric(tap) }
 
 func steer(tap string, mesh Mesh, uplink Uplink) error {
@@ -36,9 +33,9 @@ func steer(tap string, mesh Mesh, uplink Uplink) error {
 	add(routeVia(&net.IPNet{IP: net.IPv4zero.To4(), Mask: net.CIDRMask(0, 32)}, uplink.hop))
 	for _, r := range routes {
 		switch bits, _ := r.Dst.Mask.Size(); {
-		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && r.Scope == netlink.SCOPE_LINK && bits >= widestSubnet:
+		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && r.Scope == netlink.SCOPE_LINK && bits >= kernel.WidestSubnet:
 			add(routeVia(r.Dst, netlink.NexthopInfo{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via}))
-		case r.Scope == netlink.SCOPE_LINK && bits >= widestSubnet:
+		case r.Scope == netlink.SCOPE_LINK && bits >= kernel.WidestSubnet:
 			add(netlink.Route{Type: unix.RTN_THROW, Dst: r.Dst})
 		}
 	}

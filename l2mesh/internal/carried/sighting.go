@@ -112,12 +112,17 @@ func (f Frame) optionsAgree(message []byte, start int, kind uint8) bool {
 }
 
 // AsksForAddress reports whether the frame is an ARP request or a neighbor solicitation.
-func (f Frame) AsksForAddress() bool {
+func (f Frame) AsksForAddress() bool { return f.resolves(1, neighborSolicitation) }
+
+// AnswersForAddress reports whether the frame is an ARP reply or a neighbor advertisement.
+func (f Frame) AnswersForAddress() bool { return f.resolves(2, neighborAdvertisement) }
+
+func (f Frame) resolves(arpOperation uint16, icmpType uint8) bool {
 	if f.EtherType == EtherTypeARP {
-		return len(f.Payload) >= 8 && be.Uint16(f.Payload[6:]) == 1
+		return len(f.Payload) >= 8 && be.Uint16(f.Payload[6:]) == arpOperation
 	}
 	protocol, message := f.transport()
-	return protocol == protocolICMPv6 && len(message) > 0 && message[0] == neighborSolicitation
+	return protocol == protocolICMPv6 && len(message) > 0 && message[0] == icmpType
 }
 
 // Configures reports whether the frame is DHCP, DHCPv6 or a router advertisement.

@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/maccache"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
-// A plain host may have gone in silence, and another that only listens may have its address. So a request that the
-// node has answered for one also goes to that host, by unicast. If the host stays silent, the request is flooded after
+// A plain host may have gone or given up its address in silence, and another that only listens may have its address. So a request that the
+// node has answered for one also goes to that host, by unicast. If the host does not answer it, the request is flooded after
 // all, and the true holder's answer replaces ours.
 const (
 	// checkPatience outlasts the second in which Linux lets no ARP reply replace another.
@@ -50,9 +50,7 @@ func addressedTo(to frame.MAC, b []byte) []byte {
 func (p pass) check(request []byte, host, node frame.MAC) {
 	q, asker := &p.checks, frame.MAC(request[6:])
 	q.mu.Lock()
-	room := len(q.open) < checkLimit && !slices.ContainsFunc(q.open, func(c check) bool {
-		return c.host == host && frame.MAC(c.request[6:]) == asker && !p.heardSince(host, c.askedAt)
-	})
+	room := len(q.open) < checkLimit && !slices.ContainsFunc(q.open, between(host, asker))
 	if room {
 		q.open = append(q.open, check{host, slices.Clone(request), p.now})
 	}
@@ -63,9 +61,17 @@ func (p pass) check(request []byte, host, node frame.MAC) {
 	}
 }
 
-func (p pass) heardSince(host frame.MAC, at time.Duration) bool {
-	_, age, heard := p.origins.Get(p.now, host)
-	return heard && p.now-age > at-maccache.Resolution
+func between(host, asker frame.MAC) func(check) bool {
+	return func(c check) bool { return c.host == host && frame.MAC(c.request[6:]) == asker }
+}
+
+// noteAnswer ends the check that a frame from the mesh answers, if any.
+func (q *checks) noteAnswer(c carried.Frame) {
+	if c.AnswersForAddress() {
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		q.open = slices.DeleteFunc(q.open, between(c.Source(), c.Destination()))
+	}
 }
 
 // floodUnanswered ends the checks that are due.
@@ -80,11 +86,10 @@ func (p pass) floodUnanswered() {
 	q.open = slices.Delete(q.open, 0, waiting)
 	q.mu.Unlock()
 	for _, c := range due {
-		if to := frame.MAC(c.request); !p.heardSince(c.host, c.askedAt) {
-			if !to.IsGroup() { // the asker was checking its own entry
-				to = frame.Broadcast()
-			}
-			p.originateFlood(addressedTo(to, c.request))
+		to := frame.MAC(c.request)
+		if !to.IsGroup() { // the asker was checking its own entry
+			to = frame.Broadcast()
 		}
+		p.originateFlood(addressedTo(to, c.request))
 	}
 }

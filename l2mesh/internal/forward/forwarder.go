@@ -70,6 +70,7 @@ type Forwarder struct {
 	reassembler *fragment.Reassembler
 	strangers   *fragment.Reassembler // apart, so that they cannot push out our neighbors' pieces
 	origins     *maccache.Cache       // the node that each host's frames came from
+	defaulted   *maccache.Cache       // since when frames for an unknown host have taken the default route
 	held        holdQueue
 	waiting     waitingFloods
 	questions   questions
@@ -83,7 +84,7 @@ func New(config Config, r *rand.Rand) *Forwarder {
 	f := &Forwarder{Config: config, floods: flood.NewFilter(), ownFloods: flood.NewLimiter(), reassembler: fragment.NewReassembler(config.Drops)}
 	f.strangers = fragment.NewReassembler(config.Drops)
 	seed := r.Uint64()
-	f.origins = maccache.New(seed)
+	f.origins, f.defaulted = maccache.New(seed), maccache.New(seed)
 	f.Port = lan.NewPort(lan.Config{Self: config.Self, Boot: config.Boot, Mesh: config.Mesh, EtherType: config.EtherType, Drops: config.Drops}, seed)
 	f.held.overflowed = pace.LongAgo
 	f.fragmentID.Store(r.Uint32())

@@ -68,7 +68,7 @@ func (p pass) finalFor(to frame.MAC) (frame.MAC, bool) {
 	if final, known := p.locate(to); known {
 		return final, true
 	}
-	return p.Base, p.Base != frame.MAC{} && p.Role != lan.Listening
+	return p.Base, p.Base != frame.MAC{} && p.Role != lan.Listening && !p.baseHasFailed(to)
 }
 
 // refusal says why a frame must not go to final, if there is a reason.

@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -30,6 +31,22 @@ func (p pass) locate(to frame.MAC) (frame.MAC, bool) {
 	}
 	roles := p.Directory.Nodes.Get(origin).Roles
 	return p.ForwarderFor(origin, p.Base), roles&frame.RoleStranded == 0 && (age < lan.OriginLife || age < wiredOriginLife && roles&frame.RoleBaseStation != 0)
+}
+
+// baseHasFailed reports whether frames for an unknown host have taken the default route for a while, with no
+// answer. If another node has a bridge, the host may be silent behind that, where only a flood finds it.
+func (p pass) baseHasFailed(to frame.MAC) bool {
+	_, isNode := p.Routes.Lookup(to)
+	if isNode || !slices.ContainsFunc(p.Directory.Listeners, func(node frame.MAC) bool {
+		return p.Directory.Nodes.Get(node).Roles&(frame.RoleBaseStation|frame.RoleStranded) == 0
+	}) {
+		return false
+	}
+	if _, age, tried := p.defaulted.Get(p.now, to); tried && age < wiredOriginLife {
+		return age > checkPatience
+	}
+	p.defaulted.Put(p.now, to, p.Base)
+	return false
 }
 
 // usable reports whether a route works or may soon.

@@ -12,7 +12,7 @@ import (
 // State returns the state that was last published.
 func (f *Forwarder) State() *State { return f.state.Load() }
 
-// Outbound returns the final node for a plain unicast from the TAP. It changes nothing.
+// Outbound returns the final node for a plain unicast from the TAP. It sends nothing.
 func (f *Forwarder) Outbound(now time.Duration, from, to frame.MAC) (frame.MAC, bool) {
 	p := f.begin(now, nil)
 	source := p.SourceOf(from)
