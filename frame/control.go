@@ -46,6 +46,11 @@ const (
 	RecordMulticast       RecordType = 23
 	RecordTrain           RecordType = 24
 	RecordTiming          RecordType = 25
+	RecordSolicitation    RecordType = 26
+	RecordRouteRequest    RecordType = 27
+	RecordRouteReply      RecordType = 28
+	RecordReplyAck        RecordType = 29
+	RecordRouteError      RecordType = 30
 )
 
 // A Record is one typed part of a Control. Parsing ignores bytes after the last field of a record of
@@ -86,6 +91,11 @@ var recordFormats = [...]struct {
 	RecordMulticast:       {MulticastHeaderLen + EthernetHeaderLen, parseMulticast},
 	RecordTrain:           {1, parseTrain},
 	RecordTiming:          {timingLen, parseTiming},
+	RecordSolicitation:    {0, parseSolicitation},
+	RecordRouteRequest:    {routeRequestLen, parseRouteRequest},
+	RecordRouteReply:      {routeReplyLen, parseRouteReply},
+	RecordReplyAck:        {2 * len(MAC{}), parseReplyAck},
+	RecordRouteError:      {0, parseRouteError},
 }
 
 // An UnknownRecord is a record from a later release. Nodes skip it.

@@ -95,7 +95,24 @@ var addedRecords = map[string]frame.Record{
 	},
 	"18 0003 07 0000":  frame.Train{Index: 7, Padding: []byte{0, 0}},
 	"19 0004 11121314": frame.Timing{Kilobits: 0x11121314},
+	"1a 0000":          frame.Solicitation{},
+	"1b 001f 03 07" + offerHex + "11121314 06 02b1b2b3b4b5": frame.RouteRequest{
+		Flags: frame.KnowsSequence | frame.WantsGratuitous, HopLimit: 7, Origin: goldenOffer, Sequence: 0x11121314, Target: frame.Target{MAC: macB},
+	},
+	"1b 001f 3c 07" + offerHex + "00000000 04 000a 0a000001": frame.RouteRequest{
+		Flags: frame.WantsProfile | frame.WantsExits | frame.WantsEveryone | frame.FromExit, HopLimit: 7, Origin: goldenOffer,
+		Target: frame.Target{VLAN: 10, Address: netip.MustParseAddr("10.0.0.1")},
+	},
+	"1c 001d 07 02b1b2b3b4b5 11121314" + offerHex: frame.RouteReply{
+		Flags: frame.WantsAck | frame.Gratuitous | frame.WithProfile, To: macB, Request: 0x11121314, Route: goldenOffer,
+	},
+	"1d 000c 02b1b2b3b4b5 02a1a2a3a4a5": frame.ReplyAck{To: macB, Destination: macA},
+	"1e 000a 02a1a2a3a4a5 11121315":     frame.RouteError{Entries: []frame.Unreachable{{Destination: macA, Sequence: 0x11121315}}},
 }
+
+const offerHex = "02a1a2a3a4a5 31323334 4142 03 3c 51525354"
+
+var goldenOffer = frame.Route{Destination: macA, Sequence: 0x31323334, Metric: 0x4142, Hops: 3, Interval: 6 * time.Second, Profile: 0x51525354}
 
 var goldenProfile = frame.Profile{Name: "mh4", Roles: frame.RoleListener, Protocols: []frame.Protocol{
 	{EtherType: 0x809b, VLAN: 10, Tenure: frame.Given},

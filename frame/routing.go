@@ -49,9 +49,27 @@ type Route struct {
 	Metric      Metric
 	Hops        uint8
 	// Interval is the longest period between updates of any node on the path, rounded up to
-	// 100 ms and at most 25.5 s. It is zero in DSDV, which has no periodic updates.
+	// 100 ms and at most 25.5 s. It is zero in DSDV, which has no periodic updates. In AODV it is the route's lifetime.
 	Interval time.Duration
 	Profile  ProfileTag
+}
+
+func (r Route) append(b []byte) []byte {
+	b = be.AppendUint32(append(b, r.Destination[:]...), uint32(r.Sequence))
+	b = be.AppendUint16(b, uint16(r.Metric))
+	b = append(b, r.Hops, byte(min((r.Interval+routeIntervalUnit-1)/routeIntervalUnit, math.MaxUint8)))
+	return be.AppendUint32(b, uint32(r.Profile))
+}
+
+func parseRoute(b []byte) Route {
+	return Route{
+		Destination: MAC(b),
+		Sequence:    Sequence(be.Uint32(b[6:])),
+		Metric:      Metric(be.Uint16(b[10:])),
+		Hops:        b[12],
+		Interval:    time.Duration(b[13]) * routeIntervalUnit,
+		Profile:     ProfileTag(be.Uint32(b[14:])),
+	}
 }
 
 // An Update advertises routes. In DSDV it holds every route whose latest change has a version
@@ -68,10 +86,7 @@ func (Update) RecordType() RecordType { return RecordUpdate }
 func (u Update) appendBody(b []byte) []byte {
 	b = be.AppendUint32(be.AppendUint32(append(b, byte(u.Dump)), uint32(u.From)), uint32(u.To))
 	for _, r := range u.Routes {
-		b = be.AppendUint32(append(b, r.Destination[:]...), uint32(r.Sequence))
-		b = be.AppendUint16(b, uint16(r.Metric))
-		b = append(b, r.Hops, byte(min((r.Interval+routeIntervalUnit-1)/routeIntervalUnit, math.MaxUint8)))
-		b = be.AppendUint32(b, uint32(r.Profile))
+		b = r.append(b)
 	}
 	return b
 }
@@ -83,14 +98,7 @@ func parseUpdate(b []byte) (Record, bool) {
 		u.Routes = make([]Route, 0, len(b)/RouteLen)
 	}
 	for ; len(b) >= RouteLen; b = b[RouteLen:] {
-		u.Routes = append(u.Routes, Route{
-			Destination: MAC(b),
-			Sequence:    Sequence(be.Uint32(b[6:])),
-			Metric:      Metric(be.Uint16(b[10:])),
-			Hops:        b[12],
-			Interval:    time.Duration(b[13]) * routeIntervalUnit,
-			Profile:     ProfileTag(be.Uint32(b[14:])),
-		})
+		u.Routes = append(u.Routes, parseRoute(b))
 	}
 	return u, len(b) == 0
 }

@@ -77,7 +77,11 @@ const (
 	DSDV         Routing = 1
 	DSDVClassic  Routing = 2
 	DSDVAdaptive Routing = 3
+	AODV         Routing = 4
 )
+
+// OnDemand reports whether the protocol looks for a route only when traffic needs it.
+func (r Routing) OnDemand() bool { return r == AODV }
 
 func (r Routing) String() string {
 	switch r {
@@ -87,6 +91,8 @@ func (r Routing) String() string {
 		return "dsdv-classic"
 	case DSDVAdaptive:
 		return "dsdv-adaptive"
+	case AODV:
+		return "aodv"
 	}
 	return fmt.Sprintf("protocol %d", uint8(r))
 }
@@ -96,11 +102,11 @@ func (r Routing) MarshalText() ([]byte, error) { return []byte(r.String()), nil 
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (r *Routing) UnmarshalText(text []byte) error {
-	for _, known := range []Routing{DSDV, DSDVClassic, DSDVAdaptive} {
+	for _, known := range []Routing{DSDV, DSDVClassic, DSDVAdaptive, AODV} {
 		if string(text) == known.String() {
 			*r = known
 			return nil
 		}
 	}
-	return fmt.Errorf("%q is not a routing protocol; choose dsdv, dsdv-classic or dsdv-adaptive", text)
+	return fmt.Errorf("%q is not a routing protocol; choose dsdv, dsdv-classic, dsdv-adaptive or aodv", text)
 }

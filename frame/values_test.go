@@ -47,7 +47,7 @@ func TestMeshIDIsTheStartOfSHA256(t *testing.T) {
 }
 
 func TestRoutingNames(t *testing.T) {
-	for name, want := range map[string]frame.Routing{"dsdv": 1, "dsdv-classic": 2, "dsdv-adaptive": 3} {
+	for name, want := range map[string]frame.Routing{"dsdv": 1, "dsdv-classic": 2, "dsdv-adaptive": 3, "aodv": 4} {
 		var got frame.Routing
 		wantEqual(t, got.UnmarshalText([]byte(name)), nil)
 		wantEqual(t, got, want)
@@ -55,7 +55,7 @@ func TestRoutingNames(t *testing.T) {
 		wantEqual(t, err, nil)
 		wantEqual(t, string(text), name)
 	}
-	if err := new(frame.Routing).UnmarshalText([]byte("aodv")); err == nil {
+	if err := new(frame.Routing).UnmarshalText([]byte("olsr")); err == nil {
 		t.Error("an unknown name was accepted")
 	}
 }

@@ -41,7 +41,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	n.takeNews(now)
 	n.neighbors.Advance(now)
 	n.updateDirectory(now)
-	n.chooseExits()
+	n.chooseExits(now)
 	deadline := min(n.lan.Advance(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
 	if n.updateDirectory(now); n.directory.ExitsStale() {
 		deadline = now
@@ -76,6 +76,7 @@ func (n *Node) Publish(now time.Duration, sink Sink) {
 		n.forwarder.SendMessage(now, frame.Broadcast(), claim, sink)
 	}
 	n.claims = nil
+	n.remind(now, sink)
 }
 
 func (n *Node) updateDirectory(now time.Duration) {
@@ -85,14 +86,19 @@ func (n *Node) updateDirectory(now time.Duration) {
 	}
 }
 
-func (n *Node) chooseExits() {
+func (n *Node) chooseExits(now time.Duration) {
 	changed := n.directory.ChooseExits(func(node frame.MAC) (frame.Metric, int) {
+		// On demand, the members of a LAN may not know whom a node has chosen, so all choose the designated forwarder.
+		if segment := n.directory.View().Nodes.Get(node).Segment; n.seeker != nil && node != n.config.MAC && segment != node && n.reaches(segment) {
+			return frame.Infinity, 0
+		}
 		if route, known := n.router.Route(node); known {
 			return route.Metric, int(route.Hops)
 		}
 		return frame.Infinity, 0
 	})
 	if changed {
+		n.seekExit(now)
 		n.own.Touch()
 		n.actions.ProfilesChanged = true
 	}
@@ -115,6 +121,7 @@ func (n *Node) takeNews(now time.Duration) {
 	for _, final := range news.Used {
 		n.router.Use(now, final)
 	}
+	n.takeDemands(now, news)
 	for _, c := range news.Controls {
 		n.Receive(now, c.Link, c.Frame)
 	}

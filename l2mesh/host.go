@@ -23,6 +23,8 @@ type Host struct {
 	// Gateway says that it routes the mesh's IPv4 to an uplink, and Uplink how that fares.
 	Gateway bool
 	Uplink  frame.UplinkState
+	// SeeksExit says that it wants a base station or a gateway. A node that works on demand looks for one only then.
+	SeeksExit bool
 	// Selective says that it and the hosts behind it tell of their multicast groups, by IGMP and MLD or in
 	// Groups. The node then sends them queries, and gets only those groups. Otherwise it gets all.
 	Selective bool
@@ -61,11 +63,17 @@ func (n *Node) SetHost(now time.Duration, host Host) {
 	if host.MAC == n.config.MAC {
 		host.MAC = frame.MAC{}
 	}
+	if n.seeker != nil { // all multicast is flooded
+		host.Selective, host.Groups = false, nil
+	}
 	host.Protocols, host.Groups = slices.Clone(host.Protocols), slices.Clone(host.Groups)
-	n.host = host
+	seeks := host.SeeksExit && !n.host.SeeksExit
+	if n.host = host; seeks {
+		n.seekExit(now)
+	}
 	n.lan.Set(now, lan.Own{
 		HasLAN: host.Attachment == Bridge || host.Attachment == BaseStation, Roles: host.Attachment.roles(),
-		Alias: host.MAC, Protocols: host.Protocols, Selective: host.Selective, Preload: host.OwnBridge,
+		Alias: host.MAC, Protocols: host.Protocols, Selective: host.Selective, Preload: host.OwnBridge, OnDemand: n.seeker != nil,
 	})
 	n.own.Touch()
 }
@@ -91,8 +99,10 @@ func (n *Node) advanceOwnProfile(now time.Duration) time.Duration {
 		n.own.Touch()
 	}
 	return n.own.Advance(now, func() bool {
+		before := n.profiles.Items(n.config.MAC)
 		changed := n.profiles.SetOwn(now, n.ownProfile(now))
 		if changed {
+			n.announce(now, before, n.profiles.Items(n.config.MAC))
 			n.router.SetProfile(now, n.profiles.OwnTag())
 		}
 		return changed

@@ -5,6 +5,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
 // A Reply is another node's answer to a record from Forwarder.SendMessage.
@@ -31,7 +32,9 @@ func (n *Node) receiveMessage(now time.Duration, m forward.Message) {
 	}
 	for _, record := range c.Records {
 		if claim, ok := record.(frame.Claim); ok {
-			n.guard.Receive(now, c.Sender, claim)
+			if n.guard.Receive(now, c.Sender, claim); !m.ToAll { // that node has an address of ours
+				n.seek(now, routing.Wish{Target: frame.Target{MAC: claim.Node}})
+			}
 		} else if !m.ToAll { // or one frame would make the whole mesh answer
 			n.responder.Receive(now, c.Sender, record)
 		}

@@ -32,6 +32,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/aodv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/classic"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
@@ -68,6 +69,7 @@ type Node struct {
 
 	neighbors *neighbor.Table
 	router    routing.Router
+	seeker    routing.Seeker // the same if it works on demand, and else nil
 	profiles  *profile.Store
 	directory *directory.Directory
 	own       *directory.Own
@@ -85,6 +87,8 @@ type Node struct {
 	handed  []frame.MAC   // the Changed of the last one, for use again
 	claims  []frame.Claim // for the next Publish
 	scratch []byte        // for encoding control frames
+
+	membersAt, clashAt time.Duration // when remind may next send
 }
 
 // New returns a node with no links.
@@ -97,22 +101,24 @@ func New(now time.Duration, config Config) (*Node, error) {
 	random := rand.New(rand.NewChaCha8(config.Seed))
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
-		directory: directory.New(config.MAC), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC),
+		directory: directory.New(config.MAC), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC), membersAt: now, clashAt: now,
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))
 	}
 	n.neighbors = neighbor.NewTable(neighbor.Config{
-		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV, Sealed: n.sealer != nil,
-		Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
+		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV || config.Routing.OnDemand(), OnDemand: config.Routing.OnDemand(),
+		Sealed: n.sealer != nil, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
-	n.router = newRouter(now, config.Routing, routing.Config{
+	n.router = newRouter(now, config.Routing, finder{n}, routing.Config{
 		Self: config.MAC, Sequence: routing.Caught(config.InitialSequence),
 		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
+	n.seeker, _ = n.router.(routing.Seeker)
 	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
-		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16), Sealer: n.sealer, Drops: &n.drops,
+		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16),
+		OnDemand: config.Routing.OnDemand(), Sealer: n.sealer, Drops: &n.drops,
 	}, random)
 	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)
 	n.lan = lan.New(n.forwarder.Port, n.publisher, n.directory)
@@ -146,12 +152,14 @@ func (c Config) check() error {
 	return new(frame.Routing).UnmarshalText([]byte(c.Routing.String()))
 }
 
-func newRouter(now time.Duration, protocol frame.Routing, config routing.Config) routing.Router {
+func newRouter(now time.Duration, protocol frame.Routing, directory routing.Directory, config routing.Config) routing.Router {
 	switch protocol {
 	case frame.DSDVClassic:
 		return classic.New(now, config)
 	case frame.DSDVAdaptive:
 		return classic.NewAdaptive(now, config)
+	case frame.AODV:
+		return aodv.New(config, directory)
 	case frame.DSDV:
 		return dsdv.New(now, config)
 	}

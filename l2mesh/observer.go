@@ -28,7 +28,7 @@ func (o observer) Detour(n *neighbor.Neighbor) frame.Metric { return o.router.De
 func (o observer) Nodes() int { return o.router.Size() }
 
 func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
-	node, rerouted := after.Destination, before.Via != after.Via || before.Healthy() != after.Healthy()
+	node, rerouted := after.Destination, before.Via != after.Via || before.Healthy() != after.Healthy() || before.Idle != after.Idle
 	o.directory.Add(node)
 	if before.Via != after.Via {
 		o.actions.Changed = append(o.actions.Changed, node)
@@ -43,7 +43,7 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 	if before.Via != after.Via || before.Profile != after.Profile {
 		o.profiles.Want(now, node, after.Profile, after.Via)
 	}
-	if (before.Via == nil) != (after.Via == nil) {
+	if (before.Via == nil) != (after.Via == nil) || before.Idle != after.Idle {
 		o.actions.ProfilesChanged = true
 	}
 }

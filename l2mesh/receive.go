@@ -108,6 +108,9 @@ func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Incoming) bool {
 // checkOwnRoute looks for a working route to our MAC that does not lead to this incarnation.
 func (n *Node) checkOwnRoute(now time.Duration, record frame.Record) {
 	update, _ := record.(frame.Update)
+	if request, ok := record.(frame.RouteRequest); ok {
+		update.Routes = []frame.Route{request.Origin}
+	}
 	for _, route := range update.Routes {
 		if route.Destination == n.config.MAC && route.Metric != frame.Infinity && !route.Profile.Related(n.profiles.OwnTag()) {
 			n.guard.Suspect(now, n.config.MAC)

@@ -101,6 +101,10 @@ func (s *script) doLink(command string, a, b *station, value string) {
 		delay, err := time.ParseDuration(value)
 		s.must(err)
 		s.reach[[2]port{{a, radio}, {b, radio}}] = delay
+	case "stream":
+		length, err := time.ParseDuration(value)
+		s.must(err)
+		stream(a, b, 64, 10*time.Millisecond, length)
 	case "send":
 		a.fromHost(datagram(a, b.config.MAC, 64))
 	default:
@@ -137,7 +141,7 @@ func (s *script) doNode(command string, node *station, value string) {
 	}
 }
 
-// show prints the updates and the requests for sequence numbers that watched nodes send.
+// show prints the routing records that watched nodes send.
 func (s *script) show(from *station, _ l2mesh.LinkID, b []byte) bool {
 	if !slices.Contains(s.watched, from.config.Name) {
 		return true
@@ -153,6 +157,19 @@ func (s *script) show(from *station, _ l2mesh.LinkID, b []byte) bool {
 	}
 	for _, r := range recordsIn[frame.SequenceRequest](b) {
 		s.print("%s asks %s for number %d", when, s.nameOf(r.Destination), r.Sequence)
+	}
+	for _, r := range recordsIn[frame.RouteRequest](b) {
+		s.print("%s RREQ of %s for %s, %d hops left", when, s.nameOf(r.Origin.Destination), s.nameOf(r.Target.MAC), r.HopLimit)
+	}
+	for _, r := range recordsIn[frame.RouteReply](b) {
+		if !r.To.IsGroup() {
+			s.print("%s RREP to %s: %s/%d/%d", when, s.nameOf(r.To), s.nameOf(r.Route.Destination), r.Route.Metric, r.Route.Sequence)
+		}
+	}
+	for _, r := range recordsIn[frame.RouteError](b) {
+		for _, lost := range r.Entries {
+			s.print("%s RERR: %s/%d", when, s.nameOf(lost.Destination), lost.Sequence)
+		}
 	}
 	return true
 }

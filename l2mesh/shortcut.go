@@ -15,11 +15,12 @@ import (
 
 // A Snapshot is what a node last published. Snapshots are equal until it publishes a change.
 type Snapshot struct {
-	state *forward.State
+	state    *forward.State
+	onDemand bool
 }
 
 // Snapshot returns the tables that the Forwarder works by.
-func (f *Forwarder) Snapshot() Snapshot { return Snapshot{f.path.State()} }
+func (f *Forwarder) Snapshot() Snapshot { return Snapshot{f.path.State(), f.path.OnDemand} }
 
 // A Way is a next hop as a data path needs it: the link and the addresses that lead to one two-way neighbor.
 type Way struct {
@@ -66,6 +67,8 @@ type Forwarding struct {
 	Way, Alternate Way
 	// HoldUntil is how long frames must be left to the Forwarder, where they wait for a repair.
 	HoldUntil time.Duration
+	// Counted says that the node must hear of these frames by Carried, even on a cable.
+	Counted bool
 }
 
 // Changes yields, in no order and perhaps twice, each final node whose forwarding may differ from that in an earlier
@@ -77,7 +80,7 @@ func (s Snapshot) Changes(since Snapshot) iter.Seq2[frame.MAC, Forwarding] {
 			before = *since.state.Routes
 		}
 		for final := range s.state.Routes.ChangedSince(before.Snapshot) {
-			if route := s.state.Routes.Get(final); !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil}) {
+			if route := s.state.Routes.Get(final); !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil, s.onDemand}) {
 				return
 			}
 		}

@@ -62,19 +62,27 @@ type Route struct {
 	Sequence    frame.Sequence
 	Protocols   []frame.Protocol
 	Roles       frame.Roles
+	// Until is when the route ends unless it is used. It is zero if it has no lifetime.
+	Until time.Duration
 }
 
 // Routes returns the reachable nodes, this one included, in order of MAC.
-func (n *Node) Routes() []Route {
+func (n *Node) Routes() []Route { return n.routes(false) }
+
+// KnownNodes returns those, and under a protocol that works on demand also the nodes whose routes have ended
+// for lack of use. These have their last metric, and no link.
+func (n *Node) KnownNodes() []Route { return n.routes(true) }
+
+func (n *Node) routes(withIdle bool) []Route {
 	var all []Route
 	for _, r := range n.sortedRoutes() {
-		if r.Metric == frame.Infinity {
+		if r.Metric == frame.Infinity || r.Idle && !withIdle {
 			continue
 		}
 		p := n.profiles.Items(r.Destination).Brief()
 		row := Route{
 			Destination: r.Destination, Name: p.Name, NextHop: r.Destination,
-			Hops: int(r.Hops), Metric: r.Metric, Sequence: r.Sequence, Protocols: p.Protocols, Roles: p.Roles,
+			Hops: int(r.Hops), Metric: r.Metric, Sequence: r.Sequence, Protocols: p.Protocols, Roles: p.Roles, Until: r.Until,
 		}
 		if r.Via != nil {
 			row.NextHop, row.Link, row.Interface = r.Via.Node, r.Via.Link.ID, r.Via.Link.Name

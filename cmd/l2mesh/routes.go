@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -31,10 +32,20 @@ func routesTable(routes []control.Route) *text.Table {
 		names[r.Destination] = r.Name
 	}
 	t := &text.Table{}
-	t.Row("NAME", "DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "METRIC", "SEQUENCE", "PROTOCOLS", "ROLE")
+	heading := []string{"NAME", "DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "METRIC", "SEQUENCE", "PROTOCOLS", "ROLE"}
+	if slices.ContainsFunc(routes, func(r control.Route) bool { return r.LifetimeSeconds != nil }) {
+		heading = append(heading, "LIFETIME")
+	}
+	t.Row(heading...)
 	for _, r := range routes {
-		t.Row(orDash(r.Name), r.Destination.String(), cmp.Or(names[r.NextHop], r.NextHop.String()), orDash(r.Interface),
-			fmt.Sprint(r.Hops), fmt.Sprint(r.Metric), fmt.Sprint(r.Sequence), orDash(protocolList(r.Protocols)), orDash(roleList(r)))
+		lifetime := "-"
+		if r.LifetimeSeconds != nil {
+			lifetime = fmt.Sprintf("%.1fs", *r.LifetimeSeconds)
+		}
+		t.Row([]string{
+			orDash(r.Name), r.Destination.String(), cmp.Or(names[r.NextHop], r.NextHop.String()), orDash(r.Interface),
+			fmt.Sprint(r.Hops), fmt.Sprint(r.Metric), fmt.Sprint(r.Sequence), orDash(protocolList(r.Protocols)), orDash(roleList(r)), lifetime,
+		}[:len(heading)]...)
 	}
 	return t
 }

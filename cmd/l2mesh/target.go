@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"strconv"
 	"time"
@@ -38,7 +39,7 @@ func targetCommand(cmd *cobra.Command, run func(control.Client, nettool.Target) 
 		return names, cobra.ShellCompDirectiveNoFileComp
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		target, err := nettool.Locate(cmd.Context(), client, args[0])
+		target, err := locate(cmd.Context(), *client, args[0])
 		if err != nil {
 			return err
 		}
@@ -89,4 +90,19 @@ func (f countFlag) Set(s string) (err error) {
 		return fmt.Errorf("give a whole number from %d to %d", f.least, f.most)
 	}
 	return nil
+}
+
+// locate has a node that works on demand look for all others, if it has no route to the one that is meant.
+func locate(ctx context.Context, client control.Client, word string) (nettool.Target, error) {
+	target, unknown := nettool.Locate(ctx, client, word)
+	if unknown == nil {
+		return target, nil
+	}
+	if status, err := client.Status(ctx); err != nil || !status.Protocol.OnDemand() {
+		return target, unknown
+	}
+	if _, err := client.Topology(ctx); err != nil {
+		return target, err
+	}
+	return nettool.Locate(ctx, client, word)
 }

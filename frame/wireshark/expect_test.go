@@ -86,6 +86,18 @@ func (e expectation) value(name string, v reflect.Value) {
 			e.add(parent+map[bool]string{true: ".ipv4", false: ".ipv6"}[value.Is4()], value)
 		}
 		return
+	case frame.Target:
+		if value.Address.IsValid() {
+			e.add("target.size", value.Address.BitLen()/8)
+			e.add("target.vlan", value.VLAN)
+			e.value("target.address", reflect.ValueOf(value.Address))
+		} else if value.MAC != (frame.MAC{}) {
+			e.add("target.size", len(value.MAC))
+			e.add("target.mac", value.MAC)
+		} else {
+			e.add("target.size", 0)
+		}
+		return
 	case frame.UnknownRecord:
 		e.add("unknown_record", noted{})
 	case frame.Record:

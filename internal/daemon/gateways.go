@@ -18,7 +18,7 @@ func (d *daemon) gatewayWarnings() (warnings []string) {
 	if !ok {
 		return nil
 	}
-	routes := d.node.Routes()
+	routes := d.node.KnownNodes()
 	at := slices.IndexFunc(routes, func(r l2mesh.Route) bool { return r.Destination == chosen })
 	for _, r := range routes {
 		state := r.Roles.Uplink()

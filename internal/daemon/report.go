@@ -139,6 +139,9 @@ func (d *daemon) routes() []control.Route {
 			BaseStation: r.Roles&frame.RoleBaseStation != 0, Gateway: r.Roles&frame.RoleGateway != 0,
 			Default: r.Destination == cmp.Or(base, gateway),
 		})
+		if r.Until != 0 {
+			list[len(list)-1].LifetimeSeconds = new(max(r.Until-d.clock.now(), 0).Seconds())
+		}
 	}
 	return list
 }

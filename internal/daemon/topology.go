@@ -16,6 +16,9 @@ const (
 	// mesh gets at most 100 queries a second.
 	surveyLife  = 250 * time.Millisecond
 	lifePerNode = 10 * time.Millisecond
+	// A search for all nodes has ended when none has come for explorePause, or after exploreRounds of those.
+	explorePause  = 500 * time.Millisecond
+	exploreRounds = 4
 )
 
 // A surveyor is the control.Reporter: a queryQueue, and the topology for which it must ask other nodes.
@@ -43,7 +46,7 @@ func (s *surveyor) Topology(ctx context.Context) (control.Topology, error) {
 	if asked.Before(s.validUntil) {
 		return s.latest, nil
 	}
-	routes, err := s.Routes(ctx)
+	routes, err := s.allRoutes(ctx)
 	if err != nil {
 		return control.Topology{}, err
 	}
@@ -64,4 +67,22 @@ func (s *surveyor) Topology(ctx context.Context) (control.Topology, error) {
 	s.latest = meshmap.Assemble(s.tools.config.Mesh, self, routes, heard)
 	s.validUntil = time.Now().Add(surveyLife + time.Duration(len(routes))*lifePerNode)
 	return s.latest, nil
+}
+
+// allRoutes returns those to every node, for which a protocol that works on demand must first search.
+func (s *surveyor) allRoutes(ctx context.Context) (routes []control.Route, err error) {
+	if !s.tools.config.Protocol.OnDemand() || s.tools.messenger.Load() == nil {
+		return s.Routes(ctx)
+	}
+	if _, err := ask(ctx, s.queryQueue, func(d *daemon) bool { d.node.Explore(d.clock.now()); return true }); err != nil {
+		return nil, err
+	}
+	for range exploreRounds {
+		time.Sleep(explorePause)
+		before := len(routes)
+		if routes, err = s.Routes(ctx); err != nil || len(routes) <= before {
+			break
+		}
+	}
+	return routes, err
 }

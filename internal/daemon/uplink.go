@@ -58,7 +58,7 @@ func (d *daemon) reviewUplink() {
 	base, hasBase := d.node.BaseStation()
 	if view.Base = base; hasBase || d.config.IP.DHCP {
 		if hasBase {
-			view.Inside = insideNodes(d.node.Routes())
+			view.Inside = insideNodes(d.node.KnownNodes())
 		}
 		for h := range d.node.AllHosts() {
 			if view.Inside[h.Node] {
@@ -70,7 +70,7 @@ func (d *daemon) reviewUplink() {
 		}
 	}
 	if gateway, ok := d.node.Gateway(); ok && gateway != d.mac {
-		for _, route := range d.node.Routes() {
+		for _, route := range d.node.KnownNodes() {
 			if route.Destination == gateway {
 				view.Gateway, view.GatewayAddresses = gateway, gatewayAddresses(route)
 			}

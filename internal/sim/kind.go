@@ -28,13 +28,13 @@ func (k Kind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
 
 func kindOf(record frame.RecordType) Kind {
 	switch record {
-	case frame.RecordHello, frame.RecordAudience, frame.RecordReport, frame.RecordChallenges, frame.RecordResponses, frame.RecordGoodbye:
+	case frame.RecordHello, frame.RecordAudience, frame.RecordReport, frame.RecordChallenges, frame.RecordResponses, frame.RecordGoodbye, frame.RecordSolicitation:
 		return Hello
 	case frame.RecordProbe, frame.RecordAnswer, frame.RecordTrain, frame.RecordTiming:
 		return Probe
-	case frame.RecordUpdate:
+	case frame.RecordUpdate, frame.RecordRouteReply, frame.RecordReplyAck, frame.RecordRouteError:
 		return Update
-	case frame.RecordUpdateRequest, frame.RecordSequenceRequest, frame.RecordAddressee:
+	case frame.RecordUpdateRequest, frame.RecordSequenceRequest, frame.RecordAddressee, frame.RecordRouteRequest:
 		return Request
 	case frame.RecordProfileChunk, frame.RecordProfileRequest:
 		return Profile

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
+	"maps"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -28,8 +30,10 @@ const (
 	maxFailures  = 10
 )
 
-func eachProtocol(t *testing.T, test func(*testing.T, frame.Routing)) {
-	for _, routing := range []frame.Routing{frame.DSDV, frame.DSDVClassic, frame.DSDVAdaptive} {
+var proactive = []frame.Routing{frame.DSDV, frame.DSDVClassic, frame.DSDVAdaptive}
+
+func eachProtocol(t *testing.T, protocols []frame.Routing, test func(*testing.T, frame.Routing)) {
+	for _, routing := range protocols {
 		t.Run(routing.String(), func(t *testing.T) {
 			t.Parallel()
 			test(t, routing)
@@ -38,15 +42,17 @@ func eachProtocol(t *testing.T, test func(*testing.T, frame.Routing)) {
 }
 
 // No event of any schedule may close a loop, and when the faults are over the routes must settle.
-func TestFaultSchedules(t *testing.T) { playSchedules(t, nil) }
-
-func TestFaultSchedulesWithVersion1(t *testing.T) {
-	v1node.Run(t, func(old sim.Release) { playSchedules(t, old) })
+func TestFaultSchedules(t *testing.T) {
+	playSchedules(t, nil, append(proactive, frame.AODV)...)
 }
 
-func playSchedules(t *testing.T, old sim.Release) {
+func TestFaultSchedulesWithVersion1(t *testing.T) {
+	v1node.Run(t, func(old sim.Release) { playSchedules(t, old, proactive...) })
+}
+
+func playSchedules(t *testing.T, old sim.Release, protocols ...frame.Routing) {
 	test := t.Name()
-	eachProtocol(t, func(t *testing.T, routing frame.Routing) {
+	eachProtocol(t, protocols, func(t *testing.T, routing frame.Routing) {
 		failures := 0
 		for seed := *firstSeed; seed < *firstSeed+*schedules && failures < maxFailures; seed++ {
 			s := newSchedule(routing, seed, old)
@@ -68,6 +74,9 @@ func (s *schedule) play(routing frame.Routing) (err error) {
 			err = fmt.Errorf("panic at %v: %v\n%s", s.Now(), cause, debug.Stack())
 		}
 	}()
+	if routing.OnDemand() {
+		return s.playOnDemand()
+	}
 	optimal := s.onShortestPaths
 	if routing != frame.DSDV {
 		optimal = listen(s.Network).bestIsTaken
@@ -91,11 +100,47 @@ func (s *schedule) play(routing frame.Routing) (err error) {
 	return nil
 }
 
+// playOnDemand ends with each pair that a path joins exchanging a datagram.
+func (s *schedule) playOnDemand() error {
+	const tries, wait = 12, 2 * time.Second
+	err := s.Run(s.end + 5*time.Second)
+	for from := range sim.NodeID(s.Size()) {
+		if s.Node(from) == nil {
+			continue
+		}
+		missing := map[frame.MAC]sim.NodeID{}
+		for to := range sim.NodeID(s.Size()) {
+			if s.Joined(from, to) && from != to {
+				missing[sim.MAC(to)] = to
+			}
+		}
+		s.Delivered = func(by sim.NodeID, b []byte) {
+			// A frame that was flooded for lack of a route does not count.
+			if _, routed := s.Node(from).NextHop(sim.MAC(by)); routed && frame.MAC(b[6:]) == sim.MAC(from) && frame.MAC(b) == sim.MAC(by) {
+				delete(missing, sim.MAC(by))
+			}
+		}
+		for try := 0; len(missing) > 0 && err == nil; try++ {
+			if try == tries {
+				return fmt.Errorf("at %v, %d has not reached %v", s.Now(), from+1, names(slices.Sorted(maps.Values(missing))))
+			}
+			for _, to := range slices.Sorted(maps.Values(missing)) {
+				s.Send(from, to, 64)
+			}
+			err = s.Run(s.Now() + wait)
+		}
+	}
+	if loops := s.Loops(); err == nil && len(loops) > 0 {
+		return fmt.Errorf("loop %v", loops[0])
+	}
+	return err
+}
+
 // The schedules must be able to find a loop. Here the air renumbers every working route that a node
 // passes on, so that it looks newer than all before it, which leaves plain distance-vector routing
 // that believes the latest word.
 func TestLoopsAppearWithoutTheSequenceNumberRule(t *testing.T) {
-	eachProtocol(t, func(t *testing.T, routing frame.Routing) {
+	eachProtocol(t, append(proactive, frame.AODV), func(t *testing.T, routing frame.Routing) {
 		for seed := range uint64(20) {
 			s := newSchedule(routing, seed, nil)
 			s.Tap = renumber()
@@ -127,6 +172,12 @@ func renumber() func(sim.NodeID, []byte) []byte {
 		for route := range routesIn(control) {
 			if route.Metric != frame.Infinity && route.Destination != sim.MAC(from) {
 				route.Sequence = newest
+			}
+		}
+		for i, record := range control.Records {
+			if request, ok := record.(frame.RouteRequest); ok && request.Origin.Hops > 0 {
+				request.Origin.Sequence, request.HopLimit = newest, min(request.HopLimit, 3)
+				control.Records[i] = request
 			}
 		}
 		return control.Append(bytes.Clone(b[:frame.EthernetHeaderLen]))

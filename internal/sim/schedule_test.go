@@ -46,8 +46,12 @@ func newSchedule(routing frame.Routing, seed uint64, old sim.Release) *schedule 
 		s.At(at, func() { s.At(min(at+length, s.end-1), fault()) })
 	}
 	s.At(s.end, s.calm)
-	if s.oneIn(2) {
-		for range 1 + s.random.IntN(4) {
+	if s.oneIn(2) || routing.OnDemand() {
+		flows := 1 + s.random.IntN(4)
+		if routing.OnDemand() { // only traffic makes routes
+			flows *= 3
+		}
+		for range flows {
 			a, b := s.pair()
 			s.tell("flow from %d to %d", a+1, b+1)
 			s.flow(a, b, s.between(50*time.Millisecond, time.Second))

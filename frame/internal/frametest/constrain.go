@@ -41,6 +41,13 @@ func constrain(t *rapid.T, pointer any) {
 	case *frame.Group:
 		size := rapid.SampledFrom([]int{4, 16}).Draw(t, "address size")
 		v.Address, _ = netip.AddrFromSlice(bytes(t, size, size))
+	case *frame.Target:
+		size := rapid.SampledFrom([]int{0, 4, 16}).Draw(t, "address size")
+		if v.Address, _ = netip.AddrFromSlice(bytes(t, size, size)); size > 0 {
+			v.MAC = frame.MAC{}
+		} else {
+			v.VLAN = 0
+		}
 	case *frame.Multicast:
 		v.Carried = carried(t)
 	case *frame.Protocol:

@@ -3,7 +3,7 @@
 local INFINITY = 0xffff
 local ETHERNET_HEADER_SIZE = 14
 
-local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive" }
+local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive", "aodv" }
 local dumps = { "full", "incremental", "refresh" }
 
 local route = {
@@ -11,7 +11,7 @@ local route = {
 	uint(4, "route.sequence", "Sequence number"),
 	uint(2, "route.metric", "Metric"),
 	uint(1, "route.hops", "Hops"),
-	duration(1, "route.interval", "Update interval", 100),
+	duration(1, "route.interval", "Update interval or lifetime", 100),
 	hex(4, "route.profile", "Profile tag"),
 }
 local broken_route = note("route.broken", "Broken route", "SEQUENCE", "NOTE")
@@ -135,6 +135,47 @@ end
 
 local train_padding = bytes("train.padding", "Padding")
 
+local request_sequence = uint(4, "route_request.sequence", "Least sequence number of the target")
+local target_size = uint(1, "target.size", "Size of the target")
+local target_vlan = uint(2, "target.vlan", "VLAN")
+local targets = {
+	[0] = {},
+	[4] = { target_vlan, column(4, function(range) return tostring(range:ipv4()) end, "target.ipv4", "Target", ftypes.IPv4) },
+	[6] = { mac("target.mac", "Target") },
+	[16] = { target_vlan, column(16, function(range) return tostring(range:ipv6()) end, "target.ipv6", "Target", ftypes.IPv6) },
+}
+
+-- read_one_route returns the route's destination.
+local function read_one_route(r)
+	local destination = tostring(r.tvb(r.at, 6):ether())
+	read_route(r:branch(size_of(route), "Route"))
+	return destination
+end
+
+local function read_route_request(r)
+	if not r:need(size_of(route) + request_sequence.size + target_size.size, "Route request") then
+		return
+	end
+	local origin = read_one_route(r)
+	local columns = targets[r:columns({ request_sequence, target_size }).size]
+	if not columns then
+		r:fail("the target has no known size")
+	elseif r:need(size_of(columns), "The target") then
+		local v = r:columns(columns)
+		if v.mac == "00:00:00:00:00:00" then
+			r:fail("the target is zero")
+		end
+		local target = v.mac or v.ipv4 or v.ipv6
+		return "of " .. origin .. (target and " for " .. target or "")
+	end
+end
+
+local function read_route_reply(r)
+	if r:need(size_of(route), "Route reply") then
+		return "for " .. read_one_route(r)
+	end
+end
+
 local record_types = {
 	[1] = {
 		name = "Hello",
@@ -254,6 +295,23 @@ local record_types = {
 		name = "Timing",
 		columns = { uint(4, "timing.kilobits", "Bit rate, in kbit/s") },
 		more = function(_, v) return v.kilobits .. " kbit/s" end,
+	},
+	[26] = { name = "Solicitation", columns = {} },
+	[27] = {
+		name = "Route request",
+		columns = { hex(1, "route_request.flags", "Flags"), uint(1, "route_request.hop_limit", "Hop limit") },
+		more = read_route_request,
+	},
+	[28] = {
+		name = "Route reply",
+		columns = { hex(1, "route_reply.flags", "Flags"), mac("route_reply.to", "To"), uint(4, "route_reply.request", "Number of the request") },
+		more = read_route_reply,
+	},
+	[29] = { name = "Reply acknowledgment", columns = { mac("reply_ack.to", "To"), mac("reply_ack.destination", "Destination") } },
+	[30] = {
+		name = "Route error",
+		columns = {},
+		more = list("destination", mac("unreachable.destination", "Destination"), uint(4, "unreachable.sequence", "Sequence number")),
 	},
 }
 

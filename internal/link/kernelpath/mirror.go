@@ -85,6 +85,7 @@ func (m *mirror) updateRoutes(now time.Duration, snapshot l2mesh.Snapshot) (err 
 			m.held[final], m.due = f, min(m.due, f.HoldUntil)
 			f.Way = l2mesh.Way{}
 		}
+		f.Way.Radio = f.Way.Radio || f.Counted && f.Way != l2mesh.Way{} // the programs count a radio's frames for each final node
 		err = cmp.Or(err, m.setRoute(m.alternates, final, f.Alternate), m.setRoute(m.routes, final, f.Way))
 	}
 	return err

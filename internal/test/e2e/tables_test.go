@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 
@@ -57,6 +58,18 @@ func want(ok bool, format string, args ...any) error {
 	return fmt.Errorf("want "+format, args...)
 }
 
+// allRoutes has the daemon look for every node first, if the suite runs under a protocol that works on demand.
+func allRoutes(c control.Client, ctx context.Context) ([]route, error) { //nolint:revive // a question is a method
+	if suiteOnDemand() {
+		if _, err := c.Topology(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return c.Routes(ctx)
+}
+
+func suiteOnDemand() bool { return strings.Contains(os.Getenv(flagsVariable), "aodv") }
+
 func routeTo(routes []route, to *machine) (route, bool) {
 	i := slices.IndexFunc(routes, func(r route) bool { return r.Name == to.name })
 	if i < 0 {
@@ -68,7 +81,7 @@ func routeTo(routes []route, to *machine) (route, bool) {
 // awaitRoutes waits until the machine has routes to the given nodes and to no others.
 func (m *machine) awaitRoutes(nodes ...*machine) {
 	m.t.Helper()
-	await(m, control.Client.Routes, func(routes []route) error {
+	await(m, allRoutes, func(routes []route) error {
 		for _, node := range nodes {
 			if _, ok := routeTo(routes, node); !ok {
 				return fmt.Errorf("no route to %s", node.name)
@@ -81,7 +94,7 @@ func (m *machine) awaitRoutes(nodes ...*machine) {
 // route waits for a route to a node.
 func (m *machine) route(to *machine) (found route) {
 	m.t.Helper()
-	await(m, control.Client.Routes, func(routes []route) error {
+	await(m, allRoutes, func(routes []route) error {
 		var ok bool
 		found, ok = routeTo(routes, to)
 		return want(ok, "a route to %s", to.name)

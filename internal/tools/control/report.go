@@ -146,6 +146,8 @@ type Route struct {
 	Gateway     bool           `json:"gateway"`
 	// Default marks the base station in use, or with none the gateway in use.
 	Default bool `json:"default"`
+	// LifetimeSeconds is how long the route lasts unless it is used. Only protocols that work on demand have it.
+	LifetimeSeconds *float64 `json:"lifetime_seconds,omitempty"`
 }
 
 // A Protocol is a layer-3 protocol that a node uses on one VLAN.

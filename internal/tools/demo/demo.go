@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
@@ -29,9 +30,9 @@ func (e RerunError) Error() string { return fmt.Sprint("the demo ended with stat
 //
 // Without root, Run starts the whole program again in a user namespace, and the
 // narration goes to standard output.
-func Run(ctx context.Context, out io.Writer, capturePath string) error {
+func Run(ctx context.Context, out io.Writer, protocol frame.Routing, capturePath string) error {
 	if lab.Privileged() {
-		return runHere(ctx, out, capturePath)
+		return runHere(ctx, out, protocol, capturePath)
 	}
 	status, err := lab.Rerun(ctx)
 	if status != 0 {
@@ -40,7 +41,7 @@ func Run(ctx context.Context, out io.Writer, capturePath string) error {
 	return err
 }
 
-func runHere(ctx context.Context, out io.Writer, capturePath string) (err error) {
+func runHere(ctx context.Context, out io.Writer, protocol frame.Routing, capturePath string) (err error) {
 	if err := lab.CheckTUN(); err != nil {
 		return err
 	}
@@ -54,7 +55,7 @@ func runHere(ctx context.Context, out io.Writer, capturePath string) (err error)
 		l.Capture = &lab.Capture{}
 		defer func() { err = cmp.Or(err, save(l.Capture, file, out)) }()
 	}
-	err = tell(ctx, l, out)
+	err = tell(ctx, l, protocol, out)
 	if ctx.Err() != nil {
 		return ErrInterrupted
 	}

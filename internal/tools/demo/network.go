@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
@@ -22,16 +23,17 @@ var inRange = [][2]int{{1, 2}, {2, 3}, {2, 4}, {4, 6}, {5, 6}, {6, 7}, {7, 8}}
 
 // A network is the chapter's nodes on their medium.
 type network struct {
-	medium *lab.Medium
-	nodes  []*node
+	protocol frame.Routing
+	medium   *lab.Medium
+	nodes    []*node
 }
 
-func build(l *lab.Lab) (*network, error) {
+func build(l *lab.Lab, protocol frame.Routing) (*network, error) {
 	medium, err := l.Medium()
 	if err != nil {
 		return nil, err
 	}
-	n := &network{medium: medium}
+	n := &network{protocol: protocol, medium: medium}
 	for i := range nodeCount {
 		ns, err := l.Namespace(fmt.Sprint("MH", i+1))
 		if err != nil {
@@ -55,7 +57,7 @@ func (n *network) mh(number int) *node { return n.nodes[number-1] }
 
 func (n *network) start() (err error) {
 	for _, node := range n.nodes {
-		args := []string{"up", "--name", node.name, node.radio.Name}
+		args := []string{"up", "--name", node.name, "--protocol", n.protocol.String(), node.radio.Name}
 		if node == n.mh(baseStation) {
 			args = append(args, "--base-station", port)
 		}
@@ -110,7 +112,13 @@ func (n *network) await(ctx context.Context, check func() error) error {
 
 // follows returns nil if the nodes' next hops lead along a path to its last node.
 func (n *network) follows(ctx context.Context, path ...int) error {
-	destination := n.mh(path[len(path)-1]).name
+	last := n.mh(path[len(path)-1])
+	destination := last.name
+	if n.protocol.OnDemand() { // only traffic makes a route
+		if _, _, err := n.mh(path[0]).ping(last); err != nil {
+			return err
+		}
+	}
 	for i, number := range path[:len(path)-1] {
 		from, next := n.mh(number), n.mh(path[i+1])
 		routes, err := from.routes(ctx)
@@ -118,7 +126,11 @@ func (n *network) follows(ctx context.Context, path ...int) error {
 			return err
 		}
 		route, ok := routes[destination]
-		if !ok || route.NextHop != routes[next.name].Destination || route.Hops != len(path)-1-i {
+		own, err := next.routes(ctx)
+		if err != nil {
+			return err
+		}
+		if !ok || route.NextHop != own[next.name].Destination || route.Hops != len(path)-1-i {
 			return fmt.Errorf("%s has no route to %s through %s", from.name, destination, next.name)
 		}
 	}

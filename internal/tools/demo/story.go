@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
@@ -46,8 +47,8 @@ type story struct {
 	out io.Writer
 }
 
-func tell(ctx context.Context, l *lab.Lab, out io.Writer) error {
-	n, err := build(l)
+func tell(ctx context.Context, l *lab.Lab, protocol frame.Routing, out io.Writer) error {
+	n, err := build(l, protocol)
 	if err != nil {
 		return err
 	}
@@ -74,12 +75,16 @@ func (s story) form(ctx context.Context) error {
 	if err := s.start(); err != nil {
 		return err
 	}
+	known, outcome := nodeCount, "every node has a route to every other."
+	if s.protocol.OnDemand() {
+		known, outcome = 1, fmt.Sprintf("all run %v. A node looks for a route only when a host needs it.", s.protocol)
+	}
 	for _, node := range s.nodes {
-		if err := s.await(ctx, func() error { return node.knowsAll(ctx) }); err != nil {
+		if err := s.await(ctx, func() error { return node.knows(ctx, known) }); err != nil {
 			return err
 		}
 	}
-	fmt.Fprintf(s.out, "   After %.1f s, every node has a route to every other.\n", time.Since(start).Seconds())
+	fmt.Fprintf(s.out, "   After %.1f s, %s\n", time.Since(start).Seconds(), outcome)
 	return nil
 }
 
@@ -89,7 +94,11 @@ func (s story) cross(ctx context.Context) error {
 }
 
 func (s story) showTable(context.Context) error {
-	fmt.Fprint(s.out, "\n3. MH4, in the middle, knows only the next hop to each node:\n\n")
+	whom := "each node"
+	if s.protocol.OnDemand() {
+		whom = "the nodes that have lately asked or answered"
+	}
+	fmt.Fprintf(s.out, "\n3. MH4, in the middle, knows only the next hop to %s:\n\n", whom)
 	return s.showRoutes()
 }
 
@@ -111,8 +120,8 @@ func (s story) move(ctx context.Context) error {
 }
 
 func (s story) showRepair(ctx context.Context) error {
-	fmt.Fprint(s.out, "\n5. MH4 now reaches MH1 through MH6. The route has a newer sequence number, which\n"+
-		"   is how DSDV tells news from stale routes, and so never forms a loop:\n\n")
+	fmt.Fprintf(s.out, "\n5. MH4 now reaches MH1 through MH6. The route has a newer sequence number, which\n"+
+		"   is how %s tells news from stale routes, and so never forms a loop:\n\n", strings.ToUpper(s.protocol.String()))
 	if err := s.await(ctx, func() error { return s.follows(ctx, 4, 6, 7, 1) }); err != nil {
 		return err
 	}

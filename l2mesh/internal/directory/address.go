@@ -133,6 +133,17 @@ func (v *View) holders(all []holder, h holding) []holder {
 	return all
 }
 
+// NodesOf returns the nodes that say that a target is theirs, or one of their plain hosts'.
+func (v *View) NodesOf(target frame.Target) (nodes []frame.MAC) {
+	if at, ok := v.Locate(target.MAC); ok {
+		return append(nodes, at.Node)
+	}
+	for _, h := range v.holders(nil, v.addresses.Get(Address{target.VLAN, target.Address})) {
+		nodes = append(nodes, h.node)
+	}
+	return nodes
+}
+
 func includes(holders []holder, host frame.MAC) bool {
 	return slices.ContainsFunc(holders, func(h holder) bool { return h.MAC == host })
 }

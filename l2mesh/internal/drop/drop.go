@@ -46,6 +46,7 @@ const (
 	FloodRate
 	InquiryLimit
 	FloodShare
+	SearchLimit
 	reasons
 )
 
@@ -72,6 +73,7 @@ var names = [reasons]string{
 	Reflected:      "reflected",
 	Standby:        "standby",
 	Local:          "local",
+	SearchLimit:    "search_limit",
 	OtherLAN:       "other_lan",
 	Looped:         "looped",
 	WrongKey:       "wrong_key",

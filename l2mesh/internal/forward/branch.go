@@ -39,7 +39,7 @@ func (p pass) branchOut(m frame.Multicast, finals []frame.MAC) {
 	byHop := map[*Hop][]frame.MAC{}
 	for _, final := range finals {
 		route := p.Routes.Get(final)
-		if p.useRoute(final, route); route.Hop != nil {
+		if p.useRoute(final, route, false); route.Hop != nil {
 			byHop[route.Hop] = append(byHop[route.Hop], final)
 		} else if p.usable(route) { // its copy waits for the repair
 			p.sendBranch(m, p.branchOf(nil, []frame.MAC{final}))

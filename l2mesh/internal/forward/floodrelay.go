@@ -85,7 +85,7 @@ func (c coverage) owed(i int) bool {
 // route can tell that the neighbor lacks a flood only if it reports.
 func (c coverage) bypassed(hop *Hop) bool {
 	route := c.routes.Get(hop.Node)
-	return hop.Reports && route.Reach == lan.Healthy && route.Hop != hop && (route.Hop.Node != hop.Node || route.Hop.Boot == hop.Boot)
+	return hop.Reports && route.Reach == lan.Healthy && route.Hop != nil && route.Hop != hop && (route.Hop.Node != hop.Node || route.Hop.Boot == hop.Boot)
 }
 
 // standIn returns the best delivery to a hop from any other neighbor that probably has the flood.
@@ -110,6 +110,9 @@ func (c coverage) leaves(to *Hop) bool {
 // spread sends a flood on each link with a neighbor that is owed it. From is nil at the origin.
 func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
 	broadcast := frame.MAC(packet).IsGroup() // sending overwrites it
+	if p.OnDemand {
+		p.remember(packet, id)
+	}
 	for _, link := range p.Links {
 		c := coverage{p.Boot, link, p.Routes, make([]float64, 0, len(link.Hops))}
 		for _, hop := range link.Hops {

@@ -52,6 +52,7 @@ type Config struct {
 	Mesh      frame.MeshID
 	EtherType uint16
 	HostMTU   int
+	OnDemand  bool
 	Sealer    *seal.Sealer // nil in an open mesh
 	Drops     *drop.Counters
 }
@@ -77,6 +78,7 @@ type Forwarder struct {
 	news        newsQueue
 	tallies     tallies
 	checks      checks
+	demand      demand
 }
 
 // New returns a forwarder with no links.
@@ -86,7 +88,8 @@ func New(config Config, r *rand.Rand) *Forwarder {
 	seed := r.Uint64()
 	f.origins, f.defaulted = maccache.New(seed), maccache.New(seed)
 	f.Port = lan.NewPort(lan.Config{Self: config.Self, Boot: config.Boot, Mesh: config.Mesh, EtherType: config.EtherType, Drops: config.Drops}, seed)
-	f.held.overflowed = pace.LongAgo
+	f.held.overflowed, f.demand.unfound = pace.LongAgo, maccache.New(seed)
+	f.demand.floodedAt.Store(int64(pace.LongAgo))
 	f.fragmentID.Store(r.Uint32())
 	f.waiting.random = rand.New(rand.NewPCG(r.Uint64(), r.Uint64()))
 	routes := &Routes{}
@@ -186,7 +189,7 @@ type routed struct {
 // route sends a packet along the route to its final node, unless that is being repaired.
 func (p pass) route(r routed) {
 	route := p.Routes.Get(r.final)
-	p.useRoute(r.final, route)
+	p.useRoute(r.final, route, r.in == nil)
 	if p.now < route.HoldUntil && p.hold(r, route.HoldUntil) {
 		return
 	}
@@ -213,13 +216,23 @@ func (p pass) use(hop *Hop, frames uint32) {
 	}
 }
 
-// useRoute tells the node once a second that a route carries traffic, if it needs to know.
-func (p pass) useRoute(final frame.MAC, route Route) {
-	if route.ReportAt == nil || p.now < time.Duration(route.ReportAt.Load()) {
-		return
+// useRoute tells the node once a second that a route carries traffic, if it needs to know. Own says that we are the origin.
+func (p pass) useRoute(final frame.MAC, route Route, own bool) {
+	missing, interval := p.OnDemand && route.Hop == nil, time.Second
+	if missing {
+		interval = missingInterval
 	}
-	route.ReportAt.Store(int64(p.now + time.Second))
-	p.report(func(n *News) bool { return enqueue(&n.Used, final) })
+	if route.ReportAt != nil {
+		if p.now < time.Duration(route.ReportAt.Load()) {
+			return
+		}
+		route.ReportAt.Store(int64(p.now + interval))
+	}
+	if missing && own {
+		p.seek(frame.Target{MAC: final})
+	} else if route.ReportAt != nil {
+		p.report(func(n *News) bool { return enqueue(&n.Used, final) })
+	}
 }
 
 func (p pass) wake() {

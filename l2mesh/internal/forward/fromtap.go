@@ -36,7 +36,7 @@ func (f *Forwarder) FromTAP(now time.Duration, buf []byte, sink Sink) {
 		p.notePassing(c)
 	}
 	from, admitted := p.admitSource(c)
-	if !admitted || p.answer(c) {
+	if !admitted || p.answer(c, from) {
 		return
 	}
 	if to.IsGroup() {
@@ -89,6 +89,9 @@ func (p pass) onBehalfOf(from, to, final frame.MAC) frame.MAC {
 }
 
 func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
+	if p.awaitLocation(buf, c.Destination()) {
+		return
+	}
 	final, known := p.finalFor(c.Destination())
 	if !known {
 		p.sendToAll(buf, c, from)

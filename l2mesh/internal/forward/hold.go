@@ -50,7 +50,11 @@ func (p pass) hold(r routed, until time.Duration) bool {
 	if len(q.packets) >= holdLimit {
 		return false
 	}
-	if until = min(until, p.now+holdPeriod); len(q.packets) == 0 || until < q.until {
+	longest := holdPeriod
+	if p.OnDemand && r.in == nil {
+		longest = searchPeriod
+	}
+	if until = min(until, p.now+longest); len(q.packets) == 0 || until < q.until {
 		q.until = until
 		p.sink.Wake()
 	}
@@ -74,6 +78,9 @@ func (p pass) releaseRoutable() {
 // HeldUntil returns when the first held frame must be released, or pace.Never if there is none.
 func (f *Forwarder) HeldUntil() time.Duration {
 	deferred := min(f.Port.DeferredUntil(), f.waiting.until(), f.checks.until())
+	if f.OnDemand {
+		deferred = min(deferred, f.demand.until(), f.questions.until())
+	}
 	f.held.mu.Lock()
 	defer f.held.mu.Unlock()
 	if len(f.held.packets) == 0 {
@@ -88,7 +95,7 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) lan.Pass {
 	p, q := pass{f, s, now, sink}, &f.held
 	var released []heldPacket
 	q.mu.Lock()
-	f.state.Store(s)
+	earlier := f.state.Swap(s)
 	kept := q.packets[:0]
 	q.until = pace.Never
 	for _, held := range q.packets {
@@ -103,6 +110,10 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) lan.Pass {
 	q.mu.Unlock()
 	for _, held := range released {
 		p.sendBy(s.Routes.Get(held.final), held.routed)
+	}
+	if f.OnDemand {
+		p.releaseLocated()
+		p.floodNewNeighbors(earlier)
 	}
 	p.lan().ReleaseFloods()
 	p.releaseRepeats()

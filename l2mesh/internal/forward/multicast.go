@@ -47,7 +47,7 @@ func (p pass) finalsFor(g frame.Group) (finals []frame.MAC) {
 // sendMulticast sends a frame to the listeners of its group, and reports whether that has dealt with it.
 func (p pass) sendMulticast(buf []byte, c carried.Frame) bool {
 	g, listed := c.Group()
-	if !listed {
+	if !listed || p.OnDemand { // most listeners are unknown then
 		return false
 	}
 	var finals, old []frame.MAC

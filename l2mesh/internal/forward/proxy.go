@@ -12,13 +12,15 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
 // The node answers its hosts' ARP requests and neighbor solicitations from the directory. A host that asks for an
 // address just before its holder becomes reachable would wait a second to ask again. So the latest
-// questionLimit unanswered questions are kept for that long.
+// questionLimit unanswered questions are kept for that long. Under a protocol that works on demand a question
+// starts a discovery, and is flooded only if that has found nobody by then.
 const (
-	questionLimit = 8
+	questionLimit = 16
 	questionLife  = time.Second
 )
 
@@ -26,11 +28,43 @@ type question struct {
 	frame   []byte
 	askedAt time.Duration
 	state   *State // at that time
+	flooded bool
 }
 
 type questions struct {
 	mu   sync.Mutex
 	open []question
+}
+
+// until returns when the first question is to be flooded.
+func (q *questions) until() time.Duration {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if i := slices.IndexFunc(q.open, func(open question) bool { return !open.flooded }); i >= 0 {
+		return q.open[i].askedAt + questionLife
+	}
+	return pace.Never
+}
+
+// An asked is an arpproxy.Table that only notes what it is asked for.
+type asked struct{ frame.Target }
+
+func (a *asked) Lookup(vlan frame.VLAN, ip netip.Addr) (arpproxy.Association, bool) {
+	a.VLAN, a.Address = vlan, ip
+	return arpproxy.Association{}, false
+}
+
+// seekHolder starts a discovery for the address in a question, and reports whether that is to answer it.
+func (p pass) seekHolder(c carried.Frame, from lan.Source) bool {
+	if !p.OnDemand || !c.Destination().IsGroup() || from != lan.OwnHost && p.Role != lan.Designated && p.Role != lan.Detached {
+		return false
+	}
+	var a asked
+	if arpproxy.Answer(&a, c.Bytes); !a.Address.IsValid() || slices.ContainsFunc(p.Directory.NodesOf(a.Target), p.OnOurSide) {
+		return false
+	}
+	p.seek(a.Target)
+	return true
 }
 
 // A proxy is the directory as an arpproxy.Table.
@@ -52,8 +86,8 @@ func (p proxy) Lookup(vlan frame.VLAN, ip netip.Addr) (arpproxy.Association, boo
 	})
 }
 
-// answer reports whether the frame asks for a known address, so that it needs no flood.
-func (p pass) answer(c carried.Frame) bool {
+// answer reports whether the frame asks for an address that is known or sought, so that it needs no flood.
+func (p pass) answer(c carried.Frame, from lan.Source) bool {
 	if !c.AsksForAddress() {
 		return false
 	}
@@ -64,14 +98,14 @@ func (p pass) answer(c carried.Frame) bool {
 	if p.answerIf(c.Bytes, func(frame.MAC) bool { return true }) {
 		return true
 	}
-	q := &p.questions
+	q, sought := &p.questions, p.seekHolder(c, from)
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.open) == questionLimit {
 		q.open = slices.Delete(q.open, 0, 1)
 	}
-	q.open = append(q.open, question{bytes.Clone(c.Bytes), p.now, p.State})
-	return false
+	q.open = append(q.open, question{bytes.Clone(c.Bytes), p.now, p.State, !sought})
+	return sought
 }
 
 // answerIf reports whether the address is known. It answers if that is for us to do, and wanted
@@ -91,13 +125,19 @@ func (p pass) answerIf(request []byte, wanted func(node frame.MAC) bool) bool {
 	return true
 }
 
-// answerLate answers the open questions whose holder was out of reach when they were flooded.
+// answerLate answers the open questions that no flood has taken to their holder.
 func (p pass) answerLate() {
 	q := &p.questions
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.open = slices.DeleteFunc(q.open, func(open question) bool {
-		return p.now-open.askedAt > questionLife ||
-			open.state != p.State && p.answerIf(open.frame, func(node frame.MAC) bool { return open.state.Routes.Get(node).Hop == nil })
+		if p.now-open.askedAt < questionLife {
+			return open.state != p.State && p.answerIf(open.frame, func(node frame.MAC) bool { return !open.flooded || open.state.Routes.Get(node).Hop == nil })
+		}
+		if !open.flooded {
+			buf := addressedTo(frame.MAC(open.frame), open.frame)
+			p.sendToAll(buf, carried.View(buf[Headroom:]), p.SourceOf(frame.MAC(open.frame[6:])))
+		}
+		return true
 	})
 }

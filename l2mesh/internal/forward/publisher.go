@@ -49,7 +49,7 @@ func (p *Publisher) Reach(node frame.MAC) lan.Reach {
 
 func reachOf(route routing.Route) lan.Reach {
 	switch {
-	case route.Healthy():
+	case route.Healthy(), route.Idle:
 		return lan.Healthy
 	case route.Via != nil:
 		return lan.Suspect
@@ -96,7 +96,7 @@ func (p *Publisher) setRoute(route routing.Route) {
 		return
 	}
 	r := Route{Hop: p.hops[route.Via], Alternate: p.hops[p.alternates[route.Via]], Metric: route.Metric, Reach: reachOf(route), HoldUntil: holdUntil(route)}
-	if p.neighbors.Rationed() {
+	if p.neighbors.Rationed() || p.neighbors.OnDemand {
 		r.ReportAt = new(atomic.Int64)
 	}
 	p.routes.Set(route.Destination, r)
@@ -123,12 +123,12 @@ func (p *Publisher) makeLinks(now time.Duration) (links []*Link) {
 		if p.shares[l.ID] = earlier[l.ID]; p.shares[l.ID] == nil {
 			p.shares[l.ID] = newShare(now)
 		}
-		links = append(links, p.makeLink(l))
+		links = append(links, p.makeLink(now, l))
 	}
 	return links
 }
 
-func (p *Publisher) makeLink(l *neighbor.Link) *Link {
+func (p *Publisher) makeLink(now time.Duration, l *neighbor.Link) *Link {
 	link := &Link{ID: l.ID, Addr: l.Addr, Radio: l.Radio, BitRate: l.FloodBitRate(), DataTime: &l.DataTime, Floods: p.shares[l.ID], ByAddr: map[frame.MAC]*Hop{}}
 	link.Everyone = Hop{Link: link, Addr: frame.Broadcast(), MTU: l.BroadcastMTU()}
 	for _, n := range l.Neighbors() {
@@ -136,7 +136,7 @@ func (p *Publisher) makeLink(l *neighbor.Link) *Link {
 			_, out := n.Delivery()
 			hop := &Hop{
 				Link: link, Node: n.Node, Boot: n.Boot, Addr: n.Addr, MTU: n.MTU(), BitRate: n.BitRate(),
-				Out: out, Report: n.Report(), Reports: n.Reports(), Traffic: &n.Traffic, Floods: n.FloodWindow(),
+				Out: out, Report: n.Report(), Reports: n.Reports(), HasFlood: n.HasFlood(now), Traffic: &n.Traffic, Floods: n.FloodWindow(),
 			}
 			link.Hops = append(link.Hops, hop)
 			link.ByAddr[n.Addr], p.hops[n] = hop, hop

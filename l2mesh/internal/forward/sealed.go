@@ -22,7 +22,9 @@ func (p pass) originateSealed(buf []byte, final frame.MAC, hopLimit uint8) {
 	salt := p.Directory.Nodes.Get(final).Salt
 	if salt == 0 {
 		// The route has come a moment before the profile. A flood needs nothing of its receivers.
-		p.originateFlood(buf)
+		if p.originateFlood(buf); p.OnDemand {
+			p.seek(frame.Target{MAC: final})
+		}
 		return
 	}
 	buf = p.Sealer.SealUnicast(buf, Headroom, final, salt, hopLimit)

@@ -19,6 +19,9 @@ func (f *Forwarder) Outbound(now time.Duration, from, to frame.MAC) (frame.MAC, 
 	if _, refused := p.lan().Refusal(from); f.Sealer != nil || to.IsGroup() || source == lan.PlainHost && (refused || p.lan().FromOtherPart(from)) {
 		return frame.MAC{}, false
 	}
+	if _, missing := p.missingFor(to); missing {
+		return frame.MAC{}, false
+	}
 	final, known := p.finalFor(to)
 	_, refused := p.refusal(source, to, final)
 	return p.onBehalfOf(from, to, final), known && !refused
@@ -70,7 +73,7 @@ func (f *Forwarder) Carried(now time.Duration, final frame.MAC, link neighbor.Li
 		if route.Alternate != nil && route.Alternate.Link.ID == link {
 			hop = route.Alternate
 		}
-		p.useRoute(final, route)
+		p.useRoute(final, route, false)
 		p.use(hop, uint32(min(frames, neighbor.MaxFramesPerProbe)))
 		hop.load(frames, bytes)
 	}

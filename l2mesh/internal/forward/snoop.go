@@ -97,7 +97,7 @@ func (p pass) sendChatter(buf []byte, c carried.Frame) bool {
 		return false
 	}
 	for _, listener := range listeners {
-		if p.Routes.Get(listener).Hop != nil && !p.OnOurSide(listener) {
+		if route := p.Routes.Get(listener); (route.Hop != nil || route.Reach == lan.Healthy) && !p.OnOurSide(listener) {
 			p.originate(slices.Clone(buf), listener) // sealing overwrites it
 		}
 	}

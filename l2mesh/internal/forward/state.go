@@ -58,7 +58,9 @@ type Hop struct {
 	Report neighbor.Report
 	// Reports says that the neighbor sends reports, which version 1 does not.
 	Reports bool
-	Traffic *neighbor.Traffic
+	// HasFlood says that the neighbor had just solicited for a flood when this was published.
+	HasFlood bool
+	Traffic  *neighbor.Traffic
 	// Floods guards against replays of the neighbor's floods, in a sealed mesh.
 	Floods *replay.Window
 }

@@ -31,6 +31,7 @@ type host struct {
 	frame.Host
 	bindings  []binding // the last seen last
 	seenAt    time.Duration
+	arrivedAt time.Duration
 	active    atomic.Bool // set by the data path
 	described frame.Items
 }
@@ -59,7 +60,7 @@ func (t *hostTable) learn(now time.Duration, s carried.Sighting, moves frame.Mov
 			t.drops.Add(drop.HostLimit)
 			return false
 		}
-		h = &host{Host: frame.Host{MAC: s.Host, Moves: moves}}
+		h = &host{Host: frame.Host{MAC: s.Host, Moves: moves}, arrivedAt: now}
 		t.byMAC[s.Host] = h
 		t.active.Set(s.Host, &h.active)
 	}

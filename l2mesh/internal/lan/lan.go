@@ -23,6 +23,7 @@
 package lan
 
 import (
+	"iter"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -45,6 +46,8 @@ type Own struct {
 	Selective bool
 	// Preload says that the TAP's bridge is to be told where nodes are; see bridge.go.
 	Preload bool
+	// OnDemand says that the directory has only the nodes that were looked for.
+	OnDemand bool
 }
 
 func (o Own) beacon() frame.Beacon { return frame.Beacon{Alias: o.Alias, Roles: o.Roles} }
@@ -123,6 +126,17 @@ func (l *LAN) ReachChanged(node frame.MAC) {
 
 // IsMember reports whether another node's TAP is known to be on our LAN.
 func (l *LAN) IsMember(node frame.MAC) bool { return l.status.IsMember(node) }
+
+// Members yields the other nodes on our LAN.
+func (l *LAN) Members() iter.Seq[frame.MAC] {
+	return func(yield func(frame.MAC) bool) {
+		for _, m := range l.members {
+			if !yield(m.node) {
+				return
+			}
+		}
+	}
+}
 
 // Advance takes in what the data path has seen, runs the timers, and returns the next deadline.
 func (l *LAN) Advance(now time.Duration) (deadline time.Duration) {

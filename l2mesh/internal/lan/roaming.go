@@ -7,11 +7,15 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
 // Each plain host should be advertised by one node: the designated forwarder of the LAN that it is on. So a
 // node lets go of a host that the directory has elsewhere, and a new designated forwarder adopts the hosts of
 // the other members, which might stay silent for long.
+
+// searchTime is how long a node that works on demand may take to find where a new host has been.
+const searchTime = 2 * hostRetry
 
 type roaming struct {
 	checked *directory.View // what our hosts were last compared with
@@ -42,6 +46,10 @@ func (l *LAN) followHosts(now time.Duration, statusChanged bool) {
 		}
 		at, located := d.Locate(mac)
 		moved := located && at.Node != d.Self && at.Later(directory.Location{Node: d.Self, Host: h.Host})
+		if moved && l.own.OnDemand && now-h.arrivedAt < searchTime { // it is the place that the host has left
+			h.Moves, h.arrivedAt, moved = at.Moves+1, pace.LongAgo, false
+			l.hosts.touch(h)
+		}
 		if moved || l.status.IsMember(mac) || underBase || wired && now-h.seenAt > wiredHostLife {
 			l.hosts.remove(mac)
 		}

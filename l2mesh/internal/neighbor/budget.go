@@ -164,7 +164,7 @@ func (t *Table) ReadyAt(to *Neighbor, u Urgency) time.Duration {
 	}
 	at := pace.LongAgo
 	for _, l := range t.links {
-		if l.twoWay > 0 {
+		if l.heard() {
 			at = max(at, l.readyAt(u, frameReserve))
 		}
 	}
@@ -209,7 +209,7 @@ func (t *Table) chargeProbe(n *Neighbor) {
 func (t *Table) Room(to *Neighbor, u Urgency) int {
 	room := math.MaxInt32
 	for _, l := range t.links {
-		if l.Radio && (to == nil && l.twoWay > 0 || to != nil && to.Link == l) {
+		if l.Radio && (to == nil && l.heard() || to != nil && to.Link == l) {
 			room = min(room, l.room(to, u))
 		}
 	}
@@ -232,7 +232,7 @@ func (l *Link) room(to *Neighbor, u Urgency) int {
 // Rationed reports whether broadcasts have a budget: whether there is a neighbor on a radio link.
 func (t *Table) Rationed() bool {
 	for _, l := range t.links {
-		if l.Radio && l.twoWay > 0 {
+		if l.Radio && l.heard() {
 			return true
 		}
 	}

@@ -47,6 +47,10 @@ func (t *Table) considerAdmitting(now time.Duration, n *Neighbor) {
 		return
 	}
 	switch u := t.need(n); {
+	case t.OnDemand: // others have to solicit
+		if t.Active(now) && n.in.run >= admitRun && t.promising(n) {
+			t.challenge(now, n, u)
+		}
 	case u == Normal && n.challenge.tries >= eagerChallenges:
 		n.probes.hurry(now) // a radio repeats unicast, which may cross where broadcasts seldom do
 	case u == Normal, n.in.run >= admitRun && t.promising(n):
@@ -58,7 +62,7 @@ func (t *Table) considerAdmitting(now time.Duration, n *Neighbor) {
 
 // need returns how urgent the handshake with a neighbor is.
 func (t *Table) need(n *Neighbor) Urgency {
-	if !n.Link.Radio || n.conflicting || t.onlyWay(n) {
+	if !n.Link.Radio || t.OnDemand || n.conflicting || t.onlyWay(n) {
 		return Normal
 	}
 	return Lazy
@@ -179,7 +183,7 @@ func (t *Table) receiveChallenges(now time.Duration, n *Neighbor, record frame.C
 		u = Lazy // it only renews its proof
 	}
 	n.respond, n.response, n.responseUrgency = true, nonce, u
-	if !n.twoWay {
+	if t.solicited(now, n); !n.twoWay {
 		t.challenge(now, n, u)
 	}
 }
@@ -209,7 +213,7 @@ func (t *Table) confirm(now time.Duration, n *Neighbor) {
 	n.probes.outstanding, n.probes.unanswered, n.probes.failed = nil, 0, false // it may have had to ignore those
 	if n.probes.answered.samples == 0 {
 		n.out = n.in.wire() // until it reports
-		if !n.Link.Radio {
+		if !n.Link.Radio && !t.OnDemand {
 			n.probes.hurry(now) // where that costs nothing, try unicast before traffic does
 		}
 	}

@@ -49,7 +49,10 @@ func (t *Table) addHello(now time.Duration, l *Link) {
 	}
 	t.scheduleHello(now, l)
 	l.number++
-	l.addAudience()
+	if l.addAudience(); l.solicit {
+		l.solicit = false
+		l.queue.Add(frame.Solicitation{})
+	}
 	l.queue.Add(t.hello(l))
 	t.addHandshakes(now, l)
 	t.addReport(now, l)
@@ -62,6 +65,9 @@ func (t *Table) scheduleHello(now time.Duration, l *Link) {
 	if l.Radio {
 		least = min(max(least, contenderSpacing*time.Duration(l.contenders())), l.longestInterval())
 		most = min(max(most, restSpacing*time.Duration(l.twoWay)), l.longestInterval())
+	}
+	if t.OnDemand {
+		least = max(least, busyHelloInterval)
 	}
 	if l.breaks.expire(now); t.Watchful && l.needsWatching(now) {
 		most = busyHelloInterval
@@ -143,5 +149,5 @@ func (n *Neighbor) countHello(number frame.HelloNumber, arrived bool) {
 // missedAt returns when the given number of hellos in a row will have failed to come.
 func (n *Neighbor) missedAt(hellos int) time.Duration {
 	const slack = 50 * time.Millisecond
-	return max(n.heardAt, n.uncongestedAt) + time.Duration(hellos)*n.hello.Interval + n.hello.Interval/8 + slack
+	return max(n.heardAt, n.uncongestedAt, n.expectedAt) + time.Duration(hellos)*n.hello.Interval + n.hello.Interval/8 + slack
 }

@@ -44,6 +44,8 @@ type Link struct {
 	helloAt  time.Duration
 	earlyAt  time.Duration // when a hello goes before that, for handshakes or requests
 	helloDue bool
+	onDemand bool
+	solicit  bool // with the next hello
 
 	requests    []request
 	requestsAir time.Duration
@@ -76,6 +78,9 @@ func (l *Link) twoWayAt(addr frame.MAC) *Neighbor {
 	}
 	return nil
 }
+
+// heard reports whether anyone may hear the link's broadcasts.
+func (l *Link) heard() bool { return l.twoWay > 0 || l.onDemand }
 
 // BroadcastMTU returns the size of the largest frame that every two-way neighbor takes.
 func (l *Link) BroadcastMTU() int {
@@ -111,7 +116,7 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 	if l == nil || l.Addr != config.Addr {
 		t.RemoveLink(now, id)
 		l = &Link{
-			ID: id, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
+			ID: id, onDemand: t.OnDemand, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
 			load:           load{measuredAt: now, congestedUntil: pace.LongAgo},
 			unknownSenders: newControlBudget(), sharedUntil: pace.LongAgo,
 		}

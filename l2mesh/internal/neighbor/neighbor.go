@@ -25,6 +25,8 @@ type Neighbor struct {
 	foundAt       time.Duration
 	heardAt       time.Duration
 	uncongestedAt time.Duration // when its link last ceased to be congested
+	expectedAt    time.Duration // when it last came into use, under a protocol that works on demand
+	solicitedAt   time.Duration
 	dueAt         time.Duration
 
 	hello           frame.Hello   // the latest
@@ -92,7 +94,9 @@ func (n *Neighbor) InDoubt() (since time.Duration, ok bool) { return n.probes.do
 func (n *Neighbor) Delivery() (in, out float64) { return n.in.rate(), rateOf(n.out) }
 
 // OneWay reports whether the neighbor has been heard for a while, and has not become two-way.
-func (n *Neighbor) OneWay() bool { return !n.twoWay && n.heardAt-n.foundAt >= settledTime }
+func (n *Neighbor) OneWay() bool {
+	return !n.twoWay && n.heardAt-n.foundAt >= settledTime && (!n.Link.onDemand || n.challenge.tries >= eagerChallenges)
+}
 
 // Lossy reports whether the hop has for a while lost over a third of the frames in one direction.
 func (n *Neighbor) Lossy() bool {

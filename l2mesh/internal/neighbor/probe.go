@@ -122,7 +122,9 @@ func (t *Table) sendWithHello(n *Neighbor, r frame.Record) {
 func (t *Table) receiveProbe(now time.Duration, n *Neighbor, probe frame.Probe) {
 	t.setOut(n, probe.Heard)
 	t.noteAdjacency(now, n, adjacencyOf(probe.Nonce))
-	n.probedAt = now
+	if n.probedAt = now; n.twoWay {
+		t.activate(now)
+	}
 	// Probing back in the same frame saves one, and finds a link that has become one-way.
 	p := &n.probes
 	if !n.twoWay || (n.suspect || !n.Link.Radio) && now-p.lastAt > slowRetryInterval || p.noticed > 1 && now-p.lastAt > activeInterval/2 {

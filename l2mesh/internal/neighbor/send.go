@@ -19,6 +19,9 @@ type Outgoing struct {
 
 // Send queues a record for one neighbor, and charges it to the budget.
 func (t *Table) Send(n *Neighbor, r frame.Record, u Urgency) {
+	if t.OnDemand && !n.helloQueued {
+		t.introduce(n)
+	}
 	if n.queue.Empty() {
 		t.queued = append(t.queued, n)
 	}
@@ -26,10 +29,10 @@ func (t *Table) Send(n *Neighbor, r frame.Record, u Urgency) {
 	n.queue.Add(r)
 }
 
-// Broadcast does so for every link that has a two-way neighbor.
+// Broadcast does so for every link that has a two-way neighbor. A route request also goes where there is none.
 func (t *Table) Broadcast(r frame.Record, u Urgency) {
 	for _, l := range t.links {
-		if l.twoWay > 0 {
+		if l.twoWay > 0 || r.RecordType() == frame.RecordRouteRequest {
 			t.charge(l, nil, &l.queue, r, u)
 			l.queue.Add(r)
 		}

@@ -51,10 +51,11 @@ func (n *Neighbor) missLimit() int {
 
 // silentAt returns when the neighbor will have missed more hellos than its loss explains.
 func (n *Neighbor) silentAt() time.Duration {
-	if n.Link.load.congested {
+	at := n.missedAt(n.lostHellosOfSilence())
+	if n.Link.load.congested || n.mayBeSilent(at) {
 		return n.heardAt + maxSilence
 	}
-	return n.missedAt(n.lostHellosOfSilence())
+	return at
 }
 
 func (n *Neighbor) lostHellosOfSilence() int {

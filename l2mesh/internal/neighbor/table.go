@@ -44,6 +44,8 @@ type Config struct {
 	Routing frame.Routing
 	// Watchful turns on fast probes, suspicion, and hellos that speed up for a lossy link in use.
 	Watchful bool
+	// OnDemand makes the node silent at rest; see demand.go.
+	OnDemand bool
 	// Sealed says that frames are signed, and must also prove to be fresh.
 	Sealed   bool
 	Observer Observer
@@ -61,6 +63,8 @@ type Table struct {
 	wakeAt    time.Duration
 	stale     bool
 	queued    []*Neighbor // those with something in their queue
+
+	activeUntil, solicitedAt time.Duration
 }
 
 type key struct {
@@ -74,7 +78,10 @@ func (n *Neighbor) key() key { return key{n.Link.ID, n.Addr, n.Node, n.Boot} }
 
 // NewTable returns a table with no links.
 func NewTable(config Config) *Table {
-	return &Table{Config: config, byKey: map[key]*Neighbor{}, adjacency: adjacencyNumber(config.Rand.Uint32()), wakeAt: pace.Never}
+	return &Table{
+		Config: config, byKey: map[key]*Neighbor{}, adjacency: adjacencyNumber(config.Rand.Uint32()), wakeAt: pace.Never,
+		activeUntil: pace.LongAgo, solicitedAt: pace.LongAgo,
+	}
 }
 
 // Works reports whether a node is a two-way neighbor, and not suspect, on some link.
@@ -173,6 +180,15 @@ func (t *Table) Receive(now time.Duration, in Incoming) *Neighbor {
 			n.receiveTiming(now, r)
 		case frame.Audience:
 			t.receiveAudience(n, r)
+		case frame.Solicitation:
+			n.solicitedAt = now
+			t.solicited(now, n)
+		case frame.RouteRequest:
+			t.solicited(now, n)
+		case frame.RouteReply, frame.RouteError:
+			if !in.Broadcast {
+				t.solicited(now, n)
+			}
 		case frame.Goodbye:
 			stays = false
 		}
@@ -217,6 +233,7 @@ func (t *Table) add(k key, l *Link, hello frame.Hello) *Neighbor {
 		cost: l.Cost, out: math.MaxUint8, helloNumber: hello.Number, controls: newControlBudget(),
 		nonce:     frame.Nonce(t.adjacencyFor(l, k.addr))<<32 | frame.Nonce(t.Rand.Uint32()),
 		challenge: challenge{sendAt: pace.Never}, probes: newProber(), uncongestedAt: pace.LongAgo, provedAt: pace.LongAgo, probedAt: pace.LongAgo,
+		expectedAt: pace.LongAgo, solicitedAt: pace.LongAgo,
 	}
 	for _, other := range l.neighbors {
 		if n.supersedes(other) {
@@ -284,6 +301,9 @@ func (t *Table) Advance(now time.Duration) {
 		t.measureLoad(now, l, false)
 		if readyAt := l.readyAt(Normal, 0); now >= l.earlyAt && now < readyAt {
 			l.earlyAt = readyAt + pace.Between(t.Rand, 0, l.maxJitter()) // something else has taken the room
+		}
+		if now >= l.helloAt && !t.Active(now) {
+			l.helloAt = pace.Never
 		}
 		l.helloDue = now >= min(l.helloAt, l.earlyAt)
 	}

@@ -41,7 +41,11 @@ func (t *Table) Expect(now time.Duration, n *Neighbor) {
 	if !n.InUse(now) && n.Link.Radio && n.Link.breaks.abrupt() {
 		n.probes.hurry(now)
 	}
+	if n.mayBeSilent(now) {
+		n.expectedAt = now
+	}
 	n.probes.usedAt = now
+	t.activate(now)
 	t.schedule(now, n)
 }
 
@@ -84,7 +88,7 @@ func (t *Table) probeAt(now time.Duration, n *Neighbor) time.Duration {
 // watchAt returns when to probe a neighbor that answered the last time.
 func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 	p, l := &n.probes, n.Link
-	if !n.twoWay {
+	if !n.twoWay || n.mayBeSilent(now) {
 		return pace.Never
 	}
 	at := t.version1ProbeAt(n)
@@ -131,7 +135,7 @@ func (t *Table) earnedAt(n *Neighbor) time.Duration {
 // dearest of frames, so a suspect is left to its hellos unless there is no other way.
 func (t *Table) worthRetrying(now time.Duration, n *Neighbor) bool {
 	if !n.twoWay {
-		return n.needsProbes() && t.need(n) == Normal || n.probes.unanswered < minRadioMisses
+		return n.needsProbes() && t.need(n) == Normal && !t.OnDemand || n.probes.unanswered < minRadioMisses
 	}
 	return !n.suspect || !n.Link.Radio || n.InUse(now) && n.probes.noticed > 0 || t.onlyWay(n)
 }

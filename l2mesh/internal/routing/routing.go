@@ -21,8 +21,12 @@ type Route struct {
 	Via *neighbor.Neighbor
 	// LostAt is when a broken route broke, if a quick repair can be expected, and else long ago.
 	LostAt time.Duration
-	// Starved says that the route is broken or suspect, and that a way round only awaits a new number.
+	// Starved says that the route is broken or suspect, and that a way round only awaits a new number or a discovery.
 	Starved bool
+	// Idle says that the route has ended, and that nothing shows its destination to be out of reach. It keeps its last metric.
+	Idle bool
+	// Until is when the route ends unless it is used, or zero if it has no lifetime.
+	Until time.Duration
 }
 
 // Healthy reports whether the route works and has no suspect link.
@@ -56,6 +60,37 @@ type Router interface {
 	Routes() iter.Seq[Route]
 }
 
+// A Seeker is a Router that works on demand.
+type Seeker interface {
+	Router
+	// Seek looks for a route, unless there is one.
+	Seek(now time.Duration, wish Wish)
+}
+
+// A Wish is what a node wants found.
+type Wish struct {
+	Target frame.Target
+	Flags  frame.DiscoveryFlags
+	// Once asks for one request, whatever is known and whatever comes of it.
+	Once bool
+}
+
+// A Directory is what a Seeker needs to know of profiles.
+type Directory interface {
+	// Has reports whether a target is the node's own or one of its hosts'.
+	Has(target frame.Target) bool
+	// Finds reports whether a target is known to be at a node with a route. The zero target is any exit.
+	Finds(target frame.Target) bool
+	// IsExit reports whether the node is a base station or a gateway, and LacksExit whether it wants one and knows none.
+	IsExit() bool
+	LacksExit() bool
+	// Keeps reports whether a node must not be forgotten for being idle.
+	Keeps(node frame.MAC) bool
+	HasProfile(node frame.MAC) bool
+	// SendProfile adds a node's profile to what is queued for a neighbor, if it is at hand and small.
+	SendProfile(to *neighbor.Neighbor, node frame.MAC)
+}
+
 // A Sender queues records for neighbors, and says when the air has room for them. neighbor.Table is one.
 type Sender interface {
 	Send(to *neighbor.Neighbor, r frame.Record, u neighbor.Urgency)
@@ -65,6 +100,8 @@ type Sender interface {
 	ReadyAt(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
 	Room(to *neighbor.Neighbor, u neighbor.Urgency) int
 	Broadcasting() bool
+	Greeting(now time.Duration) bool
+	Responding() bool
 	AnswerTimeout(to *neighbor.Neighbor, u neighbor.Urgency) time.Duration
 	Expect(now time.Duration, n *neighbor.Neighbor)
 	Rationed() bool

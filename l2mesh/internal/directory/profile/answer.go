@@ -44,6 +44,13 @@ func (s *Store) answer(now time.Duration, to *neighbor.Neighbor, e *entry, r fra
 	}
 }
 
+// SendSmall sends a profile unasked, if it fits one chunk.
+func (s *Store) SendSmall(to *neighbor.Neighbor, node frame.MAC) {
+	if e := s.entries[node]; e != nil && e.tag != 0 && !e.large() {
+		s.sender.Send(to, e.chunk(node, 0), neighbor.Direct)
+	}
+}
+
 // answerLarge sends the next of several chunks. Where many ask, the budget is soon empty, so that they
 // share broadcasts. A lone asker is left to ask once more, since a unicast is retried and may go faster.
 func (s *Store) answerLarge(now time.Duration, to *neighbor.Neighbor, e *entry, r frame.ProfileRequest, u neighbor.Urgency) {

@@ -34,6 +34,8 @@ func (o observer) Nodes() int { return o.Size() }
 func (*fixture) RouteChanged(time.Duration, routing.Route, routing.Route) {}
 func (*fixture) RouteForgotten(frame.MAC)                                 {}
 func (*fixture) RouteDisputed(time.Duration, frame.MAC)                   {}
+func (*fixture) Greeting(time.Duration) bool                              { return false }
+func (*fixture) Responding() bool                                         { return false }
 func (f *fixture) Rationed() bool                                         { return f.radio }
 func (*fixture) Broadcasting() bool                                       { return false }
 

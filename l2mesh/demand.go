@@ -1,0 +1,142 @@
+package l2mesh
+
+import (
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+)
+
+// Under a protocol that works on demand, a node learns only of the nodes that it looks for. This file has the
+// searches that no frame of a host asks for, and that the directory and the LAN rely on.
+
+const (
+	// announceLimit is the most new hosts and addresses, of one change to the profile, whose other holders are sought.
+	announceLimit = 4
+	// memberInterval separates the messages by which the members of a LAN keep their routes to each other.
+	memberInterval = time.Second
+	// clashInterval separates the messages that tell two nodes of an address that both have.
+	clashInterval = 10 * time.Second
+)
+
+// Explore looks for every node. Their routes then come within a few round trips, and last some seconds. It does
+// nothing under a protocol that knows all nodes anyway.
+func (n *Node) Explore(now time.Duration) {
+	n.seek(now, routing.Wish{Flags: frame.WantsEveryone, Once: true})
+}
+
+func (n *Node) seek(now time.Duration, wish routing.Wish) {
+	if n.seeker != nil {
+		n.seeker.Seek(now, wish)
+	}
+}
+
+func (n *Node) seekExit(now time.Duration) {
+	if (finder{n}).LacksExit() && len(n.neighbors.Links()) > 0 {
+		n.seek(now, routing.Wish{Flags: frame.WantsExits})
+	}
+}
+
+// takeDemands starts what the data path has asked for.
+func (n *Node) takeDemands(now time.Duration, news forward.News) {
+	for _, target := range news.Missing {
+		n.seek(now, routing.Wish{Target: target})
+	}
+	if news.Flooded {
+		n.neighbors.Solicit(now)
+	}
+}
+
+// announce follows a change to the node's own profile. Whoever else has a new host or address of ours must learn of
+// us, so that one gives way; and all must learn of a way out.
+func (n *Node) announce(now time.Duration, before, after paged.Items) {
+	if n.seeker == nil {
+		return
+	}
+	const exitRoles = ^(frame.RoleRouter | frame.RoleListener)
+	if (before.Brief().Roles^after.Brief().Roles)&exitRoles != 0 {
+		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
+	}
+	removed, added := before.Diff(after)
+	known := targetsIn(removed.Profile())
+	targets := slices.DeleteFunc(targetsIn(added.Profile()), func(t frame.Target) bool { return slices.Contains(known, t) })
+	for _, target := range targets[:min(len(targets), announceLimit)] {
+		n.seek(now, routing.Wish{Target: target, Once: true})
+	}
+}
+
+func targetsIn(p frame.Profile) (targets []frame.Target) {
+	for _, protocol := range p.Protocols {
+		if protocol.Address.Is4() && protocol.Tenure != frame.Given {
+			targets = append(targets, frame.Target{VLAN: protocol.VLAN, Address: protocol.Address})
+		}
+	}
+	for _, host := range p.Hosts {
+		if !host.Own {
+			targets = append(targets, frame.Target{MAC: host.MAC})
+		}
+	}
+	return targets
+}
+
+// remind sends the messages that keep other nodes aware of each other.
+func (n *Node) remind(now time.Duration, sink Sink) {
+	if n.seeker == nil {
+		return
+	}
+	if now >= n.membersAt {
+		// An election counts only the members that the mesh reaches, and only traffic shows that.
+		for member := range n.lan.Members() {
+			n.membersAt = now + memberInterval
+			n.forwarder.SendMessage(now, member, frame.Solicitation{}, sink)
+		}
+	}
+	if now < n.clashAt {
+		return
+	}
+	for _, nodes := range n.directory.Duplicates() {
+		if nodes = slices.DeleteFunc(nodes, func(node frame.MAC) bool { return !n.reaches(node) }); len(nodes) > 1 {
+			n.clashAt = now + clashInterval
+			n.forwarder.SendMessage(now, nodes[0], frame.Claim{Node: nodes[1]}, sink)
+			n.forwarder.SendMessage(now, nodes[1], frame.Claim{Node: nodes[0]}, sink)
+			return
+		}
+	}
+}
+
+func (n *Node) reaches(node frame.MAC) bool {
+	route, _ := n.router.Route(node)
+	return route.Via != nil
+}
+
+// A finder is the node as a routing.Directory.
+type finder struct{ *Node }
+
+func (f finder) Has(target frame.Target) bool {
+	return slices.Contains(f.directory.View().NodesOf(target), f.config.MAC)
+}
+
+func (f finder) Finds(target frame.Target) bool {
+	if target == (frame.Target{}) {
+		return !f.LacksExit()
+	}
+	return slices.ContainsFunc(f.directory.View().NodesOf(target), f.reaches)
+}
+
+func (f finder) IsExit() bool { return f.host.Gateway || f.host.Attachment == BaseStation }
+
+func (f finder) LacksExit() bool {
+	return f.host.SeeksExit && f.directory.Base == frame.MAC{} && f.directory.Gateway == frame.MAC{}
+}
+
+func (f finder) Keeps(node frame.MAC) bool {
+	return f.directory.View().Nodes.Get(node).Roles&(frame.RoleBaseStation|frame.RoleGateway) != 0
+}
+
+func (f finder) HasProfile(node frame.MAC) bool { return f.profiles.Items(node).Len() > 0 }
+
+func (f finder) SendProfile(to *neighbor.Neighbor, node frame.MAC) { f.profiles.SendSmall(to, node) }

@@ -1,0 +1,207 @@
+package l2mesh_test
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh"
+)
+
+// onDemand runs a test on a mesh at rest, open and sealed, on radios and on cables.
+func onDemand(t *testing.T, paths string, test func(t *testing.T, m *mesh)) {
+	for variant, name := range []string{"open radios", "sealed radios", "open cables", "sealed cables"} {
+		t.Run(name, func(t *testing.T) {
+			m := newMesh(t, frame.AODV)
+			if m.cables = variant >= 2; variant%2 == 1 {
+				m.keys = []l2mesh.Key{oldKey}
+			}
+			air := m.record()
+			if m.graph(paths); len(*air) > 0 {
+				t.Fatalf("%d frames went before any host had sent one", len(*air))
+			}
+			test(t, m)
+		})
+	}
+}
+
+func TestFramesWaitForTheirDiscoveryAndKeepTheirOrder(t *testing.T) {
+	onDemand(t, "A-B-C-D-E-F", func(_ *testing.T, m *mesh) {
+		a, f := m.station("A"), m.station("F")
+		for range 2 { // unknown, and then idle
+			var sent [][]byte
+			for size := 60; size < 110; size++ {
+				sent = append(sent, datagram(a, f.config.MAC, size))
+				a.fromHost(sent[len(sent)-1])
+				m.run(30 * time.Millisecond)
+			}
+			m.run(time.Minute)
+			f.wantDelivered(sent...)
+			m.station("C").wantDelivered()
+		}
+	})
+}
+
+func TestARequestForAnAddressIsTheDiscovery(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
+		a, d := m.station("A"), m.station("D")
+		a.setHost(ipv4("10.0.0.1"))
+		d.setHost(ipv4("10.0.0.4"), frame.Protocol{EtherType: frame.EtherTypeIPv6, Tenure: frame.Given, Address: netip.MustParseAddr("fd00::1")})
+		for _, question := range [][]byte{arpRequest(a, "10.0.0.4"), solicitation(a, "fd00::9", "fd00::1")} {
+			m.run(time.Minute)
+			a.fromHost(question)
+			if m.run(900 * time.Millisecond); len(a.delivered) != 1 || frame.MAC(a.take()[0][6:]) != d.config.MAC {
+				t.Fatalf("A got %x", a.delivered)
+			}
+			if got := d.resolve("10.0.0.1"); got != "A" {
+				t.Errorf("D has the asker at %q", got)
+			}
+			m.run(5 * time.Second)
+			m.station("C").wantDelivered()
+		}
+	})
+}
+
+func TestAnAddressThatNoNodeKnowsIsAskedOfAllHosts(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(_ *testing.T, m *mesh) {
+		question := arpRequest(m.station("A"), "10.0.0.77")
+		m.station("A").fromHost(question)
+		m.run(2 * time.Second)
+		m.station("D").wantDelivered(question)
+	})
+}
+
+func TestABroadcastCrossesASilentMeshOnce(t *testing.T) {
+	onDemand(t, "A-B-C-D-E B-F-C A-F", func(_ *testing.T, m *mesh) {
+		for _, rest := range []time.Duration{15 * time.Second, 5 * time.Minute, 0} {
+			b := datagram(m.stations[0], frame.Broadcast(), 100)
+			m.stations[0].fromHost(b)
+			m.run(2 * time.Second)
+			for _, s := range m.stations[1:] {
+				s.wantDelivered(b)
+			}
+			m.run(rest)
+		}
+	})
+}
+
+func TestASilentBreakInARingOfSevenHealsWithinASecondAndAHalf(t *testing.T) {
+	for _, hop := range [][2]string{{"A", "B"}, {"B", "C"}, {"C", "D"}} {
+		onDemand(t, "A-B-C-D-E-F-G-A", func(t *testing.T, m *mesh) {
+			a, d := m.station("A"), m.station("D")
+			stream(a, d, 64, 10*time.Millisecond, time.Minute)
+			m.cut(m.station(hop[0]), m.station(hop[1]))
+			m.run(10 * time.Millisecond)
+			d.take()
+			if stream(a, d, 64, 10*time.Millisecond, 1500*time.Millisecond); len(d.take()) == 0 || a.via(d) != "G" {
+				t.Errorf("after the break of %v, A has %+v", hop, a.Routes())
+			}
+		})
+	}
+}
+
+func TestAHostThatScansCannotFillTheAir(t *testing.T) {
+	m := newMesh(t, frame.AODV).graph("A-B-C-D")
+	a, air := m.station("A"), m.record()
+	for i := range 30_000 {
+		a.fromHost(arpRequest(a, fmt.Sprintf("10.1.%d.%d", i/256, i%256)))
+		m.run(time.Millisecond)
+	}
+	if sent := len(*air); sent > 30*40 {
+		t.Errorf("%d frames went in 30 s", sent)
+	}
+	a.mustReach(m.station("D"))
+}
+
+func TestExitsAreFoundWhicheverComesFirstAndOutlastTheirRoutes(t *testing.T) {
+	onDemand(t, "G-A-B-C-H", func(t *testing.T, m *mesh) {
+		g, h, a := m.station("G"), m.station("H"), m.station("A")
+		set := func(s *station, host l2mesh.Host) { s.SetHost(m.now, host); s.step(); m.run(10 * time.Minute) }
+		expect := func(s, gateway *station) {
+			t.Helper()
+			if got, _ := s.Gateway(); got != gateway.config.MAC {
+				t.Errorf("at %v, %s uses %q", m.now, s.config.Name, m.nameOf(got))
+			}
+		}
+		set(h, l2mesh.Host{Gateway: true})
+		a.start()
+		set(a, l2mesh.Host{SeeksExit: true})
+		expect(a, h)
+		set(g, l2mesh.Host{Gateway: true})
+		expect(a, g)
+		g.Node = nil
+		stream(a, g, 64, time.Second, 10*time.Second)
+		expect(a, h)
+	})
+}
+
+func TestAChangedProfileFollowsTheRoutesInUse(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
+		a, d := m.station("A"), m.station("D")
+		stream(a, d, 64, 100*time.Millisecond, 2*time.Minute)
+		d.setHost(ipv4("10.0.0.4"))
+		if stream(a, d, 64, 100*time.Millisecond, time.Second); a.resolve("10.0.0.4") != "D" {
+			t.Errorf("A has %+v", a.Hosts())
+		}
+	})
+}
+
+func TestAPlainHostIsFoundAndFollowed(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
+		near, far := m.newLAN(l2mesh.Bridge, m.station("B")), m.newLAN(l2mesh.Bridge, m.station("D"))
+		a, h := m.station("A"), near.host(1)
+		for _, at := range []*lan{near, far, near} {
+			h.moveTo(at)
+			h.announce("10.0.0.9")
+			stream(a, &h.station, 64, 100*time.Millisecond, 3*time.Second)
+			if got := copies(a, h.config.MAC, h, m.station("C")); !slices.Equal(got, []int{1, 0}) {
+				t.Errorf("at %v a frame arrived %v times; A has %+v", m.now, got, a.Hosts())
+			}
+		}
+	})
+}
+
+func TestTwoBaseStationsOnOneLANMakeOneEthernetOnDemand(t *testing.T) {
+	onDemand(t, "G-A-B-H", func(t *testing.T, m *mesh) {
+		wired := m.newLAN(l2mesh.BaseStation, m.station("G"), m.station("H")).host(1)
+		all := []endpoint{wired, m.station("A"), m.station("B")}
+		m.run(5 * time.Minute)
+		for i, from := range all {
+			for j, to := range all {
+				for _, address := range []frame.MAC{frame.Broadcast(), to.self().config.MAC} {
+					b := datagram(from.self(), address, 100+4*i+j)
+					from.emit(b)
+					if m.run(4 * time.Second); i != j && takeCopies(to, b) != 1 {
+						t.Errorf("a frame for %v from endpoint %d did not arrive once at %d", address, i, j)
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestTwoNodesLearnOfTheirClashWhenAThirdSeesIt(t *testing.T) {
+	onDemand(t, "A-B-C-D-E", func(t *testing.T, m *mesh) {
+		a, c, e := m.station("A"), m.station("C"), m.station("E")
+		a.setHost(ipv4("10.0.0.1"))
+		e.setHost(ipv4("10.0.0.1"))
+		c.fromHost(arpRequest(c, "10.0.0.1"))
+		if m.run(5 * time.Second); !a.warns("duplicate address") || !e.warns("duplicate address") {
+			t.Errorf("A has %+v and E %+v", a.Hosts(), e.Hosts())
+		}
+	})
+}
+
+func TestExploringFindsEveryNode(t *testing.T) {
+	onDemand(t, "A-B-C-D-E B-F", func(t *testing.T, m *mesh) {
+		a := m.station("A")
+		a.Explore(m.now)
+		a.step()
+		if m.run(time.Second); len(a.Routes()) != 6 || slices.ContainsFunc(a.Routes(), func(r l2mesh.Route) bool { return r.Name == "" }) {
+			t.Errorf("got %+v", a.Routes())
+		}
+	})
+}

@@ -1,0 +1,165 @@
+package forward
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/maccache"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// Under a protocol that works on demand, the node knows few others. A frame for a node that it has known waits
+// in the hold queue. One for any other MAC waits here, before it has a header, while the node looks for that MAC.
+
+const (
+	// searchPeriod is the longest that a frame waits at its origin for a route, by when a discovery has ended.
+	searchPeriod = 5 * time.Second
+	// A frame waits for its host to be found for locatePeriod. Then it takes the default route or is flooded, as do
+	// further ones for unfoundPeriod.
+	locatePeriod  = 2500 * time.Millisecond
+	unfoundPeriod = 30 * time.Second
+	// missingInterval separates the reports that a route is missing.
+	missingInterval = 100 * time.Millisecond
+	// The latest recentLimit floods are kept for recentPeriod, for neighbors whose handshake they have caused.
+	recentLimit  = 16
+	recentPeriod = time.Second
+)
+
+type unlocatedFrame struct {
+	buf   []byte
+	until time.Duration
+}
+
+type recentFlood struct {
+	packet []byte
+	id     floodID
+	at     time.Duration
+}
+
+// demand is the state that only such protocols need.
+type demand struct {
+	unfound   *maccache.Cache
+	floodedAt atomic.Int64
+
+	mu        sync.Mutex
+	unlocated []unlocatedFrame // the oldest first; at most holdLimit
+	recent    []recentFlood
+}
+
+func (d *demand) until() time.Duration {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.unlocated) == 0 {
+		return pace.Never
+	}
+	return d.unlocated[0].until
+}
+
+// seek asks the node for a route to a target.
+func (p pass) seek(target frame.Target) {
+	p.report(func(n *News) bool { return !slices.Contains(n.Missing, target) && enqueue(&n.Missing, target) })
+}
+
+// missingFor returns whom the node must find before it can send to a MAC, if anyone.
+func (p pass) missingFor(to frame.MAC) (frame.MAC, bool) {
+	if !p.OnDemand {
+		return to, false
+	}
+	if _, age, unfound := p.demand.unfound.Get(p.now, to); unfound && age < unfoundPeriod {
+		return to, false
+	}
+	if final, known := p.locate(to); known {
+		return final, p.Sealer != nil && !p.OnOurSide(final) && p.usable(p.Routes.Get(final)) && p.Directory.Nodes.Get(final).Salt == 0
+	}
+	if _, isNode := p.Routes.Lookup(to); isNode || p.IsMember(to) {
+		return to, false
+	}
+	// Only its frames show which base station a wired host is behind.
+	if origin, age, seen := p.origins.Get(p.now, to); seen && age < wiredOriginLife && p.Directory.Nodes.Get(origin).Profile.Len() == 0 {
+		return origin, true
+	}
+	return to, true
+}
+
+// awaitLocation keeps a copy of a frame from the TAP if it needs a discovery, and reports whether it has dealt with it.
+func (p pass) awaitLocation(buf []byte, to frame.MAC) bool {
+	target, missing := p.missingFor(to)
+	if !missing {
+		return false
+	}
+	d := &p.demand
+	d.mu.Lock()
+	if len(d.unlocated) < holdLimit {
+		d.unlocated = append(d.unlocated, unlocatedFrame{bytes.Clone(buf), p.now + locatePeriod})
+	} else {
+		p.Drops.Add(drop.QueueFull)
+	}
+	d.mu.Unlock()
+	p.seek(frame.Target{MAC: target})
+	return true
+}
+
+// releaseLocated sends the frames that need wait no longer, in order.
+func (p pass) releaseLocated() {
+	var released [][]byte
+	d := &p.demand
+	d.mu.Lock()
+	d.unlocated = slices.DeleteFunc(d.unlocated, func(f unlocatedFrame) bool {
+		to := frame.MAC(f.buf[Headroom:])
+		_, missing := p.missingFor(to)
+		if missing && p.now < f.until {
+			return false
+		}
+		if released = append(released, f.buf); missing {
+			d.unfound.Put(p.now, to, to)
+		}
+		return true
+	})
+	d.mu.Unlock()
+	for _, buf := range released {
+		c := carried.View(buf[Headroom:])
+		p.sendToOne(buf, c, p.SourceOf(c.Source()))
+	}
+}
+
+// remember keeps a flood for neighbors that the node has yet to meet, and has the node solicit them.
+func (p pass) remember(packet []byte, id floodID) {
+	d := &p.demand
+	d.mu.Lock()
+	d.recent = slices.DeleteFunc(d.recent, func(f recentFlood) bool { return p.now-f.at > recentPeriod })
+	d.recent = append(d.recent[max(len(d.recent)+1-recentLimit, 0):], recentFlood{bytes.Clone(packet), id, p.now})
+	d.mu.Unlock()
+	if p.now-time.Duration(d.floodedAt.Load()) >= missingInterval {
+		d.floodedAt.Store(int64(p.now))
+		p.report(func(n *News) bool { n.Flooded = true; return true })
+	}
+}
+
+// floodNewNeighbors sends the recent floods to the hops that an earlier state lacked.
+func (p pass) floodNewNeighbors(earlier *State) {
+	d := &p.demand
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.recent) == 0 || p.now-d.recent[len(d.recent)-1].at > recentPeriod {
+		return
+	}
+	for _, link := range p.Links {
+		before := earlier.link(link.ID)
+		for _, hop := range link.Hops {
+			if hop.HasFlood || before != nil && before.ByAddr[hop.Addr] != nil && before.ByAddr[hop.Addr].Traffic == hop.Traffic {
+				continue
+			}
+			for _, f := range d.recent {
+				if p.now-f.at <= recentPeriod && f.id.boot != hop.Boot {
+					p.sendFlood(f.packet, f.id.origin, []*Hop{hop})
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,94 @@
+package neighbor
+
+import (
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+)
+
+// Under a protocol that works on demand, a node is silent unless it is active: unless it has lately carried
+// traffic. So silence says nothing of a neighbor that is not in use, and nodes may not know who is in range.
+// One that has something to say solicits a handshake with it, and says it again to those who answer.
+
+const (
+	// An active node solicits at most once in solicitInterval.
+	solicitInterval = 2 * time.Second
+	// A neighbor that has not answered its eager challenges is given no more for retryHandshake.
+	retryHandshake = 5 * time.Second
+	// recently is how long a proof or a solicitation is taken to hold.
+	recently = time.Second
+)
+
+// Active reports whether the node sends hellos.
+func (t *Table) Active(now time.Duration) bool { return !t.OnDemand || now < t.activeUntil }
+
+func (t *Table) activate(now time.Duration) {
+	t.activeUntil = now + UsePeriod
+	for _, l := range t.links {
+		if l.helloAt == pace.Never {
+			l.helloAt = now + pace.Between(t.Rand, busyHelloInterval/2, busyHelloInterval)
+		}
+	}
+}
+
+// Greeting reports whether a periodic hello is about to leave.
+func (t *Table) Greeting(now time.Duration) bool {
+	return slices.ContainsFunc(t.links, func(l *Link) bool { return now >= l.helloAt })
+}
+
+// Solicit says that the node has a flood for everyone in range.
+func (t *Table) Solicit(now time.Duration) {
+	if t.activate(now); now-t.solicitedAt < solicitInterval {
+		return
+	}
+	t.solicitedAt = now
+	for _, l := range t.links {
+		l.solicit = true
+		t.bringForward(now, l, l.readyAt(Normal, 0))
+	}
+}
+
+// solicited starts the handshake with a neighbor that wants it.
+func (t *Table) solicited(now time.Duration, n *Neighbor) {
+	if n.twoWay || !t.OnDemand {
+		return
+	}
+	if c := &n.challenge; c.tries >= eagerChallenges && now-c.firstAt >= retryHandshake {
+		*c = challenge{sendAt: pace.Never}
+	}
+	t.challenge(now, n, Normal)
+}
+
+// Responding reports whether a broadcast is about to leave that may complete a neighbor's handshake. That
+// neighbor has had to ignore what the node said before.
+func (t *Table) Responding() bool {
+	for _, l := range t.links {
+		for _, n := range l.neighbors {
+			if n.respond && n.responseUrgency > Lazy && l.broadcasting() {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// introduce starts a unicast with what the neighbor needs to believe it, in case it has yet to meet us.
+func (t *Table) introduce(n *Neighbor) {
+	n.helloQueued = true
+	t.Send(n, t.hello(n.Link), Direct)
+	if n.respond && n.mayAnswer() {
+		n.respond = false
+		t.Send(n, frame.Responses{Nonces: []frame.Nonce{n.response}}, Direct)
+	}
+}
+
+// JustProved reports whether the neighbor has shown a moment ago that it hears us.
+func (n *Neighbor) JustProved(now time.Duration) bool { return now-n.provedAt < recently }
+
+// HasFlood reports whether the neighbor has solicited for a flood a moment ago, and so has probably had ours.
+func (n *Neighbor) HasFlood(now time.Duration) bool { return now-n.solicitedAt < recently }
+
+// mayBeSilent reports whether the neighbor owes us no hello at the given time.
+func (n *Neighbor) mayBeSilent(at time.Duration) bool { return n.Link.onDemand && !n.InUse(at) }

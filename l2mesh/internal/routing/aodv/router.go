@@ -1,0 +1,147 @@
+// Package aodv is the Ad hoc On-Demand Distance Vector protocol (RFC 3561), over MAC addresses and with
+// the mesh's metric in place of hops.
+//
+// It is free of loops because, along any route, each next hop has a newer sequence number or the same with a lower
+// metric. A node takes an offer only if that is newer than its own entry, or as new and cheaper, and
+// never raises a metric under one number. A route that ends gets the next odd number, so only a newer one
+// replaces it. docs/internals/on-demand.md has the rest.
+package aodv
+
+import (
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
+)
+
+// detour is what another path to any neighbor is taken to cost: three good hops.
+const detour frame.Metric = 300
+
+// Router implements routing.Seeker.
+type Router struct {
+	routing.Config
+	directory routing.Directory
+	self      *entry
+	entries   []*entry
+	byMAC     map[frame.MAC]*entry
+	expireAt  time.Duration // when an entry may next end or be deleted
+
+	searches  *demand.Searches
+	requests  requestTable
+	replies   []*reply
+	errors    []*entry // those that the next route error lists
+	blacklist map[*neighbor.Neighbor]time.Duration
+}
+
+// New returns a router that knows only itself.
+func New(config routing.Config, directory routing.Directory) *Router {
+	r := &Router{
+		Config: config, directory: directory, byMAC: map[frame.MAC]*entry{}, expireAt: pace.Never,
+		searches: demand.New(), requests: requestTable{byID: map[requestID]*request{}}, blacklist: map[*neighbor.Neighbor]time.Duration{},
+	}
+	r.self = &entry{route: frame.Route{Destination: config.Self, Sequence: config.Sequence}, wanted: true}
+	r.entries, r.byMAC[config.Self] = []*entry{r.self}, r.self
+	return r
+}
+
+// NeighborUp implements routing.Router. Its handshake shows that the link is two-way now.
+func (r *Router) NeighborUp(_ time.Duration, n *neighbor.Neighbor) { delete(r.blacklist, n) }
+
+// NeighborChanged implements routing.Router.
+func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
+	for _, e := range r.entries {
+		switch wasSuspect := e.hopCost > neighbor.MaxCost; {
+		case e.via != n:
+		case n.Suspect() && !wasSuspect:
+			r.breakRoute(now, e)
+		case worse(n.Cost(), e.hopCost), wasSuspect && !n.Suspect():
+			r.improve(now, e)
+		}
+	}
+}
+
+// NeighborDown implements routing.Router.
+func (r *Router) NeighborDown(now time.Duration, n *neighbor.Neighbor) {
+	delete(r.blacklist, n)
+	for _, e := range r.entries {
+		if e.precursors = slices.DeleteFunc(e.precursors, func(p *neighbor.Neighbor) bool { return p == n }); e.via == n {
+			r.breakRoute(now, e)
+		}
+	}
+}
+
+// Receive implements routing.Router.
+func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record frame.Record, _ neighbor.Urgency) {
+	switch record := record.(type) {
+	case frame.RouteRequest:
+		r.receiveRequest(now, from, record)
+	case frame.RouteReply:
+		r.receiveReply(now, from, record)
+	case frame.ReplyAck:
+		r.receiveAck(from, record)
+	case frame.RouteError:
+		r.receiveError(now, from, record)
+	case frame.ProfileRequest:
+		r.want(now, r.byMAC[record.Node])
+	}
+}
+
+// SetProfile implements routing.Router.
+func (r *Router) SetProfile(now time.Duration, tag frame.ProfileTag) {
+	r.self.route.Profile = tag
+	if len(r.self.precursors) > 0 {
+		r.renumber()
+		r.tellPrecursors(now, r.self)
+	}
+}
+
+func (r *Router) renumber() { r.self.route.Sequence = r.self.route.Sequence.Next() }
+
+// Advance implements routing.Router.
+func (r *Router) Advance(now time.Duration) time.Duration {
+	if now >= r.expireAt {
+		r.expire(now)
+	}
+	searchAt := r.searches.Advance(now, r.Sender.ReadyAt(nil, neighbor.Urgent), r.Sender.Rationed(), discovery{r})
+	deadline := min(searchAt, r.sendRequests(now), r.sendReplies(now), r.sendErrors(now))
+	if r.Sender.Greeting(now) {
+		r.Sender.Broadcast(frame.RouteReply{To: frame.Broadcast(), Route: r.self.offer(now, briefLife)}, neighbor.Normal)
+	}
+	return min(deadline, r.expireAt)
+}
+
+// TableVersion implements routing.Router. No table is advertised.
+func (*Router) TableVersion() frame.TableVersion { return 0 }
+
+// UpdateInterval implements routing.Router.
+func (*Router) UpdateInterval() time.Duration { return 0 }
+
+// Detour implements routing.Router. Other paths are not known until they are needed.
+func (*Router) Detour(*neighbor.Neighbor) frame.Metric { return detour }
+
+// Size implements routing.Router.
+func (r *Router) Size() int { return len(r.entries) }
+
+// Route implements routing.Router.
+func (r *Router) Route(mac frame.MAC) (routing.Route, bool) {
+	if e := r.byMAC[mac]; e != nil {
+		return r.forwarding(e), true
+	}
+	return routing.Route{}, false
+}
+
+// Routes implements routing.Router.
+func (r *Router) Routes() iter.Seq[routing.Route] {
+	return func(yield func(routing.Route) bool) {
+		for _, e := range r.entries {
+			if !yield(r.forwarding(e)) {
+				return
+			}
+		}
+	}
+}
