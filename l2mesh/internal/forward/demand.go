@@ -23,7 +23,7 @@ const (
 	// A frame waits for its host to be found for locatePeriod. Then it takes the default route or is flooded, as do
 	// further ones for unfoundPeriod.
 	locatePeriod  = 2500 * time.Millisecond
-	unfoundPeriod = 30 * time.Second
+	unfoundPeriod = 10 * time.Second
 	// missingInterval separates the reports that a route is missing.
 	missingInterval = 100 * time.Millisecond
 	// The latest recentLimit floods are kept for recentPeriod, for neighbors whose handshake they have caused.

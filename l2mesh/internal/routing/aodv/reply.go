@@ -120,8 +120,8 @@ func (r *Router) receiveReply(now time.Duration, from *neighbor.Neighbor, record
 	}
 	back.addPrecursor(e.via)
 	next := back.via
-	if q := r.requests.byID[requestID{record.To, record.Request}]; q != nil && record.Flags&frame.Gratuitous == 0 {
-		next = q.from
+	if record.Flags&frame.Gratuitous == 0 && back != r.self {
+		next = r.requests.previousHop(record)
 	}
 	if next != nil && next != from {
 		r.reply(now, next, e, record)

@@ -24,16 +24,21 @@ const (
 	// A request that has been sent joins the handshakes of the next repeatPeriod, with at most repeatLimit others.
 	repeatPeriod = 600 * time.Millisecond
 	repeatLimit  = 8
-	// requestLimit bounds the requests that are remembered, each for briefLife, and waitingLimit those that wait for air time.
+	// requestLimit bounds the requests that are remembered, each for requestLife.
 	requestLimit = 4096
+	requestLife  = 30 * time.Second
+	// waitingLimit bounds those that wait for air time, each for maxWait.
 	waitingLimit = 64
+	maxWait      = time.Second
 	// minLife is what a route must have left for its holder to reply in the target's place.
 	minLife = time.Second
 )
 
+// A requestID has the origin's profile tag, since a node that restarts uses its numbers again.
 type requestID struct {
 	origin   frame.MAC
 	sequence frame.Sequence
+	profile  frame.ProfileTag
 }
 
 // A request is the cheapest copy of one so far.
@@ -46,7 +51,9 @@ type request struct {
 	acted frame.Metric
 }
 
-func (q *request) id() requestID { return requestID{q.Origin.Destination, q.Origin.Sequence} }
+func (q *request) id() requestID {
+	return requestID{q.Origin.Destination, q.Origin.Sequence, q.Origin.Profile}
+}
 
 type requestTable struct {
 	byID    map[requestID]*request
@@ -57,10 +64,8 @@ type requestTable struct {
 
 // add reports whether there was room.
 func (t *requestTable) add(now time.Duration, q *request) bool {
-	for len(t.all) > 0 && now-t.all[0].heardAt > briefLife {
-		if id := t.all[0].id(); t.byID[id] == t.all[0] {
-			delete(t.byID, id)
-		}
+	for len(t.all) > 0 && now-t.all[0].heardAt > requestLife {
+		delete(t.byID, t.all[0].id())
 		t.all[0], t.all = nil, t.all[1:]
 	}
 	if len(t.all) >= requestLimit || len(t.waiting) >= waitingLimit {
@@ -68,6 +73,16 @@ func (t *requestTable) add(now time.Duration, q *request) bool {
 	}
 	t.byID[q.id()], t.all = q, append(t.all, q)
 	return true
+}
+
+// previousHop returns the neighbor from which the request that a reply answers has come, or nil.
+func (t *requestTable) previousHop(reply frame.RouteReply) *neighbor.Neighbor {
+	for _, q := range slices.Backward(t.all) {
+		if q.Origin.Destination == reply.To && q.Origin.Sequence == reply.Request {
+			return q.from
+		}
+	}
+	return nil
 }
 
 // Seek implements routing.Seeker.
@@ -150,12 +165,12 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 	t, heard := &r.requests, &request{RouteRequest: record, from: from, heardAt: now, dueAt: pace.Never, acted: frame.Infinity}
 	q := t.byID[heard.id()]
 	switch {
-	case q == nil || now-q.heardAt > briefLife || q.Origin.Profile != record.Origin.Profile: // the origin may have restarted
+	case q == nil:
 		if q = heard; !t.add(now, q) {
 			r.Drops.Add(drop.SearchLimit)
 			return
 		}
-	case record.Origin.Metric >= q.Origin.Metric:
+	case record.Origin.Metric >= q.Origin.Metric, now-q.heardAt > maxWait:
 		return
 	}
 	e := r.consider(now, from, record.Origin)
@@ -191,7 +206,7 @@ func (r *Router) sendRequests(now time.Duration) time.Duration {
 			return false
 		}
 		q.acted = q.Origin.Metric
-		if now-q.heardAt < briefLife && q.from.TwoWay() && !r.answer(now, q) && q.HopLimit > 0 {
+		if now-q.heardAt < maxWait && q.from.TwoWay() && !r.answer(now, q) && q.HopLimit > 0 {
 			r.broadcast(now, q, neighbor.Normal)
 		}
 		return true
