@@ -64,6 +64,8 @@ const (
 	WantsEveryone
 	// FromExit says that the origin has become a base station or a gateway, or has ceased to be one.
 	FromExit
+	// WantsLANs asks every node to reply too that may have silent hosts behind its TAP.
+	WantsLANs
 )
 
 // A RouteRequest is AODV's RREQ. Its origin's MAC and sequence number identify it.

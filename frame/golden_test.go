@@ -99,8 +99,8 @@ var addedRecords = map[string]frame.Record{
 	"1b 001f 03 07" + offerHex + "11121314 06 02b1b2b3b4b5": frame.RouteRequest{
 		Flags: frame.KnowsSequence | frame.WantsGratuitous, HopLimit: 7, Origin: goldenOffer, Sequence: 0x11121314, Target: frame.Target{MAC: macB},
 	},
-	"1b 001f 3c 07" + offerHex + "00000000 04 000a 0a000001": frame.RouteRequest{
-		Flags: frame.WantsProfile | frame.WantsExits | frame.WantsEveryone | frame.FromExit, HopLimit: 7, Origin: goldenOffer,
+	"1b 001f 7c 07" + offerHex + "00000000 04 000a 0a000001": frame.RouteRequest{
+		Flags: frame.WantsProfile | frame.WantsExits | frame.WantsEveryone | frame.FromExit | frame.WantsLANs, HopLimit: 7, Origin: goldenOffer,
 		Target: frame.Target{VLAN: 10, Address: netip.MustParseAddr("10.0.0.1")},
 	},
 	"1c 001d 07 02b1b2b3b4b5 11121314" + offerHex: frame.RouteReply{

@@ -23,6 +23,8 @@ const (
 	clashInterval = 10 * time.Second
 )
 
+const exitRoles = frame.RoleBaseStation | frame.RoleGateway
+
 // Explore looks for every node. Their routes then come within a few round trips, and last some seconds. It does
 // nothing under a protocol that knows all nodes anyway.
 func (n *Node) Explore(now time.Duration) {
@@ -57,8 +59,7 @@ func (n *Node) announce(now time.Duration, before, after paged.Items) {
 	if n.seeker == nil {
 		return
 	}
-	const exitRoles = ^(frame.RoleRouter | frame.RoleListener)
-	if (before.Brief().Roles^after.Brief().Roles)&exitRoles != 0 {
+	if (before.Brief().Roles^after.Brief().Roles)&^(frame.RoleRouter|frame.RoleListener) != 0 {
 		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
 	}
 	removed, added := before.Diff(after)
@@ -127,14 +128,17 @@ func (f finder) Finds(target frame.Target) bool {
 	return slices.ContainsFunc(f.directory.View().NodesOf(target), f.reaches)
 }
 
-func (f finder) IsExit() bool { return f.host.Gateway || f.host.Attachment == BaseStation }
+func (f finder) Fits(flags frame.DiscoveryFlags) bool {
+	roles := f.directory.View().Nodes.Get(f.config.MAC).Roles
+	return flags&frame.WantsEveryone != 0 || flags&frame.WantsExits != 0 && roles&exitRoles != 0 || flags&frame.WantsLANs != 0 && roles&frame.RoleListener != 0
+}
 
 func (f finder) LacksExit() bool {
 	return f.host.SeeksExit && f.directory.Base == frame.MAC{} && f.directory.Gateway == frame.MAC{}
 }
 
 func (f finder) Keeps(node frame.MAC) bool {
-	return f.directory.View().Nodes.Get(node).Roles&(frame.RoleBaseStation|frame.RoleGateway) != 0
+	return f.directory.View().Nodes.Get(node).Roles&exitRoles != 0
 }
 
 func (f finder) HasProfile(node frame.MAC) bool { return f.profiles.Items(node).Len() > 0 }

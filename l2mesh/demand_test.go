@@ -205,3 +205,19 @@ func TestExploringFindsEveryNode(t *testing.T) {
 		}
 	})
 }
+
+func TestAFrameForAnUnknownMACIsFloodedOnlyIfSomeNodeHasALAN(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
+		a := m.station("A")
+		a.fromHost(datagram(a, frame.MAC{2, 9, 9, 9, 9, 9}, 64))
+		m.run(time.Minute)
+		a.wantDrops("no_route", 1)
+		m.station("B").wantDelivered()
+		silent := m.newLAN(l2mesh.Bridge, m.station("D")).host(1)
+		b := datagram(a, silent.config.MAC, 64)
+		a.fromHost(b)
+		if m.run(4 * time.Second); takeCopies(silent, b) != 1 {
+			t.Errorf("A has %+v", a.Routes())
+		}
+	})
+}

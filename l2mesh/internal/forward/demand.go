@@ -20,8 +20,8 @@ import (
 const (
 	// searchPeriod is the longest that a frame waits at its origin for a route, by when a discovery has ended.
 	searchPeriod = 5 * time.Second
-	// A frame waits for its host to be found for locatePeriod. Then it takes the default route or is flooded, as do
-	// further ones for unfoundPeriod.
+	// A frame waits for its host to be found for locatePeriod. The nodes with a LAN have answered by then. If there
+	// are any the host may be a silent one there, so the frame takes the default route or is flooded, as do further ones for unfoundPeriod.
 	locatePeriod  = 2500 * time.Millisecond
 	unfoundPeriod = 10 * time.Second
 	// missingInterval separates the reports that a route is missing.
@@ -113,12 +113,17 @@ func (p pass) releaseLocated() {
 	d.unlocated = slices.DeleteFunc(d.unlocated, func(f unlocatedFrame) bool {
 		to := frame.MAC(f.buf[Headroom:])
 		_, missing := p.missingFor(to)
-		if missing && p.now < f.until {
+		switch {
+		case !missing:
+		case p.now < f.until:
 			return false
-		}
-		if released = append(released, f.buf); missing {
+		case len(p.Directory.Listeners) == 0:
+			p.Drops.Add(drop.NoRoute)
+			return true
+		default:
 			d.unfound.Put(p.now, to, to)
 		}
+		released = append(released, f.buf)
 		return true
 	})
 	d.mu.Unlock()

@@ -81,8 +81,9 @@ type Directory interface {
 	Has(target frame.Target) bool
 	// Finds reports whether a target is known to be at a node with a route. The zero target is any exit.
 	Finds(target frame.Target) bool
-	// IsExit reports whether the node is a base station or a gateway, and LacksExit whether it wants one and knows none.
-	IsExit() bool
+	// Fits reports whether the node is of a kind that a request's flags ask for.
+	Fits(flags frame.DiscoveryFlags) bool
+	// LacksExit reports whether the node wants a base station or a gateway, and knows none.
 	LacksExit() bool
 	// Keeps reports whether a node must not be forgotten for being idle.
 	Keeps(node frame.MAC) bool

@@ -18,7 +18,7 @@ import (
 const (
 	// A request waits up to maxJitter, and hopDelay for each goodHop that its last hop costs beyond the first, up to maxDelay.
 	maxJitter              = 15 * time.Millisecond
-	hopDelay               = 30 * time.Millisecond
+	hopDelay               = 60 * time.Millisecond
 	maxDelay               = 150 * time.Millisecond
 	goodHop   frame.Metric = 100
 	// A request that has been sent joins the handshakes of the next repeatPeriod, with at most repeatLimit others.
@@ -30,8 +30,9 @@ const (
 	// waitingLimit bounds those that wait for air time, each for maxWait.
 	waitingLimit = 64
 	maxWait      = time.Second
-	// minLife is what a route must have left for its holder to reply in the target's place.
-	minLife = time.Second
+	// A node replies in the target's place only by a route that has carried traffic within provenPeriod. Every request
+	// leaves routes at all who hear it, and replies by those would be many and often stale.
+	provenPeriod = activeLife / 2
 )
 
 // A requestID has the origin's profile tag, since a node that restarts uses its numbers again.
@@ -132,6 +133,8 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 		if s.Tries > 1 && len(e.precursors) > 0 {
 			r.reportLoss(now, e)
 		}
+	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
+		q.Flags |= frame.WantsLANs
 	}
 	r.broadcast(now, q, neighbor.Urgent)
 }
@@ -230,7 +233,7 @@ func (r *Router) answer(now time.Duration, q *request) bool {
 	e, origin := r.byMAC[q.Target.MAC], r.byMAC[record.To]
 	ours, knows := e == r.self || r.directory.Has(q.Target), q.Flags&frame.KnowsSequence != 0
 	wide := q.Flags&(frame.WantsEveryone|frame.FromExit) != 0
-	if ours || q.Flags&frame.WantsEveryone != 0 || q.Flags&frame.WantsExits != 0 && r.directory.IsExit() {
+	if ours || r.directory.Fits(q.Flags) {
 		if e == r.self && knows { // after a restart, others know later numbers than we do
 			r.self.route.Sequence = newer(r.self.route.Sequence, routing.Caught(q.Sequence))
 		}
@@ -245,7 +248,7 @@ func (r *Router) answer(now time.Duration, q *request) bool {
 		return false
 	case knows && q.Sequence.After(e.route.Sequence):
 		return false
-	case e.via == nil || e.via == q.from || e.until-now < minLife || !neighbor.Healthy(e.route.Metric):
+	case e.via == nil || e.via == q.from || now-e.usedAt > provenPeriod || !neighbor.Healthy(e.route.Metric):
 		q.Flags, q.Sequence = q.Flags|frame.KnowsSequence, e.route.Sequence.Broken()
 		return false
 	}
