@@ -66,12 +66,13 @@ calibrate:
 
 # 25 real daemons under faults and traffic, open and then sealed.
 #   SOAK=1h SEED=7   a longer run, and another schedule
+#   FLAGS='--protocol aodv'   further flags for every daemon
 SOAK ?= 15m
 SEED ?= 1
 soak: soak-open soak-sealed
 soak-open soak-sealed: build
 	scripts/install-test-tools
-	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_SEALED=$(if $(findstring sealed,$@),1) CGO_ENABLED=0 \
+	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_FLAGS="$(FLAGS)" L2MESH_TEST_SEALED=$(if $(findstring sealed,$@),1) CGO_ENABLED=0 \
 		go test ./internal/test/e2e -run '^TestSoak$$' -v -count 1 -timeout 0 -args -soak $(SOAK) -seed $(SEED)
 
 # Every fuzz target, one after another. Their seeds also run as tests. An input
@@ -120,10 +121,15 @@ bpf:
 # The real-daemon tests in the set-ups that "make test" leaves out: on the daemon's own
 # path, and on both paths with no checksum offload on the links.
 #   RUN=Offloads           only the tests that match a regular expression
-.PHONY: test-datapaths
+.PHONY: test-datapaths test-on-demand
 E2E = CGO_ENABLED=0 go test ./internal/test/e2e -run '$(RUN)'
 test-datapaths:
 	scripts/install-test-tools
 	L2MESH_TEST_FLAGS='--datapath user' $(E2E)
 	L2MESH_TEST_FLAGS='--datapath user' L2MESH_TEST_LINK_OFFLOADS=off $(E2E)
 	L2MESH_TEST_LINK_OFFLOADS=off $(E2E)
+
+# The same tests under AODV, but for those with version 1. RUN applies.
+test-on-demand:
+	scripts/install-test-tools
+	L2MESH_TEST_FLAGS='--protocol aodv' $(E2E) -skip OldAndNew -timeout 30m

@@ -91,7 +91,7 @@ var recordFormats = [...]struct {
 	RecordMulticast:       {MulticastHeaderLen + EthernetHeaderLen, parseMulticast},
 	RecordTrain:           {1, parseTrain},
 	RecordTiming:          {timingLen, parseTiming},
-	RecordSolicitation:    {0, parseSolicitation},
+	RecordSolicitation:    {solicitationLen, parseSolicitation},
 	RecordRouteRequest:    {routeRequestLen, parseRouteRequest},
 	RecordRouteReply:      {routeReplyLen, parseRouteReply},
 	RecordReplyAck:        {2 * len(MAC{}), parseReplyAck},

@@ -3,6 +3,7 @@ package frame
 import "net/netip"
 
 const (
+	solicitationLen = 4
 	routeRequestLen = 2 + RouteLen + 4 + 1
 	routeReplyLen   = 1 + 6 + 4 + RouteLen
 	// UnreachableLen is the size of one entry of a RouteError.
@@ -169,11 +170,14 @@ func parseRouteError(b []byte) (Record, bool) {
 
 // A Solicitation asks all who hear it to shake hands with the sender, which has a flood for them. It is
 // for protocols whose nodes are silent at rest.
-type Solicitation struct{}
+type Solicitation struct {
+	// Origin is the boot ID of that flood's origin.
+	Origin BootID
+}
 
 // RecordType implements Record.
 func (Solicitation) RecordType() RecordType { return RecordSolicitation }
 
-func (Solicitation) appendBody(b []byte) []byte { return b }
+func (s Solicitation) appendBody(b []byte) []byte { return be.AppendUint32(b, uint32(s.Origin)) }
 
-func parseSolicitation([]byte) (Record, bool) { return Solicitation{}, true }
+func parseSolicitation(b []byte) (Record, bool) { return Solicitation{BootID(be.Uint32(b))}, true }

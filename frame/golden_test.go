@@ -95,7 +95,7 @@ var addedRecords = map[string]frame.Record{
 	},
 	"18 0003 07 0000":  frame.Train{Index: 7, Padding: []byte{0, 0}},
 	"19 0004 11121314": frame.Timing{Kilobits: 0x11121314},
-	"1a 0000":          frame.Solicitation{},
+	"1a 0004 11121314": frame.Solicitation{Origin: 0x11121314},
 	"1b 001f 03 07" + offerHex + "11121314 06 02b1b2b3b4b5": frame.RouteRequest{
 		Flags: frame.KnowsSequence | frame.WantsGratuitous, HopLimit: 7, Origin: goldenOffer, Sequence: 0x11121314, Target: frame.Target{MAC: macB},
 	},

@@ -48,8 +48,8 @@ func (n *Node) takeDemands(now time.Duration, news forward.News) {
 	for _, target := range news.Missing {
 		n.seek(now, routing.Wish{Target: target})
 	}
-	if news.Flooded {
-		n.neighbors.Solicit(now)
+	if news.Flooded != 0 {
+		n.neighbors.Solicit(now, news.Flooded)
 	}
 }
 

@@ -88,6 +88,21 @@ func TestABroadcastCrossesASilentMeshOnce(t *testing.T) {
 	})
 }
 
+func TestBroadcastsFromBothEndsOfASilentMeshPassEachOther(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
+		a, d := m.station("A"), m.station("D")
+		for lead := time.Duration(0); lead < 100*time.Millisecond; lead += 3 * time.Millisecond {
+			there, back := datagram(a, frame.Broadcast(), 100), datagram(d, frame.Broadcast(), 100)
+			a.fromHost(there)
+			m.run(lead)
+			d.fromHost(back)
+			if m.run(2 * time.Minute); takeCopies(d, there) != 1 || takeCopies(a, back) != 1 {
+				t.Errorf("one was lost, with %v between them", lead)
+			}
+		}
+	})
+}
+
 func TestASilentBreakInARingOfSevenHealsWithinASecondAndAHalf(t *testing.T) {
 	for _, hop := range [][2]string{{"A", "B"}, {"B", "C"}, {"C", "D"}} {
 		onDemand(t, "A-B-C-D-E-F-G-A", func(t *testing.T, m *mesh) {

@@ -32,20 +32,22 @@ func routesTable(routes []control.Route) *text.Table {
 		names[r.Destination] = r.Name
 	}
 	t := &text.Table{}
-	heading := []string{"NAME", "DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "METRIC", "SEQUENCE", "PROTOCOLS", "ROLE"}
-	if slices.ContainsFunc(routes, func(r control.Route) bool { return r.LifetimeSeconds != nil }) {
-		heading = append(heading, "LIFETIME")
+	const lifetimeColumn = 7
+	onDemand := slices.ContainsFunc(routes, func(r control.Route) bool { return r.LifetimeSeconds != nil })
+	row := func(cells ...string) {
+		if !onDemand {
+			cells = slices.Delete(cells, lifetimeColumn, lifetimeColumn+1)
+		}
+		t.Row(cells...)
 	}
-	t.Row(heading...)
+	row("NAME", "DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "METRIC", "SEQUENCE", "LIFETIME", "PROTOCOLS", "ROLE")
 	for _, r := range routes {
 		lifetime := "-"
 		if r.LifetimeSeconds != nil {
 			lifetime = fmt.Sprintf("%.1fs", *r.LifetimeSeconds)
 		}
-		t.Row([]string{
-			orDash(r.Name), r.Destination.String(), cmp.Or(names[r.NextHop], r.NextHop.String()), orDash(r.Interface),
-			fmt.Sprint(r.Hops), fmt.Sprint(r.Metric), fmt.Sprint(r.Sequence), orDash(protocolList(r.Protocols)), orDash(roleList(r)), lifetime,
-		}[:len(heading)]...)
+		row(orDash(r.Name), r.Destination.String(), cmp.Or(names[r.NextHop], r.NextHop.String()), orDash(r.Interface),
+			fmt.Sprint(r.Hops), fmt.Sprint(r.Metric), fmt.Sprint(r.Sequence), lifetime, orDash(protocolList(r.Protocols)), orDash(roleList(r)))
 	}
 	return t
 }

@@ -296,7 +296,7 @@ local record_types = {
 		columns = { uint(4, "timing.kilobits", "Bit rate, in kbit/s") },
 		more = function(_, v) return v.kilobits .. " kbit/s" end,
 	},
-	[26] = { name = "Solicitation", columns = {} },
+	[26] = { name = "Solicitation", columns = { hex(4, "solicitation.origin", "Boot ID of the flood's origin") } },
 	[27] = {
 		name = "Route request",
 		columns = { hex(1, "route_request.flags", "Flags"), uint(1, "route_request.hop_limit", "Hop limit") },

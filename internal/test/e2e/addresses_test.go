@@ -43,6 +43,7 @@ func TestAClashOfAddressesIsResolvedWhenPartitionsMerge(t *testing.T) {
 	clash := b.ipv4()
 
 	w.inRange(relay, b)
+	relay.awaitRoutes(a, b, relay)
 	eventually(t, func() error {
 		held := map[netip.Addr]bool{a.ipv4(): true, b.ipv4(): true, relay.ipv4(): true}
 		return want(len(held) == 3, "three different addresses, got %v", held)

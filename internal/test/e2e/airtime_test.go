@@ -49,6 +49,7 @@ func TestTrafficOnARadioEarnsProbesAndARepair(t *testing.T) {
 }
 
 func TestANeighborBehindADeepQueueIsKept(t *testing.T) {
+	needsProactive(t, "a route to outlast suspicion")
 	t.Parallel()
 	for name, flags := range map[string][]string{"cable": nil, "radio": {"--radio", "radio0"}} {
 		t.Run(name, func(t *testing.T) {

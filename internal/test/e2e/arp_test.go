@@ -140,6 +140,7 @@ func TestNobodyAnswersForANodeThatIsGone(t *testing.T) {
 }
 
 func TestAnAddressGivenTwiceResolvesToTheNearestAndIsWarnedOf(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
 	w := newWorld(t)
 	row := w.stations(4)
 	w.inRange(row...)

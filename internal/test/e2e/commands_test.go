@@ -21,6 +21,7 @@ func (r row) has(values map[string]string) bool {
 }
 
 func TestTheCommandsPrintTheMeshWithThePromisedKeys(t *testing.T) {
+	needsProactive(t, "the default protocol's output")
 	nodes := newWorld(t).row(3)
 	a, b, c := nodes[0], nodes[1], nodes[2]
 	a.awaitHolders(c.ipv4(), c)

@@ -71,6 +71,7 @@ func TestTheDoctorFindsNothingWrongWithAWorkingNode(t *testing.T) {
 }
 
 func TestTheDoctorHearsNeighborsWithAnotherMeshProtocolOrKey(t *testing.T) {
+	needsProactive(t, "idle nodes to be heard")
 	w := newOpenWorld(t)
 	nodes, key := w.stations(5), newKeyFlags(t)
 	a := nodes[0]
@@ -129,6 +130,7 @@ func TestTheDoctorHearsTheSameVLANsAsANode(t *testing.T) {
 }
 
 func TestTheDoctorExaminesGivenSettingsThatTheRunningNodeLacks(t *testing.T) {
+	needsProactive(t, "the default protocol's output")
 	a := newOpenWorld(t).row(2, "--mesh", "camp")[0]
 	a.run("ip link add office up type bridge")
 	a.run("ip address add 10.9.0.1/16 dev office")

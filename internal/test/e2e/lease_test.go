@@ -144,6 +144,7 @@ func TestIPDHCPFindsAServerBehindABridge(t *testing.T) {
 }
 
 func TestAnAddressThatANodeHasIsDeclined(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
 	w := newWorld(t)
 	row := w.stations(3)
 	w.inRange(row...)

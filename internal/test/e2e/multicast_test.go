@@ -169,6 +169,7 @@ func (s stream) try(senders string, listeners ...*net.UDPConn) error {
 //	A ── B ── C ── [old]
 //	     └─── D ── [idle]
 func TestAStreamCrossesOnlyTheLinksToItsListeners(t *testing.T) {
+	needsProactive(t, "multicast to go only to its listeners")
 	for flag, legacy := range map[string]bool{"--bridge": false, "--base-station": true} {
 		t.Run(flag, func(t *testing.T) {
 			w := newWorld(t)
@@ -233,6 +234,7 @@ func (w *world) bridgeToRow(row []*machine) {
 
 // A snooping bridge that saw a querier would send a group only where it has seen reports.
 func TestHostsWhoseFirewallsDropIGMPKeepTheirStreams(t *testing.T) {
+	needsProactive(t, "multicast to go only to its listeners")
 	w := newWorld(t)
 	row := w.stations(3)
 	c := row[2]
@@ -251,6 +253,7 @@ func TestHostsWhoseFirewallsDropIGMPKeepTheirStreams(t *testing.T) {
 
 // The switch has been a querier since before the daemon, and sends legacy reports only to routers.
 func TestAListenerBehindASnoopingSwitchIsFound(t *testing.T) {
+	needsProactive(t, "multicast to go only to its listeners")
 	w := newWorld(t)
 	row, outside := w.stations(3), w.mutePlainHost("switch")
 	c := row[2]

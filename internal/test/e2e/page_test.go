@@ -137,6 +137,7 @@ func TestThePageFollowsTheMeshInABrowser(t *testing.T) {
 }
 
 func TestTheMetricsPassPrometheussLinter(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
 	openAndSealed(t, func(t *testing.T, w *world, flags []string) {
 		nodes := w.stations(2)
 		a := nodes[0]

@@ -98,6 +98,7 @@ func TestANodeThatRestartsAtOnceIsReachableWithNoLoop(t *testing.T) {
 }
 
 func TestSequenceNumbersWrapAcrossRestarts(t *testing.T) {
+	needsProactive(t, "DSDV's records and numbers")
 	const nearTheEnd = math.MaxUint32 - 5
 	flags := []string{"--initial-sequence", fmt.Sprint(uint32(nearTheEnd))}
 	w := newWorld(t)

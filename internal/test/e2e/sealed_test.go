@@ -87,6 +87,7 @@ func TestFullSizePingsAndTCPCrossASealedPathThatNarrows(t *testing.T) {
 }
 
 func TestANodeWithAnotherKeyOrNoneGetsNoRouteAndDeliversNothing(t *testing.T) {
+	needsProactive(t, "idle nodes to be heard")
 	t.Parallel()
 	for warning, flags := range map[string][]string{"wrong key": newKeyFlags(t), "no key": nil} {
 		t.Run(warning, func(t *testing.T) {

@@ -47,7 +47,11 @@ func (l *sharedLAN) start(flag string) []inbox {
 	}
 	if flag == "--base-station" {
 		l.laptops[0].awaitBaseStation(l.members[0])
-		l.laptops[1].awaitBaseStation(l.members[1])
+		if suiteOnDemand() { // all use the designated forwarder
+			l.laptops[1].awaitBaseStation(l.members[0])
+		} else {
+			l.laptops[1].awaitBaseStation(l.members[1])
+		}
 	}
 	return awaitJoined(l.wired, l.laptops[0], l.laptops[1])
 }

@@ -97,6 +97,7 @@ func (s *stress) lostNeighbors() int {
 // The test is not parallel, so that these heavy parts run beside no others. Each has a mesh of its own;
 // only the benchmark fills all tables at once.
 func TestAnOpenMeshOfferedMoreThanEachLimitKeepsItsRoutes(t *testing.T) {
+	needsProactive(t, "DSDV's records and numbers")
 	for _, names := range []string{"neighbors, malformed frames, rates, reassembly", "flood origins, hosts", "nodes, offers", "profiles, reading the tables"} {
 		t.Run(names, func(t *testing.T) {
 			s := newOpenWorld(t).stress(smallStress)

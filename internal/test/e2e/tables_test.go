@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"testing"
 
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
@@ -69,6 +70,14 @@ func allRoutes(c control.Client, ctx context.Context) ([]route, error) { //nolin
 }
 
 func suiteOnDemand() bool { return strings.Contains(os.Getenv(flagsVariable), "aodv") }
+
+// needsProactive skips a test that expects what a protocol that works on demand does not give.
+func needsProactive(t *testing.T, expected string) {
+	t.Helper()
+	if suiteOnDemand() {
+		t.Skip("it expects " + expected)
+	}
+}
 
 func routeTo(routes []route, to *machine) (route, bool) {
 	i := slices.IndexFunc(routes, func(r route) bool { return r.Name == to.name })

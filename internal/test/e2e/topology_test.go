@@ -67,6 +67,7 @@ func graphviz(t testing.TB, dot string) string {
 }
 
 func TestTheTopologyIsGatheredOnlyOnDemandAndOtherToolsReadIt(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
 	openAndSealed(t, func(t *testing.T, w *world, flags []string) {
 		nodes := w.stations(5)
 		a := nodes[0]
@@ -110,6 +111,7 @@ func isInquiry(f meshFrame) bool {
 }
 
 func TestAnAwkwardNameStaysTextInEveryOutput(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
 	w := newWorld(t)
 	nodes := w.stations(2)
 	a, b := nodes[0], nodes[1]

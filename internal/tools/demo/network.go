@@ -115,8 +115,11 @@ func (n *network) follows(ctx context.Context, path ...int) error {
 	last := n.mh(path[len(path)-1])
 	destination := last.name
 	if n.protocol.OnDemand() { // only traffic makes a route
-		if _, _, err := n.mh(path[0]).ping(last); err != nil {
-			return err
+		from := n.mh(path[0])
+		if last == n.mh(baseStation) {
+			_, _ = from.ns.Ping(wiredAddress.Addr(), pingTimeout) // the routes tell how it fared
+		} else {
+			_, _, _ = from.ping(last)
 		}
 	}
 	for i, number := range path[:len(path)-1] {

@@ -40,6 +40,7 @@ type recentFlood struct {
 	packet []byte
 	id     floodID
 	at     time.Duration
+	state  *State // at that time
 }
 
 // demand is the state that only such protocols need.
@@ -50,15 +51,20 @@ type demand struct {
 	mu        sync.Mutex
 	unlocated []unlocatedFrame // the oldest first; at most holdLimit
 	recent    []recentFlood
+	newcomers []*Hop // those that have yet to get them
 }
 
 func (d *demand) until() time.Duration {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.unlocated) == 0 {
-		return pace.Never
+	first := pace.Never
+	if len(d.unlocated) > 0 {
+		first = d.unlocated[0].until
 	}
-	return d.unlocated[0].until
+	for _, hop := range d.newcomers {
+		first = min(first, hop.AcceptsAt)
+	}
+	return first
 }
 
 // seek asks the node for a route to a target.
@@ -138,33 +144,46 @@ func (p pass) remember(packet []byte, id floodID) {
 	d := &p.demand
 	d.mu.Lock()
 	d.recent = slices.DeleteFunc(d.recent, func(f recentFlood) bool { return p.now-f.at > recentPeriod })
-	d.recent = append(d.recent[max(len(d.recent)+1-recentLimit, 0):], recentFlood{bytes.Clone(packet), id, p.now})
+	d.recent = append(d.recent[max(len(d.recent)+1-recentLimit, 0):], recentFlood{bytes.Clone(packet), id, p.now, p.State})
 	d.mu.Unlock()
 	if p.now-time.Duration(d.floodedAt.Load()) >= missingInterval {
 		d.floodedAt.Store(int64(p.now))
-		p.report(func(n *News) bool { n.Flooded = true; return true })
+		p.report(func(n *News) bool { n.Flooded = id.boot; return true })
 	}
 }
 
-// floodNewNeighbors sends the recent floods to the hops that an earlier state lacked.
+// floodNewNeighbors sends the recent floods to the hops that an earlier state lacked, once those take them.
 func (p pass) floodNewNeighbors(earlier *State) {
 	d := &p.demand
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.recent) == 0 || p.now-d.recent[len(d.recent)-1].at > recentPeriod {
-		return
-	}
-	for _, link := range p.Links {
-		before := earlier.link(link.ID)
-		for _, hop := range link.Hops {
-			if hop.HasFlood || before != nil && before.ByAddr[hop.Addr] != nil && before.ByAddr[hop.Addr].Traffic == hop.Traffic {
-				continue
-			}
-			for _, f := range d.recent {
-				if p.now-f.at <= recentPeriod && f.id.boot != hop.Boot {
-					p.sendFlood(f.packet, f.id.origin, []*Hop{hop})
+	if earlier != p.State {
+		for _, link := range p.Links {
+			for _, hop := range link.Hops {
+				if before := earlier.hopAt(hop); before == nil || before.Traffic != hop.Traffic {
+					d.newcomers = append(d.newcomers, hop)
 				}
 			}
 		}
 	}
+	d.newcomers = slices.DeleteFunc(d.newcomers, func(hop *Hop) bool {
+		if p.now < hop.AcceptsAt {
+			return false
+		}
+		for _, f := range d.recent {
+			// One that has restarted since has had it.
+			if then := f.state.hopAt(hop); p.now-f.at <= recentPeriod && f.id.boot != hop.Boot && f.id.boot != hop.HasFloodOf && (then == nil || then.Boot == hop.Boot) {
+				p.sendFlood(f.packet, f.id.origin, []*Hop{hop})
+			}
+		}
+		return true
+	})
+}
+
+// hopAt returns the state's hop with the link and the address of another's, or nil.
+func (s *State) hopAt(hop *Hop) *Hop {
+	if link := s.link(hop.Link.ID); link != nil {
+		return link.ByAddr[hop.Addr]
+	}
+	return nil
 }

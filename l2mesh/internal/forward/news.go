@@ -33,9 +33,9 @@ type News struct {
 	OwnGroups bool
 	// Used are final nodes that frames have gone to, or wait for.
 	Used []frame.MAC
-	// Missing are what frames from the TAP wait for, and Flooded says that floods have passed, if the protocol works on demand.
+	// Missing are what frames from the TAP wait for, and Flooded is the origin of a flood that has passed, if the protocol works on demand.
 	Missing []frame.Target
-	Flooded bool
+	Flooded frame.BootID
 	// NewSalt says that the sealer has chosen another.
 	NewSalt bool
 }

@@ -20,7 +20,7 @@ import (
 // questionLimit unanswered questions are kept for that long. Under a protocol that works on demand a question
 // starts a discovery, and is flooded only if that has found nobody by then.
 const (
-	questionLimit = 16
+	questionLimit = 32
 	questionLife  = time.Second
 )
 
@@ -60,7 +60,9 @@ func (p pass) seekHolder(c carried.Frame, from lan.Source) bool {
 		return false
 	}
 	var a asked
-	if arpproxy.Answer(&a, c.Bytes); !a.Address.IsValid() || slices.ContainsFunc(p.Directory.NodesOf(a.Target), p.OnOurSide) {
+	// A holder within reach, for which the node has not answered, must answer for itself.
+	reached := func(node frame.MAC) bool { return p.OnOurSide(node) || p.Routes.Get(node).Hop != nil }
+	if arpproxy.Answer(&a, c.Bytes); !a.Address.IsValid() || slices.ContainsFunc(p.Directory.NodesOf(a.Target), reached) {
 		return false
 	}
 	p.seek(a.Target)

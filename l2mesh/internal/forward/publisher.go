@@ -136,7 +136,8 @@ func (p *Publisher) makeLink(now time.Duration, l *neighbor.Link) *Link {
 			_, out := n.Delivery()
 			hop := &Hop{
 				Link: link, Node: n.Node, Boot: n.Boot, Addr: n.Addr, MTU: n.MTU(), BitRate: n.BitRate(),
-				Out: out, Report: n.Report(), Reports: n.Reports(), HasFlood: n.HasFlood(now), Traffic: &n.Traffic, Floods: n.FloodWindow(),
+				Out: out, Report: n.Report(), Reports: n.Reports(), Traffic: &n.Traffic, Floods: n.FloodWindow(),
+				HasFloodOf: n.HasFloodOf(now), AcceptsAt: n.AcceptsAt(now),
 			}
 			link.Hops = append(link.Hops, hop)
 			link.ByAddr[n.Addr], p.hops[n] = hop, hop

@@ -17,6 +17,8 @@ const (
 	solicitInterval = 2 * time.Second
 	// A neighbor that has not answered its eager challenges is given no more for retryHandshake.
 	retryHandshake = 5 * time.Second
+	// responseTime is how long a response takes to arrive and to count.
+	responseTime = 20 * time.Millisecond
 	// recently is how long a proof or a solicitation is taken to hold.
 	recently = time.Second
 )
@@ -38,14 +40,14 @@ func (t *Table) Greeting(now time.Duration) bool {
 	return slices.ContainsFunc(t.links, func(l *Link) bool { return now >= l.helloAt })
 }
 
-// Solicit says that the node has a flood for everyone in range.
-func (t *Table) Solicit(now time.Duration) {
+// Solicit says that the node has a flood from an origin for everyone in range.
+func (t *Table) Solicit(now time.Duration, origin frame.BootID) {
 	if t.activate(now); now-t.solicitedAt < solicitInterval {
 		return
 	}
 	t.solicitedAt = now
 	for _, l := range t.links {
-		l.solicit = true
+		l.solicitation = &frame.Solicitation{Origin: origin}
 		t.bringForward(now, l, l.readyAt(Normal, 0))
 	}
 }
@@ -87,8 +89,21 @@ func (t *Table) introduce(n *Neighbor) {
 // JustProved reports whether the neighbor has shown a moment ago that it hears us.
 func (n *Neighbor) JustProved(now time.Duration) bool { return now-n.provedAt < recently }
 
-// HasFlood reports whether the neighbor has solicited for a flood a moment ago, and so has probably had ours.
-func (n *Neighbor) HasFlood(now time.Duration) bool { return now-n.solicitedAt < recently }
+// HasFloodOf returns the origin of the flood for which the neighbor has solicited a moment ago, or zero.
+func (n *Neighbor) HasFloodOf(now time.Duration) frame.BootID {
+	if now-n.solicitedAt < recently {
+		return n.solicitedFor
+	}
+	return 0
+}
+
+// AcceptsAt returns when a new two-way neighbor will have finished its side of the handshake, and so take our frames.
+func (n *Neighbor) AcceptsAt(now time.Duration) time.Duration {
+	if n.respond {
+		now = max(now, min(n.Link.earlyAt, now+recently))
+	}
+	return now + responseTime
+}
 
 // mayBeSilent reports whether the neighbor owes us no hello at the given time.
 func (n *Neighbor) mayBeSilent(at time.Duration) bool { return n.Link.onDemand && !n.InUse(at) }

@@ -49,9 +49,9 @@ func (t *Table) addHello(now time.Duration, l *Link) {
 	}
 	t.scheduleHello(now, l)
 	l.number++
-	if l.addAudience(); l.solicit {
-		l.solicit = false
-		l.queue.Add(frame.Solicitation{})
+	if l.addAudience(); l.solicitation != nil {
+		l.queue.Add(*l.solicitation)
+		l.solicitation = nil
 	}
 	l.queue.Add(t.hello(l))
 	t.addHandshakes(now, l)

@@ -39,13 +39,13 @@ type Link struct {
 	neighbors []*Neighbor
 	twoWay    int // how many of them
 
-	number   frame.HelloNumber
-	interval time.Duration
-	helloAt  time.Duration
-	earlyAt  time.Duration // when a hello goes before that, for handshakes or requests
-	helloDue bool
-	onDemand bool
-	solicit  bool // with the next hello
+	number       frame.HelloNumber
+	interval     time.Duration
+	helloAt      time.Duration
+	earlyAt      time.Duration // when a hello goes before that, for handshakes or requests
+	helloDue     bool
+	onDemand     bool
+	solicitation *frame.Solicitation // for the next hello
 
 	requests    []request
 	requestsAir time.Duration

@@ -27,6 +27,7 @@ type Neighbor struct {
 	uncongestedAt time.Duration // when its link last ceased to be congested
 	expectedAt    time.Duration // when it last came into use, under a protocol that works on demand
 	solicitedAt   time.Duration
+	solicitedFor  frame.BootID
 	dueAt         time.Duration
 
 	hello           frame.Hello   // the latest

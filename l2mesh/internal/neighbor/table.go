@@ -181,7 +181,7 @@ func (t *Table) Receive(now time.Duration, in Incoming) *Neighbor {
 		case frame.Audience:
 			t.receiveAudience(n, r)
 		case frame.Solicitation:
-			n.solicitedAt = now
+			n.solicitedAt, n.solicitedFor = now, r.Origin
 			t.solicited(now, n)
 		case frame.RouteRequest:
 			t.solicited(now, n)

@@ -44,7 +44,7 @@ func (n *Neighbor) noteDisplaced(now time.Duration) {
 func (t *Table) fromDisplaced(now time.Duration, in Incoming) bool {
 	for _, n := range in.Link.neighbors {
 		i := slices.IndexFunc(n.displaced, func(r incarnation) bool { return r.boot == in.Boot })
-		if i < 0 || n.Addr != in.From {
+		if i < 0 || n.Addr != in.From || t.OnDemand && now-n.heardAt > minSilence { // it may have left without a word
 			continue
 		}
 		r := &n.displaced[i]

@@ -20,9 +20,11 @@ const (
 	radioHopTime = 40 * time.Millisecond
 	wideWait     = time.Second
 
-	// After a burst, a node's requests are requestSpacing apart. One to the whole mesh counts as wideWeight.
-	requestSpacing = 100 * time.Millisecond
-	requestBurst   = 20
+	// After a burst, a node's requests are requestSpacing apart. One on a radio counts radioWeight times, and one
+	// to the whole mesh wideWeight times.
+	requestSpacing = 10 * time.Millisecond
+	requestBurst   = 200
+	radioWeight    = 10
 	wideWeight     = 4
 
 	// After a failure, a target is not sought for firstPause, and twice as long after each further one.
@@ -34,7 +36,7 @@ const (
 	// searchLimit bounds the searches, failed ones included. At most addressLimit that run are for addresses,
 	// so that a host that scans leaves room for the others.
 	searchLimit  = 128
-	addressLimit = 16
+	addressLimit = 32
 )
 
 // A Search is the discovery of one target.
@@ -157,11 +159,11 @@ func (all *Searches) advance(now, readyAt time.Duration, radio bool, p Protocol,
 	}
 	hopTime, weight := cableHopTime, 1
 	if radio {
-		hopTime = radioHopTime
+		hopTime, weight = radioHopTime, radioWeight
 	}
 	wait := 2 * hopTime * time.Duration(int(s.Hops)+2)
 	if s.Hops > widestRing && (!s.Once || s.Hops == frame.MaxHops) {
-		s.Hops, wait, weight = frame.MaxHops, wideWait<<s.wide, wideWeight
+		s.Hops, wait, weight = frame.MaxHops, wideWait<<s.wide, weight*wideWeight
 		s.wide++
 	}
 	all.budget.Spend(now, weight)
