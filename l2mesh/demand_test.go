@@ -236,3 +236,19 @@ func TestAFrameForAnUnknownMACIsFloodedOnlyIfSomeNodeHasALAN(t *testing.T) {
 		}
 	})
 }
+
+func TestAWiredHostIsAskedAtOnceAndWithNoFlood(t *testing.T) {
+	onDemand(t, "A-B-C-G", func(t *testing.T, m *mesh) {
+		a, wired := m.station("A"), m.newLAN(l2mesh.BaseStation, m.station("G")).host(1)
+		m.run(5 * time.Minute)
+		question := arpRequest(a, "10.0.0.9")
+		a.fromHost(question)
+		if m.run(900 * time.Millisecond); takeCopies(wired, question) != 1 {
+			t.Fatal("the question has not come")
+		}
+		wired.answer(a, "10.0.0.9")
+		if m.run(5 * time.Second); len(a.take()) != 1 || len(m.station("B").take()) > 0 {
+			t.Error("the answer has not come, or the question was flooded")
+		}
+	})
+}

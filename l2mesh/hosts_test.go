@@ -30,9 +30,9 @@ func (s *station) nodesOf(h *plainHost) []string {
 }
 
 // answer sends an ARP reply.
-func (h *plainHost) answer(asker *plainHost, address string) {
+func (h *plainHost) answer(asker endpoint, address string) {
 	reply := h.announcement(address)
-	*(*frame.MAC)(reply), reply[21] = asker.config.MAC, layers.ARPReply
+	*(*frame.MAC)(reply), reply[21] = asker.self().config.MAC, layers.ARPReply
 	h.send(reply)
 }
 

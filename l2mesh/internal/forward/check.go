@@ -67,11 +67,9 @@ func between(host, asker frame.MAC) func(check) bool {
 
 // noteAnswer ends the check that a frame from the mesh answers, if any.
 func (q *checks) noteAnswer(c carried.Frame) {
-	if c.AnswersForAddress() {
-		q.mu.Lock()
-		defer q.mu.Unlock()
-		q.open = slices.DeleteFunc(q.open, between(c.Source(), c.Destination()))
-	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.open = slices.DeleteFunc(q.open, between(c.Source(), c.Destination()))
 }
 
 // floodUnanswered ends the checks that are due.

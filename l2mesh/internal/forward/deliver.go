@@ -13,7 +13,10 @@ func (p pass) deliver(c carried.Frame, origin frame.MAC, shared bool) {
 		p.receiveMessage(c)
 		return
 	}
-	p.checks.noteAnswer(c)
+	if c.AnswersForAddress() {
+		p.checks.noteAnswer(c)
+		p.questions.noteAnswer(c)
+	}
 	if p.noteOrigin(c.Source(), origin); shared {
 		p.lan().SawAddress(c.Sighting())
 		p.notePassing(c)

@@ -27,8 +27,8 @@ const (
 type question struct {
 	frame   []byte
 	askedAt time.Duration
-	state   *State // at that time
-	flooded bool
+	state   *State     // at that time
+	sought  netip.Addr // invalid if it has been flooded
 }
 
 type questions struct {
@@ -40,7 +40,7 @@ type questions struct {
 func (q *questions) until() time.Duration {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if i := slices.IndexFunc(q.open, func(open question) bool { return !open.flooded }); i >= 0 {
+	if i := slices.IndexFunc(q.open, func(open question) bool { return open.sought.IsValid() }); i >= 0 {
 		return q.open[i].askedAt + questionLife
 	}
 	return pace.Never
@@ -54,19 +54,32 @@ func (a *asked) Lookup(vlan frame.VLAN, ip netip.Addr) (arpproxy.Association, bo
 	return arpproxy.Association{}, false
 }
 
-// seekHolder starts a discovery for the address in a question, and reports whether that is to answer it.
-func (p pass) seekHolder(c carried.Frame, from lan.Source) bool {
+// seekHolder starts a discovery for the address in a question, and returns that address, or nothing if it is left to a flood.
+func (p pass) seekHolder(c carried.Frame, from lan.Source) netip.Addr {
 	if !p.OnDemand || !c.Destination().IsGroup() || from != lan.OwnHost && p.Role != lan.Designated && p.Role != lan.Detached {
-		return false
+		return netip.Addr{}
 	}
 	var a asked
+	arpproxy.Answer(&a, c.Bytes)
 	// A holder within reach, for which the node has not answered, must answer for itself.
-	reached := func(node frame.MAC) bool { return p.OnOurSide(node) || p.Routes.Get(node).Hop != nil }
-	if arpproxy.Answer(&a, c.Bytes); !a.Address.IsValid() || slices.ContainsFunc(p.Directory.NodesOf(a.Target), reached) {
-		return false
+	holders := p.Directory.NodesOf(a.Target)
+	if !a.Address.IsValid() || slices.ContainsFunc(holders, func(node frame.MAC) bool { return p.OnOurSide(node) || p.Routes.Get(node).Hop != nil }) {
+		return netip.Addr{}
 	}
-	p.seek(a.Target)
-	return true
+	if p.seek(a.Target); len(holders) == 0 && p.Base != (frame.MAC{}) && !p.OnOurSide(p.Base) { // no profile lists a wired host
+		p.originate(addressedTo(c.Destination(), c.Bytes), p.Base)
+	}
+	return a.Address
+}
+
+// noteAnswer ends the discovery's question that a frame from the mesh answers, if any.
+func (q *questions) noteAnswer(c carried.Frame) {
+	address := c.Sighting().Address
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.open = slices.DeleteFunc(q.open, func(open question) bool {
+		return open.sought.IsValid() && open.sought == address && frame.MAC(open.frame[6:]) == c.Destination()
+	})
 }
 
 // A proxy is the directory as an arpproxy.Table.
@@ -106,8 +119,8 @@ func (p pass) answer(c carried.Frame, from lan.Source) bool {
 	if len(q.open) == questionLimit {
 		q.open = slices.Delete(q.open, 0, 1)
 	}
-	q.open = append(q.open, question{bytes.Clone(c.Bytes), p.now, p.State, !sought})
-	return sought
+	q.open = append(q.open, question{bytes.Clone(c.Bytes), p.now, p.State, sought})
+	return sought.IsValid()
 }
 
 // answerIf reports whether the address is known. It answers if that is for us to do, and wanted
@@ -134,9 +147,9 @@ func (p pass) answerLate() {
 	defer q.mu.Unlock()
 	q.open = slices.DeleteFunc(q.open, func(open question) bool {
 		if p.now-open.askedAt < questionLife {
-			return open.state != p.State && p.answerIf(open.frame, func(node frame.MAC) bool { return !open.flooded || open.state.Routes.Get(node).Hop == nil })
+			return open.state != p.State && p.answerIf(open.frame, func(node frame.MAC) bool { return open.sought.IsValid() || open.state.Routes.Get(node).Hop == nil })
 		}
-		if !open.flooded {
+		if open.sought.IsValid() {
 			buf := addressedTo(frame.MAC(open.frame), open.frame)
 			p.sendToAll(buf, carried.View(buf[Headroom:]), p.SourceOf(frame.MAC(open.frame[6:])))
 		}
