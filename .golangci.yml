@@ -54,6 +54,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
             - github.com/l2mesh/l2mesh/l2mesh/internal/neighbor
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing$
+            - github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand
         # The directory works with any routing protocol.
         directory:
           list-mode: lax

@@ -87,14 +87,15 @@ func (e expectation) value(name string, v reflect.Value) {
 		}
 		return
 	case frame.Target:
-		if value.Address.IsValid() {
+		switch {
+		case value.Address.IsValid():
 			e.add("target.size", value.Address.BitLen()/8)
 			e.add("target.vlan", value.VLAN)
 			e.value("target.address", reflect.ValueOf(value.Address))
-		} else if value.MAC != (frame.MAC{}) {
+		case value.MAC != frame.MAC{}:
 			e.add("target.size", len(value.MAC))
 			e.add("target.mac", value.MAC)
-		} else {
+		default:
 			e.add("target.size", 0)
 		}
 		return
