@@ -132,7 +132,7 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		status  exitStatus
 		message string
 	}{
-		"--protocol aodv":                       {exitUsage, "choose dsdv"},
+		"--protocol olsr":                       {exitUsage, "choose dsdv"},
 		"--medium air":                          {exitUsage, "choose ideal or wifi"},
 		"--medium wifi --broadcast-rate 7":      {exitUsage, "choose 1, 2, 5.5"},
 		"--broadcast-rate 12":                   {exitUsage, "use --medium wifi"},
