@@ -42,7 +42,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	n.neighbors.Advance(now)
 	n.updateDirectory(now)
 	n.chooseExits(now)
-	deadline := min(n.lan.Advance(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
+	deadline := min(n.lan.Advance(now), n.advanceExitSearch(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
 	if n.updateDirectory(now); n.directory.ExitsStale() {
 		deadline = now
 	}
@@ -98,7 +98,9 @@ func (n *Node) chooseExits(now time.Duration) {
 		return frame.Infinity, 0
 	})
 	if changed {
-		n.seekExit(now)
+		if n.seeker != nil {
+			n.exitSearch = exitSearch{exitTries, now}
+		}
 		n.own.Touch()
 		n.actions.ProfilesChanged = true
 	}

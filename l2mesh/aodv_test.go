@@ -207,3 +207,24 @@ func TestADiscoveryTakesTwoGoodHopsOverOneBad(t *testing.T) {
 		t.Errorf("the route leads by %q", via)
 	}
 }
+
+// O's number is behind after its restart, so R takes no route from its request, though X does from R's copy.
+func TestARelayKeepsAnEntryThatOthersMayRouteBy(t *testing.T) {
+	for rest := 177 * time.Second; rest < 193*time.Second; rest += 2 * time.Second {
+		m := newMesh(t, frame.AODV).graph("O-R X")
+		o, r, x := m.station("O"), m.station("R"), m.station("X")
+		for range 12 {
+			m.run(12 * time.Second)
+			o.mustReach(r)
+		}
+		m.join(r, x, radio)
+		o.start()
+		m.run(rest)
+		o.Explore(m.now)
+		o.step()
+		m.run(3 * time.Second)
+		if stream(x, o, 64, 100*time.Millisecond, 10*time.Second); len(o.take()) < 90 {
+			t.Errorf("after %v, X has %+v and R %+v", rest, x.Routes(), r.Routes())
+		}
+	}
+}

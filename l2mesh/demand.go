@@ -8,6 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
@@ -19,6 +20,9 @@ const (
 	announceLimit = 4
 	// memberInterval separates the messages by which the members of a LAN keep their routes to each other.
 	memberInterval = time.Second
+	// A node that has lost its exit looks for one exitTries times, first after exitRetry and then twice as slowly.
+	exitTries = 8
+	exitRetry = 8 * time.Second
 	// clashInterval separates the messages that tell two nodes of an address that both have.
 	clashInterval = 10 * time.Second
 )
@@ -41,6 +45,25 @@ func (n *Node) seekExit(now time.Duration) {
 	if (finder{n}).LacksExit() && len(n.neighbors.Links()) > 0 {
 		n.seek(now, routing.Wish{Flags: frame.WantsExits})
 	}
+}
+
+// An exitSearch is that of a node that has lost its exit. Its host then has no default route, and so no traffic to start one.
+type exitSearch struct {
+	left  int
+	dueAt time.Duration
+}
+
+// advanceExitSearch returns the next deadline.
+func (n *Node) advanceExitSearch(now time.Duration) time.Duration {
+	s := &n.exitSearch
+	if s.left == 0 || !(finder{n}).LacksExit() {
+		return pace.Never
+	}
+	if now >= s.dueAt {
+		n.seekExit(now)
+		s.left, s.dueAt = s.left-1, now+exitRetry<<(exitTries-s.left)
+	}
+	return s.dueAt
 }
 
 // takeDemands starts what the data path has asked for.

@@ -252,3 +252,52 @@ func TestAWiredHostIsAskedAtOnceAndWithNoFlood(t *testing.T) {
 		}
 	})
 }
+
+func TestAGatewayIsFoundAgainAfterAnOutageAndWheneverItStarts(t *testing.T) {
+	onDemand(t, "G-A-B", func(t *testing.T, m *mesh) {
+		g, a, b := m.station("G"), m.station("A"), m.station("B")
+		b.SetHost(m.now, l2mesh.Host{SeeksExit: true})
+		g.SetHost(m.now, l2mesh.Host{SeeksExit: true})
+		g.step()
+		m.run(3200 * time.Millisecond) // its own search has just failed
+		g.SetHost(m.now, l2mesh.Host{SeeksExit: true, Gateway: true})
+		g.step()
+		for range 2 {
+			if m.run(time.Minute); !slices.ContainsFunc(b.KnownNodes(), func(r l2mesh.Route) bool { return r.Roles&frame.RoleGateway != 0 }) {
+				t.Fatalf("at %v, B knows %+v", m.now, b.KnownNodes())
+			}
+			m.cut(g, a)
+			stream(b, g, 64, 100*time.Millisecond, 12*time.Second)
+			m.join(g, a, radio)
+		}
+	})
+}
+
+func TestTheFirstFrameReachesANodeThatHasRestartedMeanwhile(t *testing.T) {
+	onDemand(t, "A-B-C", func(_ *testing.T, m *mesh) {
+		for range 2 {
+			m.station("A").mustReach(m.station("C"))
+			m.station("C").start()
+			m.run(time.Minute)
+		}
+	})
+}
+
+func TestABroadcastArrivesWhileNeighborsAreForgettingEachOther(t *testing.T) {
+	onDemand(t, "A-B-C", func(t *testing.T, m *mesh) {
+		for rest := 38 * time.Second; rest < 46*time.Second; rest += 200 * time.Millisecond {
+			b := datagram(m.station("A"), frame.Broadcast(), 100)
+			m.station("A").fromHost(b)
+			if m.run(rest); takeCopies(m.station("C"), b) != 1 {
+				t.Errorf("lost after about %v", rest)
+			}
+		}
+	})
+}
+
+func TestAStreamToANodeThatIsGoneLeavesRoomForOthers(t *testing.T) {
+	onDemand(t, "A-B-C", func(_ *testing.T, m *mesh) {
+		stream(m.station("A"), m.station("gone"), 64, 10*time.Millisecond, 2*time.Second)
+		m.station("A").mustReach(m.station("C"))
+	})
+}

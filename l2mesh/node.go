@@ -88,6 +88,7 @@ type Node struct {
 	claims  []frame.Claim // for the next Publish
 	scratch []byte        // for encoding control frames
 
+	exitSearch         exitSearch
 	membersAt, clashAt time.Duration // when remind may next send
 }
 

@@ -41,6 +41,9 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 		o.directory.DistanceChanged(node)
 	}
 	if before.Via != after.Via || before.Profile != after.Profile {
+		if o.seeker != nil { // it may have restarted long ago, and frames must not be sealed with its old salt
+			o.profiles.ForgetOther(node, after.Profile)
+		}
 		o.profiles.Want(now, node, after.Profile, after.Via)
 	}
 	if (before.Via == nil) != (after.Via == nil) || before.Idle != after.Idle {

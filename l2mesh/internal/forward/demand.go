@@ -34,6 +34,8 @@ const (
 type unlocatedFrame struct {
 	buf   []byte
 	until time.Duration
+	// extended says that it has waited for locatePeriod, and now does until searchPeriod is over.
+	extended bool
 }
 
 type recentFlood struct {
@@ -58,8 +60,8 @@ func (d *demand) until() time.Duration {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	first := pace.Never
-	if len(d.unlocated) > 0 {
-		first = d.unlocated[0].until
+	for _, f := range d.unlocated {
+		first = min(first, f.until)
 	}
 	for _, hop := range d.newcomers {
 		first = min(first, hop.AcceptsAt)
@@ -81,7 +83,9 @@ func (p pass) missingFor(to frame.MAC) (frame.MAC, bool) {
 		return to, false
 	}
 	if final, known := p.locate(to); known {
-		return final, p.Sealer != nil && !p.OnOurSide(final) && p.usable(p.Routes.Get(final)) && p.Directory.Nodes.Get(final).Salt == 0
+		// The salt of a node without a route may be that of an incarnation that has ended.
+		route := p.Routes.Get(final)
+		return final, p.Sealer != nil && !p.OnOurSide(final) && p.usable(route) && (route.Hop == nil || p.Directory.Nodes.Get(final).Salt == 0)
 	}
 	if _, isNode := p.Routes.Lookup(to); isNode || p.IsMember(to) {
 		return to, false
@@ -93,6 +97,12 @@ func (p pass) missingFor(to frame.MAC) (frame.MAC, bool) {
 	return to, true
 }
 
+// hasRoom reports whether a queue takes one more frame. The last quarter is for destinations that have none in it, so that
+// a stream to one that is gone leaves room for the first frames to others.
+func hasRoom[T any](queue []T, sameDestination func(T) bool) bool {
+	return len(queue) < holdLimit*3/4 || len(queue) < holdLimit && !slices.ContainsFunc(queue, sameDestination)
+}
+
 // awaitLocation keeps a copy of a frame from the TAP if it needs a discovery, and reports whether it has dealt with it.
 func (p pass) awaitLocation(buf []byte, to frame.MAC) bool {
 	target, missing := p.missingFor(to)
@@ -101,8 +111,8 @@ func (p pass) awaitLocation(buf []byte, to frame.MAC) bool {
 	}
 	d := &p.demand
 	d.mu.Lock()
-	if len(d.unlocated) < holdLimit {
-		d.unlocated = append(d.unlocated, unlocatedFrame{bytes.Clone(buf), p.now + locatePeriod})
+	if hasRoom(d.unlocated, func(f unlocatedFrame) bool { return frame.MAC(f.buf[Headroom:]) == to }) {
+		d.unlocated = append(d.unlocated, unlocatedFrame{buf: bytes.Clone(buf), until: p.now + locatePeriod})
 	} else {
 		p.Drops.Add(drop.QueueFull)
 	}
@@ -116,22 +126,26 @@ func (p pass) releaseLocated() {
 	var released [][]byte
 	d := &p.demand
 	d.mu.Lock()
-	d.unlocated = slices.DeleteFunc(d.unlocated, func(f unlocatedFrame) bool {
+	kept := d.unlocated[:0]
+	for _, f := range d.unlocated {
 		to := frame.MAC(f.buf[Headroom:])
-		_, missing := p.missingFor(to)
-		switch {
+		_, known := p.locate(to)
+		switch _, missing := p.missingFor(to); {
 		case !missing:
+			released = append(released, f.buf)
 		case p.now < f.until:
-			return false
-		case len(p.Directory.Listeners) == 0:
-			p.Drops.Add(drop.NoRoute)
-			return true
-		default:
+			kept = append(kept, f)
+		case !known && len(p.Directory.Listeners) > 0:
 			d.unfound.Put(p.now, to, to)
+			released = append(released, f.buf)
+		case !f.extended:
+			kept = append(kept, unlocatedFrame{f.buf, f.until + searchPeriod - locatePeriod, true})
+		default:
+			p.Drops.Add(drop.NoRoute)
 		}
-		released = append(released, f.buf)
-		return true
-	})
+	}
+	clear(d.unlocated[len(kept):])
+	d.unlocated = kept
 	d.mu.Unlock()
 	for _, buf := range released {
 		c := carried.View(buf[Headroom:])
@@ -160,7 +174,7 @@ func (p pass) floodNewNeighbors(earlier *State) {
 	if earlier != p.State {
 		for _, link := range p.Links {
 			for _, hop := range link.Hops {
-				if before := earlier.hopAt(hop); before == nil || before.Traffic != hop.Traffic {
+				if before := earlier.hopAt(hop); before == nil || before.Traffic != hop.Traffic || before.MetAt != hop.MetAt {
 					d.newcomers = append(d.newcomers, hop)
 				}
 			}

@@ -47,7 +47,7 @@ func (p pass) hold(r routed, until time.Duration) bool {
 		}
 		return false
 	}
-	if len(q.packets) >= holdLimit {
+	if len(q.packets) >= holdLimit || p.OnDemand && !hasRoom(q.packets, func(h heldPacket) bool { return h.final == r.final }) {
 		return false
 	}
 	longest := holdPeriod

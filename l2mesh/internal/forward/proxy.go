@@ -66,6 +66,9 @@ func (p pass) seekHolder(c carried.Frame, from lan.Source) netip.Addr {
 	if !a.Address.IsValid() || slices.ContainsFunc(holders, func(node frame.MAC) bool { return p.OnOurSide(node) || p.Routes.Get(node).Hop != nil }) {
 		return netip.Addr{}
 	}
+	for _, node := range holders { // a host that scans cannot crowd these out
+		p.seek(frame.Target{MAC: node})
+	}
 	if p.seek(a.Target); len(holders) == 0 && p.Base != (frame.MAC{}) && !p.OnOurSide(p.Base) { // no profile lists a wired host
 		p.originate(addressedTo(c.Destination(), c.Bytes), p.Base)
 	}

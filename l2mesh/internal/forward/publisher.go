@@ -137,7 +137,7 @@ func (p *Publisher) makeLink(now time.Duration, l *neighbor.Link) *Link {
 			hop := &Hop{
 				Link: link, Node: n.Node, Boot: n.Boot, Addr: n.Addr, MTU: n.MTU(), BitRate: n.BitRate(),
 				Out: out, Report: n.Report(), Reports: n.Reports(), Traffic: &n.Traffic, Floods: n.FloodWindow(),
-				HasFloodOf: n.HasFloodOf(now), AcceptsAt: n.AcceptsAt(now),
+				HasFloodOf: n.HasFloodOf(now), MetAt: n.MetAt(), AcceptsAt: n.AcceptsAt(now),
 			}
 			link.Hops = append(link.Hops, hop)
 			link.ByAddr[n.Addr], p.hops[n] = hop, hop

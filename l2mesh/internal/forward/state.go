@@ -58,10 +58,10 @@ type Hop struct {
 	Report neighbor.Report
 	// Reports says that the neighbor sends reports, which version 1 does not.
 	Reports bool
-	// HasFloodOf and AcceptsAt are as they were when this was published; see neighbor.Neighbor.
-	HasFloodOf frame.BootID
-	AcceptsAt  time.Duration
-	Traffic    *neighbor.Traffic
+	// HasFloodOf, MetAt and AcceptsAt are as they were when this was published; see neighbor.Neighbor.
+	HasFloodOf       frame.BootID
+	MetAt, AcceptsAt time.Duration
+	Traffic          *neighbor.Traffic
 	// Floods guards against replays of the neighbor's floods, in a sealed mesh.
 	Floods *replay.Window
 }

@@ -51,7 +51,7 @@ func (t *Table) noteAdjacency(now time.Duration, n *Neighbor, number adjacencyNu
 		return
 	}
 	if n.hasAdjacency, n.adjacency = true, number; n.twoWay {
-		n.lastHandshake = now
+		n.lastHandshake, t.stale = now, t.stale || t.OnDemand
 		t.setReport(n, nil)
 		t.Observer.NeighborDown(now, n)
 		t.Observer.NeighborUp(now, n)

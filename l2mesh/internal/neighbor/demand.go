@@ -97,6 +97,9 @@ func (n *Neighbor) HasFloodOf(now time.Duration) frame.BootID {
 	return 0
 }
 
+// MetAt returns when the latest handshake with a two-way neighbor began or ended. It may have forgotten us before that.
+func (n *Neighbor) MetAt() time.Duration { return n.lastHandshake }
+
 // AcceptsAt returns when a new two-way neighbor will have finished its side of the handshake, and so take our frames.
 func (n *Neighbor) AcceptsAt(now time.Duration) time.Duration {
 	if n.respond {

@@ -158,6 +158,13 @@ func (s *Store) Forget(node frame.MAC) {
 	}
 }
 
+// ForgetOther does so if the profile is that of another incarnation than a tag's.
+func (s *Store) ForgetOther(node frame.MAC, tag frame.ProfileTag) {
+	if e := s.entries[node]; e != nil && e.tag != 0 && tag != 0 && !e.tag.Related(tag) {
+		s.Forget(node)
+	}
+}
+
 // replace installs a new version. It keeps the change that led there, if that is known and small.
 func (s *Store) replace(e *entry, tag frame.ProfileTag, items paged.Items, change frame.Items) {
 	s.size -= e.size()

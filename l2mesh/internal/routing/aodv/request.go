@@ -24,11 +24,11 @@ const (
 	// A request that has been sent joins the handshakes of the next repeatPeriod, with at most repeatLimit others.
 	repeatPeriod = 600 * time.Millisecond
 	repeatLimit  = 8
-	// requestLimit bounds the requests that are remembered, each for requestLife.
+	// requestLimit bounds the requests that are remembered, each for requestLife, or if there are many for briefLife.
 	requestLimit = 4096
 	requestLife  = 30 * time.Second
 	// waitingLimit bounds those that wait for air time, each for maxWait.
-	waitingLimit = 64
+	waitingLimit = 256
 	maxWait      = time.Second
 	// A node replies in the target's place only by a route that has carried traffic within provenPeriod. Every request
 	// leaves routes at all who hear it, and replies by those would be many and often stale.
@@ -65,7 +65,7 @@ type requestTable struct {
 
 // add reports whether there was room.
 func (t *requestTable) add(now time.Duration, q *request) bool {
-	for len(t.all) > 0 && now-t.all[0].heardAt > requestLife {
+	for len(t.all) > 0 && now-t.all[0].heardAt > requestLife || len(t.all) == requestLimit && now-t.all[0].heardAt > briefLife {
 		delete(t.byID, t.all[0].id())
 		t.all[0], t.all = nil, t.all[1:]
 	}
@@ -179,6 +179,9 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 	e := r.consider(now, from, record.Origin)
 	if e == nil {
 		return
+	}
+	if e.via == nil { // others may yet take their route through us
+		e.until = now + deletePeriod
 	}
 	if record.Flags&frame.FromExit != 0 {
 		r.want(now, e)

@@ -72,8 +72,8 @@ type Searches struct {
 // New returns an empty set.
 func New() *Searches { return &Searches{budget: pace.NewBudget(requestSpacing, requestBurst)} }
 
-func (all *Searches) find(target frame.Target) *Search {
-	if i := slices.IndexFunc(all.list, func(s *Search) bool { return s.Target == target }); i >= 0 {
+func (all *Searches) find(target frame.Target, flags frame.DiscoveryFlags) *Search {
+	if i := slices.IndexFunc(all.list, func(s *Search) bool { return s.Target == target && s.Flags == flags }); i >= 0 {
 		return all.list[i]
 	}
 	return nil
@@ -81,25 +81,23 @@ func (all *Searches) find(target frame.Target) *Search {
 
 // Running reports whether a target is being sought.
 func (all *Searches) Running(target frame.Target) bool {
-	s := all.find(target)
+	s := all.find(target, 0)
 	return s != nil && !s.ended
 }
 
-// Start begins a search at a ring of so many hops, or adds the wish to the one that runs. It returns false if
-// there is no room. Nothing starts in the pause after a failure.
+// Start begins a search at a ring of so many hops, unless one runs or has just failed. It returns false if there is no room.
 func (all *Searches) Start(now time.Duration, wish routing.Wish, hops int) bool {
-	s := all.find(wish.Target)
+	s := all.find(wish.Target, wish.Flags)
 	switch {
 	case s == nil && !all.makeRoom(now, wish.Target):
 		return false
 	case s == nil:
 		s = new(Search)
 		all.list = append(all.list, s)
-	case !s.ended && wish.Flags&^s.Flags == 0:
+	case wish.Flags&frame.FromExit != 0: // each tells of another change
+	case !s.ended:
 		s.Once = s.Once && wish.Once
 		return true
-	case !s.ended:
-		wish.Flags, wish.Once = wish.Flags|s.Flags, wish.Once && s.Once
 	case now < s.dueAt:
 		return true
 	}
