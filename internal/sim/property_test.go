@@ -102,7 +102,8 @@ func (s *schedule) play(routing frame.Routing) (err error) {
 
 // playOnDemand ends with each pair that a path joins exchanging a datagram.
 func (s *schedule) playOnDemand() error {
-	const tries, wait = 12, 2 * time.Second
+	// A break in a link that was very lossy shows only when its neighbor is given up.
+	const tries, wait = 30, 2 * time.Second
 	err := s.Run(s.end + 5*time.Second)
 	for from := range sim.NodeID(s.Size()) {
 		if s.Node(from) == nil {

@@ -28,7 +28,9 @@ func (r *Router) Use(now time.Duration, destination frame.MAC) {
 	}
 	if e.usedAt = now; e.via != nil {
 		e.until = now + activeLife
-		r.want(now, e)
+		if r.want(now, e); e.via.Suspect() { // it was the only way when it was found
+			r.improve(now, e)
+		}
 		return
 	}
 	e.until = now + deletePeriod
