@@ -156,6 +156,7 @@ func TestAGatewaysDNSPassesAFirewallThatOpensOnlyPort53(t *testing.T) {
 }
 
 func TestALaptopKeepsToTheBaseStationsLANBesideAFasterDHCPServer(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
 	w := newWorld(t)
 	row, lan, home := w.stations(3), w.site(1), w.site(2)
 	w.inRange(row...)
