@@ -78,6 +78,9 @@ func (r *Router) improve(now time.Duration, e *entry) {
 // passOnNews follows a new route. Its origins must learn of a new profile, and of a path that has become much
 // dearer, as by a local repair: they may then find a better one.
 func (r *Router) passOnNews(now time.Duration, e *entry, before frame.Route) {
+	if e.inUse(now) && e.route.Profile != before.Profile { // those who have their route from a request are no precursors
+		r.Sender.Broadcast(frame.RouteReply{To: frame.Broadcast(), Route: e.offer(now, activeLife)}, neighbor.Normal)
+	}
 	switch dearer := e.inUse(now) && worse(e.route.Metric, before.Metric); {
 	case len(e.precursors) > 0 && (dearer || e.route.Profile != before.Profile):
 		r.tellPrecursors(now, e)
