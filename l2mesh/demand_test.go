@@ -164,15 +164,17 @@ func TestAChangedProfileFollowsTheRoutesInUse(t *testing.T) {
 	})
 }
 
-func TestAChangedProfileAlsoFollowsARouteThatARequestHasLeft(t *testing.T) {
+func TestARestartIsToldAlongARouteThatARequestHasLeft(t *testing.T) {
 	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
 		a, d := m.station("A"), m.station("D")
 		d.SetHost(m.now, l2mesh.Host{SeeksExit: true})
 		d.step()
 		m.run(2 * time.Second)
 		stream(a, d, 64, 100*time.Millisecond, time.Minute)
+		d.start()
 		d.setHost(ipv4("10.0.0.4"))
-		if stream(a, d, 64, 100*time.Millisecond, 4*time.Second); a.resolve("10.0.0.4") != "D" {
+		stream(a, d, 64, 100*time.Millisecond, 5*time.Second)
+		if a.resolve("10.0.0.4") != "D" || !a.reaches(d) {
 			t.Errorf("A has %+v", a.Hosts())
 		}
 	})
