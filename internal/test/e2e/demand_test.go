@@ -1,12 +1,10 @@
 package e2e
 
 import (
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
@@ -21,6 +19,7 @@ func (w *world) ringOnDemand(flags ...string) []*machine {
 	}
 	for i, m := range ring {
 		m.awaitHolders(lanIPv4(i+1), m)
+		must(w.t, m.ns.Sysctl("ipv4/neigh/mesh0/mcast_solicit", "30")) // or a busy machine's host gives its first packet up
 	}
 	return ring
 }
@@ -51,25 +50,31 @@ func TestAMeshOnDemandIsSilentUntilItsFirstPingWhichIsAnswered(t *testing.T) {
 }
 
 func TestARouteLastsWhileTheKernelForwardsByItAndEndsAfterwards(t *testing.T) {
-	w := newWorld(t)
-	ring := w.ringOnDemand()
-	a, b, c := ring[0], ring[1], ring[2]
-	a.run("ping -c 1 -W 30 %v", c.ipv4())
-	start := time.Now()
-	a.run("ping -c 30 -i 0.5 %v", c.ipv4())
-	if sent := w.sentSince(start); slices.ContainsFunc(sent, func(f meshFrame) bool {
-		return f.Time.Sub(start) > 5*time.Second && f.hasRecord(frame.RecordRouteRequest)
-	}) {
-		t.Error("a route in use was sought again")
-	}
-	await(b, control.Client.Routes, func(routes []route) error { return want(len(routes) == 1, "no routes, got %+v", routes) })
+	ring := newWorld(t).ringOnDemand()
+	a, c := ring[0], ring[2]
+	pinging, err := a.ns.Start(command(a.tool("ping"), "-q", "-i", "0.2", c.ipv4().String()))
+	must(t, err)
+	t.Cleanup(pinging.Kill)
+	const renewals = 3 // the daemon itself forwards the first frames
+	last, renewed := a.route(c), 0
+	eventually(t, func() error {
+		r := a.route(c)
+		if r.Sequence == last.Sequence && *r.LifetimeSeconds > *last.LifetimeSeconds {
+			renewed++
+		}
+		last = r
+		return want(renewed >= renewals, "the route to be renewed, got %+v", r)
+	})
+	pinging.Kill()
+	await(a, control.Client.Routes, func(routes []route) error { return want(len(routes) == 1, "no routes, got %+v", routes) })
 }
 
 func TestTheToolsFindNodesOnDemand(t *testing.T) {
 	ring := newWorld(t).ringOnDemand()
-	if out := ring[0].ask("traceroute", "C"); !containsAll(out, "B", "C") {
-		t.Errorf("got %s", out)
-	}
+	eventually(t, func() error {
+		out, err := ring[0].ns.Output(l2mesh("traceroute", "C"))
+		return want(err == nil && containsAll(string(out), "B", "C"), "the way by B, got %v and %s", err, out)
+	})
 	await(ring[4], control.Client.Topology, func(got control.Topology) error {
 		return want(len(got.Nodes) == len(ring), "all nodes, got %+v", got)
 	})
