@@ -88,8 +88,7 @@ func (n *Node) updateDirectory(now time.Duration) {
 
 func (n *Node) chooseExits(now time.Duration) {
 	changed := n.directory.ChooseExits(func(node frame.MAC) (frame.Metric, int) {
-		// On demand, the members of a LAN may not know whom a node has chosen, so all choose the designated forwarder.
-		if segment := n.directory.View().Nodes.Get(node).Segment; n.seeker != nil && node != n.config.MAC && segment != node && n.reaches(segment) {
+		if n.passesOver(node) {
 			return frame.Infinity, 0
 		}
 		if route, known := n.router.Route(node); known {

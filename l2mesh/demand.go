@@ -132,6 +132,16 @@ func (n *Node) remind(now time.Duration, sink Sink) {
 	}
 }
 
+// passesOver reports whether an exit is not to be chosen. The members of a LAN may not know whom a node has chosen, so all
+// choose the designated forwarder.
+func (n *Node) passesOver(exit frame.MAC) bool {
+	if n.seeker == nil || exit == n.config.MAC {
+		return false
+	}
+	designated := n.directory.View().Nodes.Get(exit).Segment
+	return designated != exit && n.reaches(designated)
+}
+
 func (n *Node) reaches(node frame.MAC) bool {
 	route, _ := n.router.Route(node)
 	return route.Via != nil
