@@ -15,7 +15,7 @@ import (
 )
 
 // Under a protocol that works on demand, the node knows few others. A frame for a node that it has known waits
-// in the hold queue. One for any other MAC waits here, before it has a header, while the node looks for that MAC.
+// in the hold queue. One for any other MAC, or one that cannot be sealed yet, waits here without a header.
 
 const (
 	// searchPeriod is the longest that a frame waits at its origin for a route, by when a discovery has ended.
@@ -129,12 +129,15 @@ func (p pass) releaseLocated() {
 	kept := d.unlocated[:0]
 	for _, f := range d.unlocated {
 		to := frame.MAC(f.buf[Headroom:])
-		_, known := p.locate(to)
-		switch _, missing := p.missingFor(to); {
-		case !missing:
+		if _, missing := p.missingFor(to); !missing {
 			released = append(released, f.buf)
-		case p.now < f.until:
+			continue
+		}
+		if p.now < f.until {
 			kept = append(kept, f)
+			continue
+		}
+		switch _, known := p.locate(to); {
 		case !known && len(p.Directory.Listeners) > 0:
 			d.unfound.Put(p.now, to, to)
 			released = append(released, f.buf)

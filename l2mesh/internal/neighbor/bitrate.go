@@ -13,11 +13,12 @@ import (
 // tried it; if it then turns out slow, the traffic tries the next best path.
 
 const (
-	// A hop costs the least of its kind at any bit rate, and goodCost at GoodBitRate. Two cables are
+	// A hop costs the least of its kind at any bit rate, and GoodCost at GoodBitRate. Two cables are
 	// cheaper than a good radio.
 	leastCableCost = 40
 	leastRadioCost = 50
-	goodCost       = 100
+	// GoodCost is that of a good radio hop.
+	GoodCost = 100
 	// GoodBitRate is that of a good radio hop.
 	GoodBitRate = 36 * frame.Megabit
 	// A radio that falls below slowBitRate is near the end of its range, where hidden senders spoil many
@@ -47,7 +48,7 @@ func CostAt(rate frame.BitRate, radio bool) frame.Metric {
 		least = leastRadioCost
 		frames = cmp.Or(frames, 1) + slowWeight*max(frames-float64(GoodBitRate)/float64(slowBitRate), 0)
 	}
-	return frame.Metric(min(least+(goodCost-least)*frames, float64(MaxCost)))
+	return frame.Metric(min(least+(GoodCost-least)*frames, float64(MaxCost)))
 }
 
 // A Station is what a radio's driver knows of a neighbor. Zero means unknown.

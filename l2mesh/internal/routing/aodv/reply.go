@@ -111,7 +111,7 @@ func (r *Router) receiveReply(now time.Duration, from *neighbor.Neighbor, record
 	}
 	if r.want(now, e); e.via == nil {
 		// The destination's number is behind ours, as after a restart. A request by its MAC has it catch up.
-		r.Seek(now, routing.Wish{Target: frame.Target{MAC: offer.Destination}})
+		r.Seek(now, routing.Wish{Target: e.target()})
 		return
 	}
 	back := r.byMAC[record.To]

@@ -16,11 +16,10 @@ import (
 // for longer the dearer its last hop was, passes on the cheapest that it has by then, and acts again if a much cheaper one comes.
 
 const (
-	// A request waits up to maxJitter, and hopDelay for each goodHop that its last hop costs beyond the first, up to maxDelay.
-	maxJitter              = 15 * time.Millisecond
-	hopDelay               = 60 * time.Millisecond
-	maxDelay               = 150 * time.Millisecond
-	goodHop   frame.Metric = 100
+	// A request waits up to maxJitter, and hopDelay for each good hop that its last hop costs beyond the first, up to maxDelay.
+	maxJitter = 15 * time.Millisecond
+	hopDelay  = 60 * time.Millisecond
+	maxDelay  = 150 * time.Millisecond
 	// A request that has been sent joins the handshakes of the next repeatPeriod, with at most repeatLimit others.
 	repeatPeriod = 600 * time.Millisecond
 	repeatLimit  = 8
@@ -190,7 +189,7 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 	if q.HopLimit = max(q.HopLimit, 1) - 1; !cheaper(record.Origin.Metric, q.acted) {
 		return
 	}
-	delay := min(hopDelay*time.Duration(max(from.Cost(), goodHop)-goodHop)/time.Duration(goodHop), maxDelay)
+	delay := min(hopDelay*time.Duration(max(from.Cost(), neighbor.GoodCost)-neighbor.GoodCost)/time.Duration(neighbor.GoodCost), maxDelay)
 	dueAt := now + delay + min(r.Sender.Jitter(), pace.Between(r.Rand, 0, maxJitter))
 	if slices.Contains(t.waiting, q) {
 		q.dueAt = min(q.dueAt, dueAt)
@@ -235,7 +234,6 @@ func (r *Router) answer(now time.Duration, q *request) bool {
 	}
 	e, origin := r.byMAC[q.Target.MAC], r.byMAC[record.To]
 	ours, knows := e == r.self || r.directory.Has(q.Target), q.Flags&frame.KnowsSequence != 0
-	wide := q.Flags&(frame.WantsEveryone|frame.FromExit) != 0
 	if ours || r.directory.Fits(q.Flags) {
 		if e == r.self && knows { // after a restart, others know later numbers than we do
 			r.self.route.Sequence = newer(r.self.route.Sequence, routing.Caught(q.Sequence))
@@ -244,7 +242,7 @@ func (r *Router) answer(now time.Duration, q *request) bool {
 			r.want(now, origin)
 		}
 		r.reply(now, q.from, r.self, record)
-		return ours && !wide
+		return ours
 	}
 	switch {
 	case e == nil:

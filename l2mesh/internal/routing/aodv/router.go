@@ -20,7 +20,7 @@ import (
 )
 
 // detour is what another path to any neighbor is taken to cost: three good hops.
-const detour frame.Metric = 300
+const detour frame.Metric = 3 * neighbor.GoodCost
 
 // Router implements routing.Seeker.
 type Router struct {

@@ -45,6 +45,14 @@ type entry struct {
 
 func (e *entry) inUse(now time.Duration) bool { return now-e.usedAt < neighbor.UsePeriod }
 
+// dueAt returns when expire must next look at the entry.
+func (e *entry) dueAt() time.Duration {
+	if e.paused {
+		return min(e.until, e.retryAt)
+	}
+	return e.until
+}
+
 // offer returns the route as it is to be advertised, for at most the given life.
 func (e *entry) offer(now, life time.Duration) frame.Route {
 	route := e.route
@@ -81,9 +89,7 @@ func (r *Router) forwarding(e *entry) routing.Route {
 func (r *Router) change(now time.Duration, e *entry, edit func()) {
 	before := r.forwarding(e)
 	edit()
-	if r.expireAt = min(r.expireAt, e.until); e.paused {
-		r.expireAt = min(r.expireAt, e.retryAt)
-	}
+	r.expireAt = min(r.expireAt, e.dueAt())
 	r.Observer.RouteChanged(now, before, r.forwarding(e))
 }
 
@@ -172,9 +178,7 @@ func (r *Router) expire(now time.Duration) {
 			r.Observer.RouteForgotten(mac)
 			return true
 		}
-		if r.expireAt = min(r.expireAt, e.until); e.paused {
-			r.expireAt = min(r.expireAt, e.retryAt)
-		}
+		r.expireAt = min(r.expireAt, e.dueAt())
 		return false
 	})
 }
