@@ -51,6 +51,10 @@ const (
 	RecordRouteReply      RecordType = 28
 	RecordReplyAck        RecordType = 29
 	RecordRouteError      RecordType = 30
+	RecordPathRequest     RecordType = 31
+	RecordRouted          RecordType = 32
+	RecordPathReply       RecordType = 33
+	RecordPathError       RecordType = 34
 )
 
 // A Record is one typed part of a Control. Parsing ignores bytes after the last field of a record of
@@ -61,11 +65,13 @@ type Record interface {
 	appendBody(b []byte) []byte
 }
 
-// recordFormats gives the least size of each record's body, and a parser that may rely on it.
-var recordFormats = [...]struct {
+// A recordFormat gives the least size of a record's body, and a parser that may rely on it.
+type recordFormat struct {
 	minLen int
 	parse  func(body []byte) (Record, bool)
-}{
+}
+
+var recordFormats = []recordFormat{
 	RecordHello:           {helloLen, parseHello},
 	RecordProbe:           {probeLen, parseProbe},
 	RecordAnswer:          {probeLen, parseAnswer},
@@ -96,6 +102,10 @@ var recordFormats = [...]struct {
 	RecordRouteReply:      {routeReplyLen, parseRouteReply},
 	RecordReplyAck:        {2 * len(MAC{}), parseReplyAck},
 	RecordRouteError:      {0, parseRouteError},
+	RecordPathRequest:     {pathRequestLen, parsePathRequest},
+	RecordRouted:          {routedLen, parseRouted},
+	RecordPathReply:       innerFormats[RecordPathReply],
+	RecordPathError:       innerFormats[RecordPathError],
 }
 
 // An UnknownRecord is a record from a later release. Nodes skip it.
@@ -119,33 +129,39 @@ func ParseControl(b []byte) (Control, error) {
 }
 
 func controlOf(b []byte) (Control, error) {
-	c := Control{Mesh: MeshID(be.Uint32(b[6:])), Sender: MAC(b[10:]), Boot: BootID(be.Uint32(b[16:]))}
-	for rest := b[ControlHeaderLen:]; len(rest) > 0; {
-		if len(rest) < RecordHeaderLen {
-			return Control{}, ErrMalformed
-		}
-		end := RecordHeaderLen + int(be.Uint16(rest[1:]))
-		if end > len(rest) {
-			return Control{}, ErrMalformed
-		}
-		record, ok := parseRecord(RecordType(rest[0]), rest[RecordHeaderLen:end])
-		if !ok {
-			return Control{}, ErrMalformed
-		}
-		c.Records = append(c.Records, record)
-		rest = rest[end:]
+	records, ok := parseRecords(b[ControlHeaderLen:], recordFormats)
+	if !ok {
+		return Control{}, ErrMalformed
 	}
-	return c, nil
+	return Control{MeshID(be.Uint32(b[6:])), MAC(b[10:]), BootID(be.Uint32(b[16:])), records}, nil
 }
 
-func parseRecord(t RecordType, body []byte) (Record, bool) {
-	if int(t) >= len(recordFormats) || recordFormats[t].parse == nil {
+func parseRecords(b []byte, formats []recordFormat) (records []Record, ok bool) {
+	for len(b) > 0 {
+		if len(b) < RecordHeaderLen {
+			return nil, false
+		}
+		end := RecordHeaderLen + int(be.Uint16(b[1:]))
+		if end > len(b) {
+			return nil, false
+		}
+		record, ok := parseRecord(RecordType(b[0]), b[RecordHeaderLen:end], formats)
+		if !ok {
+			return nil, false
+		}
+		records, b = append(records, record), b[end:]
+	}
+	return records, true
+}
+
+func parseRecord(t RecordType, body []byte, formats []recordFormat) (Record, bool) {
+	if int(t) >= len(formats) || formats[t].parse == nil {
 		return UnknownRecord{Type: t, Body: body}, true
 	}
-	if len(body) < recordFormats[t].minLen {
+	if len(body) < formats[t].minLen {
 		return nil, false
 	}
-	return recordFormats[t].parse(body)
+	return formats[t].parse(body)
 }
 
 // Type implements Frame.
@@ -157,11 +173,7 @@ func (c Control) Append(b []byte) []byte { return setLength(c.appendAs(b, TypeCo
 func (c Control) appendAs(b []byte, t Type) []byte {
 	b = appendHeader(b, t, 1, 0)
 	b = append(be.AppendUint32(b, uint32(c.Mesh)), c.Sender[:]...)
-	b = be.AppendUint32(b, uint32(c.Boot))
-	for _, record := range c.Records {
-		b = appendRecord(b, record)
-	}
-	return b
+	return appendRecords(be.AppendUint32(b, uint32(c.Boot)), c.Records)
 }
 
 // RecordLen returns the number of bytes that r takes in a Control.
@@ -172,9 +184,11 @@ func RecordLen(r Record) int {
 	return RecordHeaderLen + len(r.appendBody(nil))
 }
 
-func appendRecord(b []byte, r Record) []byte {
-	start := len(b)
-	b = r.appendBody(append(b, byte(r.RecordType()), 0, 0))
-	be.PutUint16(b[start+1:], uint16(len(b)-start-RecordHeaderLen))
+func appendRecords(b []byte, records []Record) []byte {
+	for _, r := range records {
+		start := len(b)
+		b = r.appendBody(append(b, byte(r.RecordType()), 0, 0))
+		be.PutUint16(b[start+1:], uint16(len(b)-start-RecordHeaderLen))
+	}
 	return b
 }

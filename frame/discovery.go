@@ -36,23 +36,23 @@ func (t Target) append(b []byte) []byte {
 	return append(b, noTarget)
 }
 
-func parseTarget(b []byte) (t Target, ok bool) {
+func cutTarget(b []byte) (t Target, rest []byte, ok bool) {
 	switch size, b := int(b[0]), b[1:]; {
 	case size == noTarget:
-		return t, true
+		return t, b, true
 	case size == macTarget && len(b) >= size:
-		return Target{MAC: MAC(b)}, MAC(b) != MAC{}
+		return Target{MAC: MAC(b)}, b[size:], MAC(b) != MAC{}
 	case (size == ipv4Target || size == ipv6Target) && len(b) >= 2+size:
-		t.VLAN = VLAN(be.Uint16(b))
+		t.VLAN, rest = VLAN(be.Uint16(b)), b[2+size:]
 		t.Address, ok = netip.AddrFromSlice(b[2 : 2+size])
 	}
-	return t, ok
+	return t, rest, ok
 }
 
-// DiscoveryFlags qualify a RouteRequest.
+// DiscoveryFlags qualify a RouteRequest or a PathRequest.
 type DiscoveryFlags uint8
 
-// The flags of a RouteRequest.
+// The flags of a request. The first two are AODV's alone.
 const (
 	// KnowsSequence says that the request's Sequence counts.
 	KnowsSequence DiscoveryFlags = 1 << iota
@@ -88,7 +88,7 @@ func (r RouteRequest) appendBody(b []byte) []byte {
 }
 
 func parseRouteRequest(b []byte) (Record, bool) {
-	target, ok := parseTarget(b[routeRequestLen-1:])
+	target, _, ok := cutTarget(b[routeRequestLen-1:])
 	return RouteRequest{DiscoveryFlags(b[0]), b[1], parseRoute(b[2:]), Sequence(be.Uint32(b[2+RouteLen:])), target}, ok
 }
 

@@ -56,6 +56,8 @@ const (
 	TypeSignedControl Type = 5
 	TypeSealedUnicast Type = 6
 	TypeSealedFlood   Type = 7
+
+	TypeSourceRouted Type = 8
 )
 
 func (t Type) String() string {
@@ -74,6 +76,8 @@ func (t Type) String() string {
 		return "sealed unicast"
 	case TypeSealedFlood:
 		return "sealed flood"
+	case TypeSourceRouted:
+		return "source routed"
 	}
 	return fmt.Sprintf("type %d", uint8(t))
 }
@@ -81,7 +85,7 @@ func (t Type) String() string {
 // IsControl reports whether frames of this type are for a node's routing, and carry no data.
 func (t Type) IsControl() bool { return t == TypeControl || t == TypeSignedControl }
 
-// A Frame is a Control, Unicast, Flood or Fragment, or the sealed form of one of the first three.
+// A Frame is a Control, Unicast, Flood or Fragment, the sealed form of one of the first three, or a SourceRouted.
 type Frame interface {
 	// Type returns the frame's type.
 	Type() Type
@@ -129,6 +133,8 @@ func Parse(b []byte) (Frame, error) {
 		return asFrame(ParseSealedUnicast(b))
 	case TypeSealedFlood:
 		return asFrame(ParseSealedFlood(b))
+	case TypeSourceRouted:
+		return asFrame(ParseSourceRouted(b))
 	}
 	return nil, ErrType
 }

@@ -108,7 +108,27 @@ var addedRecords = map[string]frame.Record{
 	},
 	"1d 000c 02b1b2b3b4b5 02a1a2a3a4a5": frame.ReplyAck{To: macB, Destination: macA},
 	"1e 000a 02a1a2a3a4a5 11121315":     frame.RouteError{Entries: []frame.Unreachable{{Destination: macA, Sequence: 0x11121315}}},
+
+	"1f 0031 04 07 11121314 21222324 06 02b1b2b3b4b5" + pathHex + "22 000c 02a1a2a3a4a5 02b1b2b3b4b5": frame.PathRequest{
+		Flags: frame.WantsProfile, HopLimit: 7, ID: 0x11121314, Profile: 0x21222324, Target: frame.Target{MAC: macB}, Path: goldenPath,
+		Records: []frame.Record{frame.PathError{From: macA, To: macB}},
+	},
+	"20 002a 11121314 01" + pathHex + "21 0011" + pathHex: frame.Routed{Profile: 0x11121314, Next: 1, Path: goldenPath, Records: []frame.Record{frame.PathReply{Path: goldenPath}}},
+	"21 0011" + pathHex:                 frame.PathReply{Path: goldenPath},
+	"22 000c 02a1a2a3a4a5 02b1b2b3b4b5": frame.PathError{From: macA, To: macB},
 }
+
+// addedFrames has the frames that have come since version 1, by their bytes.
+var addedFrames = map[string]frame.Frame{
+	"4c32 18 c8 003c 11121314 01" + pathHex + innerHex: frame.SourceRouted{HopLimit: 200, Profile: 0x11121314, Next: 1, Path: goldenPath, Inner: unhex(innerHex)},
+}
+
+const (
+	pathHex  = "02 02a1a2a3a4a5 0000 02b1b2b3b4b5 fffe"
+	innerHex = "4c32 12 ff 0020 02b1b2b3b4b5 02a1a2a3a4a5 02b1b2b3b4b5 02a1a2a3a4a5 88b6"
+)
+
+var goldenPath = frame.Path{{Node: macA}, {Node: macB, Cost: frame.OneWay}}
 
 const offerHex = "02a1a2a3a4a5 31323334 4142 03 3c 51525354"
 
@@ -186,6 +206,13 @@ func TestAddedRecords(t *testing.T) {
 	}
 }
 
+func TestAddedFrames(t *testing.T) {
+	for bytes, f := range addedFrames {
+		wantEqual(t, f.Append(nil), unhex(bytes))
+		wantParsed(t, unhex(bytes), f)
+	}
+}
+
 func TestGoldenProfile(t *testing.T) {
 	wantEqual(t, []byte(goldenProfile.Items()), golden(t, goldenProfile))
 	wantEqual(t, frame.Items(golden(t, goldenProfile)).Profile(), goldenProfile)
@@ -203,7 +230,7 @@ func TestEveryTypeHasGoldenBytes(t *testing.T) {
 	for kind := range frame.Type(16) {
 		_, err := frame.Parse(unhex(fmt.Sprintf("4c32 1%x 01 0006", uint8(kind))))
 		known := !errors.Is(err, frame.ErrType)
-		hasGolden := slices.ContainsFunc(goldenFrames, func(g frame.Frame) bool { return g.Type() == kind })
+		hasGolden := slices.ContainsFunc(slices.AppendSeq(slices.Clone(goldenFrames), maps.Values(addedFrames)), func(g frame.Frame) bool { return g.Type() == kind })
 		generated := slices.ContainsFunc(frametest.FrameTypes(), func(f frame.Frame) bool { return f.Type() == kind })
 		if hasGolden != known || generated != known {
 			t.Errorf("%v: parsed %t, in goldenFrames %t, in frametest.FrameTypes %t", kind, known, hasGolden, generated)

@@ -78,10 +78,11 @@ const (
 	DSDVClassic  Routing = 2
 	DSDVAdaptive Routing = 3
 	AODV         Routing = 4
+	DSR          Routing = 5
 )
 
 // OnDemand reports whether the protocol looks for a route only when traffic needs it.
-func (r Routing) OnDemand() bool { return r == AODV }
+func (r Routing) OnDemand() bool { return r == AODV || r == DSR }
 
 func (r Routing) String() string {
 	switch r {
@@ -93,6 +94,8 @@ func (r Routing) String() string {
 		return "dsdv-adaptive"
 	case AODV:
 		return "aodv"
+	case DSR:
+		return "dsr"
 	}
 	return fmt.Sprintf("protocol %d", uint8(r))
 }
@@ -102,11 +105,11 @@ func (r Routing) MarshalText() ([]byte, error) { return []byte(r.String()), nil 
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (r *Routing) UnmarshalText(text []byte) error {
-	for _, known := range []Routing{DSDV, DSDVClassic, DSDVAdaptive, AODV} {
+	for _, known := range []Routing{DSDV, DSDVClassic, DSDVAdaptive, AODV, DSR} {
 		if string(text) == known.String() {
 			*r = known
 			return nil
 		}
 	}
-	return fmt.Errorf("%q is not a routing protocol; choose dsdv, dsdv-classic, dsdv-adaptive or aodv", text)
+	return fmt.Errorf("%q is not a routing protocol; choose dsdv, dsdv-classic, dsdv-adaptive, aodv or dsr", text)
 }

@@ -82,6 +82,9 @@ func (n *Node) Publish(now time.Duration, sink Sink) {
 func (n *Node) updateDirectory(now time.Duration) {
 	for _, node := range n.profiles.TakeChanged() {
 		n.directory.Update(now, node, n.profiles.Items(node))
+		if n.seeker != nil { // passesOver goes by the profile
+			n.directory.DistanceChanged(node)
+		}
 		n.actions.ProfilesChanged = true
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
@@ -71,6 +72,9 @@ func (n *Node) takeDemands(now time.Duration, news forward.News) {
 	for _, target := range news.Missing {
 		n.seek(now, routing.Wish{Target: target})
 	}
+	for _, header := range news.Paths {
+		n.dsr.See(now, header)
+	}
 	if news.Flooded != 0 {
 		n.neighbors.Solicit(now, news.Flooded)
 	}
@@ -82,7 +86,7 @@ func (n *Node) announce(now time.Duration, before, after paged.Items) {
 	if n.seeker == nil {
 		return
 	}
-	if (before.Brief().Roles^after.Brief().Roles)&^(frame.RoleRouter|frame.RoleListener) != 0 {
+	if was, is := before.Brief(), after.Brief(); (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
 		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
 	}
 	removed, added := before.Diff(after)
@@ -139,7 +143,7 @@ func (n *Node) passesOver(exit frame.MAC) bool {
 		return false
 	}
 	designated := n.directory.View().Nodes.Get(exit).Segment
-	return designated != exit && n.reaches(designated)
+	return designated != exit && n.publisher.Reach(designated) > lan.Lost
 }
 
 func (n *Node) reaches(node frame.MAC) bool {
@@ -176,4 +180,8 @@ func (f finder) Keeps(node frame.MAC) bool {
 
 func (f finder) HasProfile(node frame.MAC) bool { return f.profiles.Items(node).Len() > 0 }
 
-func (f finder) SendProfile(to *neighbor.Neighbor, node frame.MAC) { f.profiles.SendSmall(to, node) }
+func (f finder) SmallProfile(node frame.MAC) []frame.Record { return f.profiles.Small(node) }
+
+func (f finder) ReceiveProfile(now time.Duration, from *neighbor.Neighbor, r frame.Record) {
+	f.profiles.Receive(now, from, r, neighbor.Direct)
+}

@@ -11,11 +11,18 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// onDemand runs a test on a mesh at rest, open and sealed, on radios and on cables.
+// onDemand runs a test on a mesh at rest, under each such protocol.
 func onDemand(t *testing.T, paths string, test func(t *testing.T, m *mesh)) {
+	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
+		t.Run(routing.String(), func(t *testing.T) { atRest(t, routing, paths, test) })
+	}
+}
+
+// atRest runs a test on a mesh that has sent nothing, open and sealed, on radios and on cables.
+func atRest(t *testing.T, routing frame.Routing, paths string, test func(t *testing.T, m *mesh)) {
 	for variant, name := range []string{"open radios", "sealed radios", "open cables", "sealed cables"} {
 		t.Run(name, func(t *testing.T) {
-			m := newMesh(t, frame.AODV)
+			m := newMesh(t, routing)
 			if m.cables = variant >= 2; variant%2 == 1 {
 				m.keys = []l2mesh.Key{oldKey}
 			}

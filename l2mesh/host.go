@@ -113,7 +113,10 @@ func (n *Node) advanceOwnProfile(now time.Duration) time.Duration {
 func (n *Node) ownProfile(now time.Duration) paged.Items {
 	h := n.host
 	designated, hosts := n.lan.Describe()
-	p := frame.Profile{Name: n.config.Name, Roles: h.Attachment.roles(), Protocols: slices.Clone(h.Protocols), Base: n.directory.Base, Segment: designated}
+	p := frame.Profile{Name: n.config.Name, Roles: h.Attachment.roles(), Protocols: slices.Clone(h.Protocols), Segment: designated}
+	if n.seeker == nil { // otherwise the members of a LAN could hold different versions, and leave the node to each other
+		p.Base = n.directory.Base
+	}
 	n.own.Describe(&p)
 	n.lan.Groups.Describe(now, &p, h.Groups)
 	if n.sealer != nil {

@@ -35,6 +35,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/aodv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/classic"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsr"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
 )
 
@@ -70,6 +71,7 @@ type Node struct {
 	neighbors *neighbor.Table
 	router    routing.Router
 	seeker    routing.Seeker // the same if it works on demand, and else nil
+	dsr       *dsr.Router    // likewise
 	profiles  *profile.Store
 	directory *directory.Directory
 	own       *directory.Own
@@ -109,21 +111,25 @@ func New(now time.Duration, config Config) (*Node, error) {
 	}
 	n.neighbors = neighbor.NewTable(neighbor.Config{
 		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV || config.Routing.OnDemand(), OnDemand: config.Routing.OnDemand(),
-		Sealed: n.sealer != nil, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
+		NoHellos: config.Routing == frame.DSR, Sealed: n.sealer != nil, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
-	n.router = newRouter(now, config.Routing, finder{n}, routing.Config{
+	n.router = n.newRouter(now, routing.Config{
 		Self: config.MAC, Sequence: routing.Caught(config.InitialSequence),
 		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
 	n.seeker, _ = n.router.(routing.Seeker)
+	var profileSender routing.Sender = n.neighbors
+	if n.dsr, _ = n.router.(*dsr.Router); n.dsr != nil {
+		profileSender = n.dsr.Courier()
+	}
 	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
 		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16),
-		OnDemand: config.Routing.OnDemand(), Sealer: n.sealer, Drops: &n.drops,
+		OnDemand: config.Routing.OnDemand(), SourceRouting: n.dsr != nil, Sealer: n.sealer, Drops: &n.drops,
 	}, random)
 	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)
 	n.lan = lan.New(n.forwarder.Port, n.publisher, n.directory)
-	n.profiles = profile.NewStore(config.MAC, tag, n.ownProfile(now), n.neighbors, &n.drops)
+	n.profiles = profile.NewStore(config.MAC, tag, n.ownProfile(now), profileSender, &n.drops)
 	n.router.SetProfile(now, n.profiles.OwnTag())
 	n.directory.Update(now, config.MAC, n.profiles.Items(config.MAC))
 	n.monitor.Node = diagnose.Node{
@@ -153,18 +159,20 @@ func (c Config) check() error {
 	return new(frame.Routing).UnmarshalText([]byte(c.Routing.String()))
 }
 
-func newRouter(now time.Duration, protocol frame.Routing, directory routing.Directory, config routing.Config) routing.Router {
-	switch protocol {
+func (n *Node) newRouter(now time.Duration, config routing.Config) routing.Router {
+	switch n.config.Routing {
 	case frame.DSDVClassic:
 		return classic.New(now, config)
 	case frame.DSDVAdaptive:
 		return classic.NewAdaptive(now, config)
 	case frame.AODV:
-		return aodv.New(config, directory)
+		return aodv.New(config, finder{n})
+	case frame.DSR:
+		return dsr.New(config, n.neighbors, finder{n})
 	case frame.DSDV:
 		return dsdv.New(now, config)
 	}
-	panic("no router for " + protocol.String()) // Config.check admits only protocols that have a name
+	panic("no router for " + n.config.Routing.String()) // Config.check admits only protocols that have a name
 }
 
 // Boot returns the ID of this incarnation of the node.

@@ -36,7 +36,7 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 	if rerouted {
 		o.lan.ReachChanged(node)
 	}
-	if rerouted || before.Metric != after.Metric || before.Starved != after.Starved {
+	if rerouted || before.Metric != after.Metric || before.Starved != after.Starved || after.Source != nil && (before.Source != after.Source || before.Profile != after.Profile) {
 		o.publisher.RouteChanged(node)
 		o.directory.DistanceChanged(node)
 	}
@@ -44,7 +44,11 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 		if o.seeker != nil { // it may have restarted long ago, and frames must not be sealed with its old salt
 			o.profiles.ForgetOther(node, after.Profile)
 		}
-		o.profiles.Want(now, node, after.Profile, after.Via)
+		from := after.Via
+		if after.Source != nil {
+			from = after.Source.Remote
+		}
+		o.profiles.Want(now, node, after.Profile, from)
 	}
 	if (before.Via == nil) != (after.Via == nil) || before.Idle != after.Idle {
 		o.actions.ProfilesChanged = true

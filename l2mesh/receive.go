@@ -35,8 +35,9 @@ func (n *Node) ReceiveStamped(now, arrived time.Duration, id LinkID, b []byte) {
 			return
 		}
 		for record, urgency := range a.ForUs {
-			n.router.Receive(now, sender, record, urgency)
-			n.profiles.Receive(now, sender, record, urgency)
+			if n.router.Receive(now, sender, record, urgency); n.dsr == nil {
+				n.profiles.Receive(now, sender, record, urgency)
+			}
 			n.checkOwnRoute(now, record)
 		}
 	}
@@ -108,8 +109,13 @@ func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Incoming) bool {
 // checkOwnRoute looks for a working route to our MAC that does not lead to this incarnation.
 func (n *Node) checkOwnRoute(now time.Duration, record frame.Record) {
 	update, _ := record.(frame.Update)
-	if request, ok := record.(frame.RouteRequest); ok {
+	switch request := record.(type) {
+	case frame.RouteRequest:
 		update.Routes = []frame.Route{request.Origin}
+	case frame.PathRequest:
+		if len(request.Path) > 0 {
+			update.Routes = []frame.Route{{Destination: request.Path[0].Node, Profile: request.Profile}}
+		}
 	}
 	for _, route := range update.Routes {
 		if route.Destination == n.config.MAC && route.Metric != frame.Infinity && !route.Profile.Related(n.profiles.OwnTag()) {

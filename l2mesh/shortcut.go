@@ -11,7 +11,7 @@ import (
 // This file is for a faster data path beside the Forwarder, such as one in the kernel. That may
 // handle plain unicast itself, and must leave everything else to the Forwarder. A carried frame is
 // plain if it goes to an individual address and is IPv4 or IPv6, but is not a TCP SYN, DHCP or
-// neighbor discovery, and has no IPv6 extension header.
+// neighbor discovery, and has no IPv6 extension header. Under DSR it gets no routes.
 
 // A Snapshot is what a node last published. Snapshots are equal until it publishes a change.
 type Snapshot struct {
@@ -54,7 +54,7 @@ func (s Snapshot) Neighbors() iter.Seq[Way] {
 func (s Snapshot) Routes(now time.Duration) iter.Seq2[frame.MAC, Way] {
 	return func(yield func(frame.MAC, Way) bool) {
 		for final, route := range s.state.Routes.All() {
-			if route.Hop != nil && now >= route.HoldUntil && !yield(final, wayOf(route.Hop)) {
+			if route.Hop != nil && route.Source == nil && now >= route.HoldUntil && !yield(final, wayOf(route.Hop)) {
 				return
 			}
 		}
@@ -80,7 +80,11 @@ func (s Snapshot) Changes(since Snapshot) iter.Seq2[frame.MAC, Forwarding] {
 			before = *since.state.Routes
 		}
 		for final := range s.state.Routes.ChangedSince(before.Snapshot) {
-			if route := s.state.Routes.Get(final); !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil, s.onDemand}) {
+			route := s.state.Routes.Get(final)
+			if route.Source != nil {
+				route = forward.Route{}
+			}
+			if !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil, s.onDemand}) {
 				return
 			}
 		}

@@ -64,6 +64,8 @@ type Route struct {
 	Roles       frame.Roles
 	// Until is when the route ends unless it is used. It is zero if it has no lifetime.
 	Until time.Duration
+	// Path is the whole way there, under DSR.
+	Path frame.Path
 }
 
 // Routes returns the reachable nodes, this one included, in order of MAC.
@@ -86,6 +88,9 @@ func (n *Node) routes(withIdle bool) []Route {
 		}
 		if r.Via != nil {
 			row.NextHop, row.Link, row.Interface = r.Via.Node, r.Via.Link.ID, r.Via.Link.Name
+		}
+		if r.Source != nil {
+			row.Path = slices.Clone(r.Source.Path)
 		}
 		all = append(all, row)
 	}

@@ -22,7 +22,11 @@ func newRoutesCommand() *cobra.Command {
 METRIC is the sum of the link costs on the path. SEQUENCE is the destination's
 DSDV sequence number. PROTOCOLS are the layer-3 protocols that it uses; one on a
 VLAN is written like ipv4@10. ROLE marks base stations and gateways, and among
-them this node's default route.`,
+them this node's default route.
+
+Under aodv and dsr, LIFETIME is how long a route lasts unless it is used. Under
+dsr, PATH lists the nodes on the way, with > before one that a one-way hop
+leads to.`,
 	}, control.Client.Routes, asTable(routesTable))
 }
 
@@ -32,24 +36,40 @@ func routesTable(routes []control.Route) *text.Table {
 		names[r.Destination] = r.Name
 	}
 	t := &text.Table{}
-	const lifetimeColumn = 7
+	const sequenceColumn, lifetimeColumn, pathColumn = 6, 7, 10
 	onDemand := slices.ContainsFunc(routes, func(r control.Route) bool { return r.LifetimeSeconds != nil })
+	sourceRouted := slices.ContainsFunc(routes, func(r control.Route) bool { return r.Path != nil })
 	row := func(cells ...string) {
-		if !onDemand {
-			cells = slices.Delete(cells, lifetimeColumn, lifetimeColumn+1)
+		switch {
+		case sourceRouted:
+			t.Row(slices.Delete(cells, sequenceColumn, sequenceColumn+1)...)
+		case onDemand:
+			t.Row(cells[:pathColumn]...)
+		default:
+			t.Row(slices.Delete(cells[:pathColumn], lifetimeColumn, lifetimeColumn+1)...)
 		}
-		t.Row(cells...)
 	}
-	row("NAME", "DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "METRIC", "SEQUENCE", "LIFETIME", "PROTOCOLS", "ROLE")
+	row("NAME", "DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "METRIC", "SEQUENCE", "LIFETIME", "PROTOCOLS", "ROLE", "PATH")
 	for _, r := range routes {
 		lifetime := "-"
 		if r.LifetimeSeconds != nil {
 			lifetime = fmt.Sprintf("%.1fs", *r.LifetimeSeconds)
 		}
 		row(orDash(r.Name), r.Destination.String(), cmp.Or(names[r.NextHop], r.NextHop.String()), orDash(r.Interface),
-			fmt.Sprint(r.Hops), fmt.Sprint(r.Metric), fmt.Sprint(r.Sequence), lifetime, orDash(protocolList(r.Protocols)), orDash(roleList(r)))
+			fmt.Sprint(r.Hops), fmt.Sprint(r.Metric), fmt.Sprint(r.Sequence), lifetime, orDash(protocolList(r.Protocols)), orDash(roleList(r)),
+			orDash(pathOf(r, names)))
 	}
 	return t
+}
+
+func pathOf(r control.Route, names map[frame.MAC]string) string {
+	steps := make([]string, len(r.Path))
+	for i, step := range r.Path {
+		if steps[i] = cmp.Or(names[step.Node], step.Node.String()); step.OneWay {
+			steps[i] = ">" + steps[i]
+		}
+	}
+	return strings.Join(steps, ",")
 }
 
 func protocolList(protocols []control.Protocol) string {

@@ -38,8 +38,8 @@ func decode(data []byte, p gopacket.PacketBuilder) error {
 	return p.NextDecoder(m.NextLayerType())
 }
 
-// A Mesh is one l2mesh frame. Its payload is the Ethernet frame that a Unicast or Flood carries, or
-// the piece in a Fragment; fragments are not reassembled. It is a [gopacket.DecodingLayer] and a
+// A Mesh is one l2mesh frame. Its payload is the Ethernet frame that a Unicast or Flood carries, the mesh frame
+// in a SourceRouted, or the piece in a Fragment; fragments are not reassembled. It is a [gopacket.DecodingLayer] and a
 // [gopacket.SerializableLayer].
 type Mesh struct {
 	layers.BaseLayer
@@ -57,6 +57,8 @@ func (m *Mesh) NextLayerType() gopacket.LayerType {
 	switch m.Frame.(type) {
 	case frame.Unicast, frame.Flood:
 		return layers.LayerTypeEthernet
+	case frame.SourceRouted:
+		return gopacket.LayerType(frame.EtherType) // Type, which cannot be named in its own making
 	case frame.Fragment:
 		return gopacket.LayerTypeFragment
 	}
@@ -111,6 +113,9 @@ func swapPayload(f frame.Frame, payload []byte) (frame.Frame, []byte) {
 		return f, payload
 	case frame.Flood:
 		f.Carried, payload = payload, f.Carried
+		return f, payload
+	case frame.SourceRouted:
+		f.Inner, payload = payload, f.Inner
 		return f, payload
 	case frame.Fragment:
 		f.Piece, payload = payload, f.Piece

@@ -18,7 +18,7 @@ var (
 	verdicts = []string{"l2mesh", "l2mesh.malformed", "l2mesh.unknown_version", "l2mesh.unknown_type"}
 	// pluginOnly lists what the plugin shows but the Go decoder does not keep.
 	pluginOnly = []string{
-		"l2mesh.record.length", "l2mesh.extra", "l2mesh.multicast.count",
+		"l2mesh.record.length", "l2mesh.extra", "l2mesh.multicast.count", "l2mesh.path.count",
 		"l2mesh.fragment.reassembled_in", "l2mesh.fragment.reassembled_from", "l2mesh.fragment.duplicate",
 	}
 )

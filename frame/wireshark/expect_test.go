@@ -19,7 +19,7 @@ var renamed = map[string]string{
 	"control.mesh": "mesh", "control.sender": "sender", "control.boot": "boot",
 	"unicast.hop_limit": "hop_limit", "unicast.final": "final", "unicast.origin": "origin", "unicast.carried": "carried",
 	"flood.hop_limit": "hop_limit", "flood.mesh": "mesh", "flood.origin": "origin", "flood.boot": "boot", "flood.carried": "carried",
-	"fragment.hop_limit": "hop_limit", "fragment.final": "final",
+	"source_routed.hop_limit": "hop_limit", "fragment.hop_limit": "hop_limit", "fragment.final": "final",
 	"sealed_unicast.hop_limit": "hop_limit", "sealed_unicast.final": "final", "sealed_unicast.origin": "origin",
 	"sealed_flood.hop_limit": "hop_limit", "sealed_flood.mesh": "mesh", "sealed_flood.origin": "origin", "sealed_flood.boot": "boot",
 	"sealed_flood.number": "flood.number", "sealed_unicast.ciphertext": "ciphertext", "sealed_flood.ciphertext": "ciphertext",
@@ -60,6 +60,12 @@ func expect(b []byte) (e expectation, parsed bool) {
 		e.value("", reflect.ValueOf(f))
 		if f.Type().IsControl() {
 			e.add("hop_limit", b[3])
+		}
+		if routed, ok := f.(frame.SourceRouted); ok {
+			inner, _ := expect(routed.Inner)
+			for name, values := range inner {
+				e[name] = append(e[name], values...)
+			}
 		}
 	}
 	return e, err == nil

@@ -135,7 +135,9 @@ func trees(t *testing.T, list []packet) []map[string][]node {
 	for i, p := range pdml.Children {
 		result[i] = map[string][]node{}
 		if at := slices.IndexFunc(p.Children, func(n node) bool { return n.Name == "l2mesh" }); at >= 0 {
-			p.Children[at].index(result[i])
+			if p.Children[at].index(result[i]); result[i]["l2mesh.source_routed.inner"] != nil && at+1 < len(p.Children) {
+				p.Children[at+1].index(result[i])
+			}
 		}
 	}
 	return result

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/internal/link/kernelpath"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
@@ -96,6 +97,9 @@ func (d *daemon) startUnmarker(node l2mesh.Config) {
 }
 
 func (d *daemon) openKernelPath(node l2mesh.Config) error {
+	if node.Routing == frame.DSR {
+		return errors.New("the kernel cannot forward the source routes of --protocol dsr")
+	}
 	watcher, err := netwatch.Open(netwatch.Interfaces)
 	if err != nil {
 		return err

@@ -137,13 +137,24 @@ func (d *daemon) routes() []control.Route {
 			Destination: r.Destination, Name: r.Name, NextHop: r.NextHop, Interface: r.Interface,
 			Hops: r.Hops, Metric: r.Metric, Sequence: r.Sequence, Protocols: groupProtocols(r.Protocols),
 			BaseStation: r.Roles&frame.RoleBaseStation != 0, Gateway: r.Roles&frame.RoleGateway != 0,
-			Default: r.Destination == cmp.Or(base, gateway),
+			Default: r.Destination == cmp.Or(base, gateway), Path: stepsOf(r.Path),
 		})
 		if r.Until != 0 {
 			list[len(list)-1].LifetimeSeconds = new(max(r.Until-d.clock.now(), 0).Seconds())
 		}
 	}
 	return list
+}
+
+func stepsOf(path frame.Path) (steps []control.Step) {
+	for _, step := range path[min(1, len(path)):] {
+		if step.Cost == frame.OneWay {
+			steps = append(steps, control.Step{Node: step.Node, OneWay: true})
+		} else {
+			steps = append(steps, control.Step{Node: step.Node, Cost: step.Cost})
+		}
+	}
+	return steps
 }
 
 func (d *daemon) hosts() []control.Host {

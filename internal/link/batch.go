@@ -43,7 +43,7 @@ func (b *Batch) Add(conn *Conn, packet []byte) {
 		}
 	case frame.TypeFlood, frame.TypeSealedFlood:
 		q.lane = floodLane
-	case frame.TypeUnicast, frame.TypeSealedUnicast:
+	case frame.TypeUnicast, frame.TypeSealedUnicast, frame.TypeSourceRouted:
 		q.lane = lane(frame.ClassOf(mesh))
 	default:
 	}

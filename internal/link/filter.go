@@ -15,7 +15,8 @@ import (
 //
 // Neither gets what is not for this interface. The kernel marks outgoing frames, those for other
 // MACs and those of an unconfigured VLAN by their packet type. Those that a VLAN or macvlan device
-// has claimed still reach the sockets of its parent, but with the other device's index.
+// has claimed still reach the sockets of its parent, but with the other device's index. The exception is a
+// source-routed frame for another MAC, from which DSR learns.
 func filter(index int, control bool) ([]bpf.RawInstruction, error) {
 	const drop, accept = 0, math.MaxInt32
 	ifControl, otherwise := uint32(drop), uint32(accept)
@@ -26,7 +27,14 @@ func filter(index int, control bool) ([]bpf.RawInstruction, error) {
 	start := func(f frame.Frame) uint32 { return binary.BigEndian.Uint32(f.Append(nil)) >> 8 }
 	return bpf.Assemble([]bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
-		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: unix.PACKET_MULTICAST, SkipTrue: 2},
+		bpf.JumpIf{Cond: bpf.JumpLessOrEqual, Val: unix.PACKET_MULTICAST, SkipTrue: 6},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.PACKET_OTHERHOST, SkipTrue: 7},
+		bpf.LoadAbsolute{Off: frame.EthernetHeaderLen, Size: 4},
+		bpf.ALUOpConstant{Op: bpf.ALUOpShiftRight, Val: 8},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: start(frame.SourceRouted{}), SkipTrue: 4},
+		bpf.LoadExtension{Num: bpf.ExtVLANTagPresent},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: 0, SkipTrue: 2},
+
 		bpf.LoadExtension{Num: bpf.ExtInterfaceIndex},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(index), SkipTrue: 1},
 		bpf.RetConstant{Val: drop},

@@ -42,6 +42,10 @@ func (n *Network) transmit(from *station, b []byte) {
 			return
 		}
 	}
+	routed, err := frame.ParseSourceRouted(b[frame.EthernetHeaderLen:])
+	if err == nil {
+		n.checkPath(from, routed)
+	}
 	if n.wifi != nil {
 		n.sendOnWiFi(from, b, len(b)-padding)
 	} else if receiver := frame.MAC(b); receiver.IsGroup() {
@@ -51,6 +55,11 @@ func (n *Network) transmit(from *station, b []byte) {
 	} else if to, ok := n.owner(radioPrefix, receiver); ok {
 		if i, ok := from.findEdge(to); ok {
 			n.carry(&from.edges[i], b, unicastTries)
+		}
+		for i := range from.edges {
+			if routed.Path != nil && from.edges[i].B != to { // only DSR listens to frames for others
+				n.carry(&from.edges[i], b, 1)
+			}
 		}
 	}
 }

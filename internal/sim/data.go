@@ -92,7 +92,11 @@ func isDatagram(b []byte) bool {
 // carriesData reports whether a frame on the air carries one that Send made. What is encrypted or
 // in fragments cannot be read, and counts as such.
 func carriesData(b []byte) bool {
-	if unicast, err := frame.ParseUnicast(b[frame.EthernetHeaderLen:]); err == nil {
+	inner := b[frame.EthernetHeaderLen:]
+	if routed, err := frame.ParseSourceRouted(inner); err == nil {
+		inner = routed.Inner
+	}
+	if unicast, err := frame.ParseUnicast(inner); err == nil {
 		return isDatagram(unicast.Carried)
 	}
 	flood, err := frame.ParseFlood(b[frame.EthernetHeaderLen:])

@@ -107,21 +107,41 @@ func (n *Network) noteChange(s *station, mac frame.MAC) {
 	}
 	n.hops.set(s.id, destination, node)
 	n.survey.forgetRoutesTo(destination)
+	if n.config.Routing == frame.DSR { // frames do not follow next hops; see checkPath
+		return
+	}
 	for steps := 0; node != nowhere && steps < n.Size(); steps++ {
 		if node == s.id {
-			n.noteLoop(s.id, destination)
+			n.noteLoop(destination, n.Path(s.id, destination))
 			return
 		}
 		node = n.hops.next(node, destination)
 	}
 }
 
-func (n *Network) noteLoop(closer, destination NodeID) {
+// checkPath looks for a loop in a source-routed frame that a node sends. Its path must list all that have had it, which the
+// hop limit counts, and none twice.
+func (n *Network) checkPath(sender *station, f frame.SourceRouted) {
+	var passed []NodeID
+	for _, step := range f.Path[:min(int(f.Next)+1, len(f.Path))] {
+		node, _ := n.owner(nodePrefix, step.Node)
+		if passed = append(passed, node); slices.Index(passed, node) < len(passed)-1 {
+			final, _ := n.owner(nodePrefix, f.Path.Final())
+			n.noteLoop(final, passed[slices.Index(passed, node):])
+			return
+		}
+	}
+	if hops := frame.ClassOf(f.Inner).HopLimit() - f.HopLimit + 1; hops != f.Next || int(hops) >= len(passed) || passed[hops-1] != sender.id {
+		n.Fail("node %q sent a frame on its hop %d with the path %v", sender.name, hops, f.Path)
+	}
+}
+
+func (n *Network) noteLoop(destination NodeID, circle []NodeID) {
 	if n.counters.Loops++; n.counters.Loops > maxLoops {
 		return
 	}
 	loop := Loop{Time: n.now, Destination: n.stations[destination].name}
-	for _, node := range n.Path(closer, destination) {
+	for _, node := range circle {
 		loop.Nodes = append(loop.Nodes, n.stations[node].name)
 	}
 	n.hops.loops = append(n.hops.loops, loop)

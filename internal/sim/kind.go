@@ -32,9 +32,9 @@ func kindOf(record frame.RecordType) Kind {
 		return Hello
 	case frame.RecordProbe, frame.RecordAnswer, frame.RecordTrain, frame.RecordTiming:
 		return Probe
-	case frame.RecordUpdate, frame.RecordRouteReply, frame.RecordReplyAck, frame.RecordRouteError:
+	case frame.RecordUpdate, frame.RecordRouteReply, frame.RecordReplyAck, frame.RecordRouteError, frame.RecordRouted:
 		return Update
-	case frame.RecordUpdateRequest, frame.RecordSequenceRequest, frame.RecordAddressee, frame.RecordRouteRequest:
+	case frame.RecordUpdateRequest, frame.RecordSequenceRequest, frame.RecordAddressee, frame.RecordRouteRequest, frame.RecordPathRequest:
 		return Request
 	case frame.RecordProfileChunk, frame.RecordProfileRequest:
 		return Profile
@@ -53,7 +53,7 @@ func mixOf(b []byte) mix {
 		return mixOfRecords(f.Control.Records)
 	case frame.Flood, frame.SealedFlood:
 		return mix{Flood: 1}
-	case frame.Unicast, frame.SealedUnicast:
+	case frame.Unicast, frame.SealedUnicast, frame.SourceRouted:
 		return mix{Data: 1}
 	case frame.Fragment:
 		if f.Final.IsGroup() {

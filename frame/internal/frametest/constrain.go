@@ -21,6 +21,12 @@ func constrain(t *rapid.T, pointer any) {
 		v.Ciphertext = append(carried(t), bytes(t, frame.TagLen, frame.TagLen)...)
 	case *frame.SealedFlood:
 		v.Ciphertext = append(carried(t), bytes(t, frame.TagLen, frame.TagLen)...)
+	case *frame.SourceRouted:
+		v.Inner = Like[frame.Frame](frame.Unicast{}, frame.SealedUnicast{}).Draw(t, "inner").Append(nil)
+	case *frame.PathRequest:
+		v.Records = innerRecords(t)
+	case *frame.Routed:
+		v.Records = innerRecords(t)
 	case *frame.Signature:
 		v.Counter %= 1 << 48
 	case *frame.Fragment:
@@ -56,6 +62,11 @@ func constrain(t *rapid.T, pointer any) {
 			v.Address, _ = netip.AddrFromSlice(bytes(t, size, size))
 		}
 	}
+}
+
+func innerRecords(t *rapid.T) []frame.Record {
+	kinds := Like[frame.Record](frame.UnknownRecord{}, frame.ProfileChunk{}, frame.ProfileRequest{}, frame.PathReply{}, frame.PathError{})
+	return rapid.SliceOfN(kinds, 0, 3).Draw(t, "records")
 }
 
 func constrainChunk(t *rapid.T, c *frame.ProfileChunk) {

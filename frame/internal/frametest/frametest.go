@@ -18,7 +18,7 @@ import (
 func FrameTypes() []frame.Frame {
 	return []frame.Frame{
 		frame.Control{}, frame.Unicast{}, frame.Flood{}, frame.Fragment{},
-		frame.SignedControl{}, frame.SealedUnicast{}, frame.SealedFlood{},
+		frame.SignedControl{}, frame.SealedUnicast{}, frame.SealedFlood{}, frame.SourceRouted{},
 	}
 }
 

@@ -1,5 +1,5 @@
 -- Frames. A frame's format may set `frame.carried` to an Ethernet frame inside it, or
--- `frame.reassembled` to a mesh frame.
+-- `frame.reassembled` or `frame.inner` to a mesh frame.
 
 local MAGIC = 0x4c32
 local VERSION = 1
@@ -46,6 +46,24 @@ local function signed(more)
 			return details
 		end
 	end
+end
+
+local inner = bytes("source_routed.inner", "Inner frame")
+-- The least size of an inner frame, by its first three bytes.
+local inner_sizes = { [0x4c3212] = 18 + ETHERNET_HEADER_SIZE, [0x4c3216] = 34 + ETHERNET_HEADER_SIZE + TAG_SIZE }
+
+local function read_source_routed(r)
+	local path = read_path(r)
+	if path and r:need(HEADER_SIZE, "The inner frame") then
+		local least, length = inner_sizes[r:peek(0, 3)], r:peek(4, 2)
+		if least and length >= least and (length <= r:left() or r.frame.cut) then
+			r.frame.inner = r.frame.cut and r.tvb(r.at):tvb() or r.tvb(r.at, r:left()):tvb()
+		else
+			r:fail("the inner frame is no whole unicast")
+		end
+		r:rest(inner)
+	end
+	return path
 end
 
 local control_columns = { mesh, mac("sender", "Sender"), boot }
@@ -96,6 +114,11 @@ local frame_types = {
 			read_ciphertext(r)
 			return "#" .. v.number .. " from " .. v.origin
 		end),
+	},
+	[8] = {
+		name = "Source routed",
+		columns = { hex(4, "source_routed.profile", "Final node's profile tag"), uint(1, "source_routed.next", "Next step") },
+		more = read_source_routed,
 	},
 }
 

@@ -3,7 +3,7 @@
 local INFINITY = 0xffff
 local ETHERNET_HEADER_SIZE = 14
 
-local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive", "aodv" }
+local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive", "aodv", "dsr" }
 local dumps = { "full", "incremental", "refresh" }
 
 local route = {
@@ -152,12 +152,9 @@ local function read_one_route(r)
 	return destination
 end
 
-local function read_route_request(r)
-	if not r:need(size_of(route) + request_sequence.size + target_size.size, "Route request") then
-		return
-	end
-	local origin = read_one_route(r)
-	local columns = targets[r:columns({ request_sequence, target_size }).size]
+-- read_target follows a target's size, and returns the words for it, or nothing after a fault.
+local function read_target(r, size)
+	local columns = targets[size]
 	if not columns then
 		r:fail("the target has no known size")
 	elseif r:need(size_of(columns), "The target") then
@@ -166,7 +163,15 @@ local function read_route_request(r)
 			r:fail("the target is zero")
 		end
 		local target = v.mac or v.ipv4 or v.ipv6
-		return "of " .. origin .. (target and " for " .. target or "")
+		return target and " for " .. target or ""
+	end
+end
+
+local function read_route_request(r)
+	if r:need(size_of(route) + request_sequence.size + target_size.size, "Route request") then
+		local origin = read_one_route(r)
+		local target = read_target(r, r:columns({ request_sequence, target_size }).size)
+		return target and "of " .. origin .. target
 	end
 end
 
@@ -174,6 +179,42 @@ local function read_route_reply(r)
 	if r:need(size_of(route), "Route reply") then
 		return "for " .. read_one_route(r)
 	end
+end
+
+local path_count = uint(1, "path.count", "Nodes in the path")
+local step = { mac("step.node", "Node"), uint(2, "step.cost", "Cost of the hop to it") }
+local ONE_WAY = 0xfffe
+
+-- read_path returns the path's nodes as text, or nothing after a fault.
+local function read_path(r)
+	if not r:need(path_count.size, "The path") then
+		return
+	end
+	local nodes, size = {}, size_of(step)
+	local n = r:columns({ path_count }).count
+	if r:need(n * size, "The path") then
+		for i = 1, n do
+			local entry = r:branch(size, "Step")
+			local v = entry:columns(step)
+			nodes[i] = v.node
+			entry.tree:append_text(" " .. v.node .. (v.cost == ONE_WAY and " (one-way)" or ""))
+		end
+		return table.concat(nodes, " → ")
+	end
+end
+
+-- read_inner_records reads the rest of a record that holds others, and returns their summaries.
+local read_inner_records
+
+local function read_path_request(r, v)
+	local target = read_target(r, v.size)
+	local path = target and read_path(r)
+	return path and "#" .. v.id .. target .. " by " .. path .. read_inner_records(r)
+end
+
+local function read_routed(r)
+	local path = read_path(r)
+	return path and path .. read_inner_records(r)
 end
 
 local record_types = {
@@ -313,7 +354,27 @@ local record_types = {
 		columns = {},
 		more = list("destination", mac("unreachable.destination", "Destination"), uint(4, "unreachable.sequence", "Sequence number")),
 	},
+	[31] = {
+		name = "Path request",
+		columns = {
+			hex(1, "path_request.flags", "Flags"),
+			uint(1, "path_request.hop_limit", "Hop limit"),
+			uint(4, "path_request.id", "Request ID"),
+			hex(4, "path_request.profile", "Origin's profile tag"),
+			target_size,
+		},
+		more = read_path_request,
+	},
+	[32] = { name = "Routed", columns = { hex(4, "routed.profile", "Origin's profile tag"), uint(1, "routed.next", "Next step") }, more = read_routed },
+	[33] = { name = "Path reply", columns = {}, more = read_path },
+	[34] = {
+		name = "Path error",
+		columns = { mac("path_error.from", "From"), mac("path_error.to", "To") },
+		more = function(_, v) return v.from .. " → " .. v.to end,
+	},
 }
+
+local inner_types = { [9] = record_types[9], [10] = record_types[10], [33] = record_types[33], [34] = record_types[34] }
 
 local record_header = { uint(1, "record.type", "Type", names_of(record_types)), uint(2, "record.length", "Length") }
 local record_body = bytes("record.body", "Body")
@@ -324,13 +385,24 @@ local function read_unknown_record(r)
 	r:rest(record_body)
 end
 
-local function read_records(r, v)
+-- read_list reads records up to the end, and returns their summaries.
+local function read_list(r, types)
 	local summaries = {}
 	r:typed(2, "Record", function(record)
 		local number = record:columns(record_header).type
-		local format = record_types[number] or { name = "Record " .. number, columns = {}, more = read_unknown_record }
+		local format = types[number] or { name = "Record " .. number, columns = {}, more = read_unknown_record }
 		summaries[#summaries + 1] = record:body(format)
 		record.tree:set_text(summaries[#summaries])
 	end)
-	return "from " .. v.sender .. (#summaries > 0 and ": " or "") .. table.concat(summaries, ", ")
+	return table.concat(summaries, ", ")
+end
+
+function read_inner_records(r)
+	local list = read_list(r, inner_types)
+	return list == "" and "" or " (" .. list .. ")"
+end
+
+local function read_records(r, v)
+	local list = read_list(r, record_types)
+	return "from " .. v.sender .. (list == "" and "" or ": " .. list)
 end

@@ -26,6 +26,9 @@ local function dissect(tvb, pinfo, root)
 
 	if (frame.carried or frame.reassembled) and ordinal >= MAX_FRAMES_IN_PACKET then
 		tree:add_proto_expert_info(too_deep)
+	elseif frame.inner then
+		dissect(frame.inner, pinfo, root)
+		pinfo.cols.info:append(" [Source routed]")
 	elseif frame.reassembled then
 		dissect(frame.reassembled, pinfo, root)
 		pinfo.cols.info:append(" [Reassembled]")

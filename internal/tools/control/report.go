@@ -148,6 +148,16 @@ type Route struct {
 	Default bool `json:"default"`
 	// LifetimeSeconds is how long the route lasts unless it is used. Only protocols that work on demand have it.
 	LifetimeSeconds *float64 `json:"lifetime_seconds,omitempty"`
+	// Path has the nodes after this one, up to the destination. Only DSR has it.
+	Path []Step `json:"path,omitempty"`
+}
+
+// A Step is one node of a source route, with the hop that leads to it.
+type Step struct {
+	Node frame.MAC `json:"node"`
+	// Cost is zero if the hop is one-way.
+	Cost   frame.Metric `json:"cost"`
+	OneWay bool         `json:"one_way"`
 }
 
 // A Protocol is a layer-3 protocol that a node uses on one VLAN.

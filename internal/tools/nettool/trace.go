@@ -33,7 +33,7 @@ type Trace struct {
 }
 
 // Traceroute asks each node in turn, from this one on, for its next hop to the target. With an error
-// it returns the hops before.
+// it returns the hops before. Under DSR the first node's path counts instead of their answers.
 func Traceroute(ctx context.Context, d Daemon, t Target, wait time.Duration) (Trace, error) {
 	trace := Trace{Target: t, Hops: []Hop{}}
 	routes, err := d.Routes(ctx)
@@ -42,15 +42,22 @@ func Traceroute(ctx context.Context, d Daemon, t Target, wait time.Duration) (Tr
 	}
 	names := map[frame.MAC]string{}
 	var self Hop
+	var path []control.Step
 	for _, r := range routes {
 		if names[r.Destination] = r.Name; r.Hops == 0 {
 			self.Node = Node{r.Destination, r.Name}
+		}
+		if r.Destination == t.MAC {
+			path = r.Path
 		}
 	}
 	for hop := self; ; {
 		echo, err := hop.ask(ctx, d, t.MAC, wait)
 		if hop.Node != self.Node {
 			trace.Hops = append(trace.Hops, hop)
+		}
+		if done := len(trace.Hops); done < len(path) {
+			echo.NextHop, echo.Cost = path[done].Node, path[done].Cost
 		}
 		isNext := func(h Hop) bool { return h.MAC == echo.NextHop }
 		switch {

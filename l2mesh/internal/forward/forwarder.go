@@ -47,14 +47,15 @@ type Sink interface {
 
 // Config is what a Forwarder needs.
 type Config struct {
-	Self      frame.MAC
-	Boot      frame.BootID
-	Mesh      frame.MeshID
-	EtherType uint16
-	HostMTU   int
-	OnDemand  bool
-	Sealer    *seal.Sealer // nil in an open mesh
-	Drops     *drop.Counters
+	Self          frame.MAC
+	Boot          frame.BootID
+	Mesh          frame.MeshID
+	EtherType     uint16
+	HostMTU       int
+	OnDemand      bool
+	SourceRouting bool
+	Sealer        *seal.Sealer // nil in an open mesh
+	Drops         *drop.Counters
 }
 
 // A Forwarder is safe for concurrent use.
@@ -79,6 +80,7 @@ type Forwarder struct {
 	tallies     tallies
 	checks      checks
 	demand      demand
+	sightings   sightings
 }
 
 // New returns a forwarder with no links.
@@ -199,6 +201,10 @@ func (p pass) route(r routed) {
 func (p pass) sendBy(route Route, r routed) {
 	if route.Hop == nil {
 		p.Drops.Add(drop.NoRoute)
+		return
+	}
+	if route.Source != nil {
+		p.sendSourceRouted(frame.SourceRouted{HopLimit: r.hopLimit, Profile: route.Profile, Next: 1, Path: route.Source.Path, Inner: r.packet[linkHeader:]})
 		return
 	}
 	hop := route.hopFrom(r.in)

@@ -28,8 +28,12 @@ func (f *Forwarder) Addressed(b []byte, addr frame.MAC) bool {
 // FromLink handles an Ethernet frame from a link.
 func (f *Forwarder) FromLink(now time.Duration, id neighbor.LinkID, b []byte, sink Sink) {
 	p := f.begin(now, sink)
-	if link := p.link(id); link != nil && f.Addressed(b, link.Addr) {
+	switch link := p.link(id); {
+	case link == nil:
+	case f.Addressed(b, link.Addr):
 		p.receive(link, b, false)
+	case f.SourceRouting && len(b) > linkHeader && binary.BigEndian.Uint16(b[12:]) == f.EtherType:
+		p.overhear(link, b)
 	}
 }
 
@@ -52,6 +56,8 @@ func (p pass) receive(link *Link, packet []byte, reassembled bool) {
 		err = p.receiveOpen(t, from, packet)
 	case t == frame.TypeSealedUnicast || t == frame.TypeSealedFlood:
 		err = p.receiveSealed(t, from, packet)
+	case t == frame.TypeSourceRouted && p.SourceRouting:
+		err = p.receiveSourceRouted(link, from, packet)
 	default:
 		err = frame.ErrType
 	}
@@ -116,7 +122,7 @@ func (p pass) receiveFragment(link *Link, from *Hop, packet []byte) error {
 
 func (p pass) relay(r routed) {
 	switch {
-	case frame.MAC(r.packet) == frame.Broadcast(): // every receiver would make a copy
+	case frame.MAC(r.packet) == frame.Broadcast(), p.SourceRouting: // every receiver would make a copy, or it lacks a path
 		p.Drops.Add(drop.Malformed)
 	case !frame.SpendHop(r.packet[linkHeader:]):
 		p.Drops.Add(drop.HopLimit)

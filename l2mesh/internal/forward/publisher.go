@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
@@ -22,14 +23,19 @@ type Publisher struct {
 
 	hops       map[*neighbor.Neighbor]*Hop
 	alternates map[*neighbor.Neighbor]*neighbor.Neighbor
+	best       map[frame.MAC]*Hop
+	oneWay     Hop // stands for a first hop that is
 	routes     cow.Map[frame.MAC, Route]
 	changed    []frame.MAC
 	state      *State
 }
 
+// oneWayMTU is what a hop is taken to carry whose other end cannot say.
+const oneWayMTU = 1500
+
 // NewPublisher returns the publisher of a node that has no links yet.
 func NewPublisher(self frame.MAC, neighbors *neighbor.Table, router routing.Router) *Publisher {
-	return &Publisher{self: self, neighbors: neighbors, router: router, state: &State{Routes: &Routes{}}}
+	return &Publisher{self: self, neighbors: neighbors, router: router, oneWay: Hop{Link: &Link{}, MTU: oneWayMTU}, state: &State{Routes: &Routes{}}}
 }
 
 // RouteChanged says that a route has changed, or is gone.
@@ -86,7 +92,7 @@ func (p *Publisher) State(now time.Duration, base frame.MAC, l *lan.LAN) *State 
 	}
 	p.changed = p.changed[:0]
 	if view := l.View(routes); view != p.state.View || base != p.state.Base {
-		p.state = &State{Links: links, Routes: routes, Base: base, View: view}
+		p.state = &State{Links: links, Routes: routes, Neighbors: p.best, Base: base, View: view}
 	}
 	return p.state
 }
@@ -96,6 +102,9 @@ func (p *Publisher) setRoute(route routing.Route) {
 		return
 	}
 	r := Route{Hop: p.hops[route.Via], Alternate: p.hops[p.alternates[route.Via]], Metric: route.Metric, Reach: reachOf(route), HoldUntil: holdUntil(route)}
+	if route.Source != nil {
+		r.Source, r.Profile, r.Hop = route.Source, route.Profile, cmp.Or(r.Hop, &p.oneWay)
+	}
 	if p.neighbors.Rationed() || p.neighbors.OnDemand {
 		r.ReportAt = new(atomic.Int64)
 	}
@@ -125,6 +134,14 @@ func (p *Publisher) makeLinks(now time.Duration) (links []*Link) {
 		}
 		links = append(links, p.makeLink(now, l))
 	}
+	if p.neighbors.NoHellos {
+		p.best = map[frame.MAC]*Hop{}
+		for _, link := range links {
+			for _, hop := range link.Hops {
+				p.best[hop.Node] = cmp.Or(p.hops[p.neighbors.Best(hop.Node)], hop)
+			}
+		}
+	}
 	return links
 }
 
@@ -135,7 +152,7 @@ func (p *Publisher) makeLink(now time.Duration, l *neighbor.Link) *Link {
 		if n.TwoWay() {
 			_, out := n.Delivery()
 			hop := &Hop{
-				Link: link, Node: n.Node, Boot: n.Boot, Addr: n.Addr, MTU: n.MTU(), BitRate: n.BitRate(),
+				Link: link, Node: n.Node, Boot: n.Boot, Addr: n.Addr, MTU: n.MTU(), Suspect: n.Suspect(), BitRate: n.BitRate(),
 				Out: out, Report: n.Report(), Reports: n.Reports(), Traffic: &n.Traffic, Floods: n.FloodWindow(),
 				HasFloodOf: n.HasFloodOf(now), MetAt: n.MetAt(), AcceptsAt: n.AcceptsAt(now),
 			}

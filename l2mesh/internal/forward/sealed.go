@@ -12,10 +12,14 @@ import (
 
 // overhead returns how much longer than its carried frame a unicast is.
 func (f *Forwarder) overhead() int {
+	size := frame.UnicastHeaderLen
 	if f.Sealer != nil {
-		return frame.SealedUnicastHeaderLen + frame.TagLen
+		size = frame.SealedUnicastHeaderLen + frame.TagLen
 	}
-	return frame.UnicastHeaderLen
+	if f.SourceRouting {
+		size += usualPathHeader
+	}
+	return size
 }
 
 func (p pass) originateSealed(buf []byte, final frame.MAC, hopLimit uint8) {

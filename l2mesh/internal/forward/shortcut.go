@@ -16,7 +16,7 @@ func (f *Forwarder) State() *State { return f.state.Load() }
 func (f *Forwarder) Outbound(now time.Duration, from, to frame.MAC) (frame.MAC, bool) {
 	p := f.begin(now, nil)
 	source := p.SourceOf(from)
-	if _, refused := p.lan().Refusal(from); f.Sealer != nil || to.IsGroup() || source == lan.PlainHost && (refused || p.lan().FromOtherPart(from)) {
+	if _, refused := p.lan().Refusal(from); f.Sealer != nil || f.SourceRouting || to.IsGroup() || source == lan.PlainHost && (refused || p.lan().FromOtherPart(from)) {
 		return frame.MAC{}, false
 	}
 	if _, missing := p.missingFor(to); missing {

@@ -8,6 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
 )
 
@@ -15,6 +16,8 @@ import (
 type State struct {
 	Links  []*Link
 	Routes *Routes
+	// Neighbors has the best hop to each neighbor, under source routing.
+	Neighbors map[frame.MAC]*Hop
 	// Base is the base station in use, or zero.
 	Base frame.MAC
 	*lan.View
@@ -46,11 +49,12 @@ type Link struct {
 
 // A Hop leads to one neighbor.
 type Hop struct {
-	Link *Link
-	Node frame.MAC
-	Boot frame.BootID
-	Addr frame.MAC
-	MTU  int
+	Link    *Link
+	Node    frame.MAC
+	Boot    frame.BootID
+	Addr    frame.MAC
+	MTU     int
+	Suspect bool
 	// BitRate is that of unicast on a radio, or zero if it is unknown.
 	BitRate frame.BitRate
 	// Out is the share of our broadcasts that the neighbor hears, and Report that of others'.
@@ -72,8 +76,11 @@ type Route struct {
 	// Alternate, unless it is nil, leads to the same neighbor on another link. It takes the frames that
 	// came in on Hop's radio, which would otherwise have to carry them twice.
 	Alternate *Hop
-	Metric    frame.Metric
-	Reach     lan.Reach
+	// Source is the path under DSR, and Profile the tag that goes with it.
+	Source  *routing.SourceRoute
+	Profile frame.ProfileTag
+	Metric  frame.Metric
+	Reach   lan.Reach
 	// HoldUntil is how long frames wait for a repair, rather than go to Hop or be dropped.
 	HoldUntil time.Duration
 	// ReportAt is when the node next wants to hear that the route is in use. It is nil if it never does.

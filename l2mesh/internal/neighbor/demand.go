@@ -24,7 +24,9 @@ const (
 )
 
 // Active reports whether the node sends hellos.
-func (t *Table) Active(now time.Duration) bool { return !t.OnDemand || now < t.activeUntil }
+func (t *Table) Active(now time.Duration) bool {
+	return !t.OnDemand || now < t.activeUntil && !t.NoHellos
+}
 
 func (t *Table) activate(now time.Duration) {
 	t.activeUntil = now + UsePeriod
@@ -51,6 +53,24 @@ func (t *Table) Solicit(now time.Duration, origin frame.BootID) {
 		t.bringForward(now, l, l.readyAt(Normal, 0))
 	}
 }
+
+// Meet solicits a handshake for its own sake.
+func (t *Table) Meet(now time.Duration) { t.Solicit(now, 0) }
+
+// Confirm probes a two-way neighbor, unless it has just shown that it hears us. The probe joins what is queued for it.
+func (t *Table) Confirm(now time.Duration, n *Neighbor) {
+	if n != nil && n.twoWay && !n.JustProved(now) && now-n.probes.lastAt >= recently && now >= n.probeReadyAt(false) {
+		t.sendProbe(now, n)
+		t.schedule(now, n)
+	}
+}
+
+// Remote returns a stand-in for a node that is reached by a source route. It is in no table.
+func Remote(node frame.MAC) *Neighbor {
+	return &Neighbor{Node: node, Addr: node, Link: remoteLink, cost: MaxCost}
+}
+
+var remoteLink = &Link{LinkConfig: LinkConfig{Radio: true}}
 
 // solicited starts the handshake with a neighbor that wants it.
 func (t *Table) solicited(now time.Duration, n *Neighbor) {

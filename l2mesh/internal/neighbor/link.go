@@ -45,6 +45,7 @@ type Link struct {
 	earlyAt      time.Duration // when a hello goes before that, for handshakes or requests
 	helloDue     bool
 	onDemand     bool
+	noHellos     bool
 	solicitation *frame.Solicitation // for the next hello
 
 	requests    []request
@@ -116,7 +117,7 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 	if l == nil || l.Addr != config.Addr {
 		t.RemoveLink(now, id)
 		l = &Link{
-			ID: id, onDemand: t.OnDemand, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
+			ID: id, onDemand: t.OnDemand, noHellos: t.NoHellos, number: frame.HelloNumber(t.Rand.Uint32()), earlyAt: pace.Never, reportedAt: now, reportAt: now + reportInterval,
 			load:           load{measuredAt: now, congestedUntil: pace.LongAgo},
 			unknownSenders: newControlBudget(), sharedUntil: pace.LongAgo,
 		}

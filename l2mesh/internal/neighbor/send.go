@@ -29,10 +29,10 @@ func (t *Table) Send(n *Neighbor, r frame.Record, u Urgency) {
 	n.queue.Add(r)
 }
 
-// Broadcast does so for every link that has a two-way neighbor. A route request also goes where there is none.
+// Broadcast does so for every link on which anyone may hear it.
 func (t *Table) Broadcast(r frame.Record, u Urgency) {
 	for _, l := range t.links {
-		if l.twoWay > 0 || r.RecordType() == frame.RecordRouteRequest {
+		if l.heard() {
 			t.charge(l, nil, &l.queue, r, u)
 			l.queue.Add(r)
 		}

@@ -52,7 +52,7 @@ func (n *Neighbor) missLimit() int {
 // silentAt returns when the neighbor will have missed more hellos than its loss explains.
 func (n *Neighbor) silentAt() time.Duration {
 	at := n.missedAt(n.lostHellosOfSilence())
-	if n.Link.load.congested || n.mayBeSilent(at) {
+	if n.Link.load.congested || n.Link.noHellos || n.mayBeSilent(at) {
 		return n.heardAt + maxSilence
 	}
 	return at

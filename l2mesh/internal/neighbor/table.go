@@ -46,6 +46,8 @@ type Config struct {
 	Watchful bool
 	// OnDemand makes the node silent at rest; see demand.go.
 	OnDemand bool
+	// NoHellos keeps it so while it carries traffic, as DSR asks. In an open mesh it then heeds one-way neighbors too.
+	NoHellos bool
 	// Sealed says that frames are signed, and must also prove to be fresh.
 	Sealed   bool
 	Observer Observer
@@ -85,13 +87,18 @@ func NewTable(config Config) *Table {
 }
 
 // Works reports whether a node is a two-way neighbor, and not suspect, on some link.
-func (t *Table) Works(node frame.MAC) bool {
-	for _, n := range t.byKey {
-		if n.Node == node && n.twoWay && !n.suspect {
-			return true
+func (t *Table) Works(node frame.MAC) bool { return t.Best(node) != nil }
+
+// Best returns the cheapest such neighbor, or nil.
+func (t *Table) Best(node frame.MAC) (best *Neighbor) {
+	for _, l := range t.links {
+		for _, n := range l.neighbors {
+			if n.Node == node && n.twoWay && !n.suspect && (best == nil || n.cost < best.cost) {
+				best = n
+			}
 		}
 	}
-	return false
+	return best
 }
 
 // TakeStale reports whether anything that the data path uses has changed since the last call.
@@ -150,8 +157,8 @@ func (t *Table) makeRoom(now time.Duration) bool {
 	return false
 }
 
-// Receive handles the records that concern neighbors. It returns the sender if that is a two-way
-// neighbor, whose other records can be believed.
+// Receive handles the records that concern neighbors. It returns the sender if its other
+// records can be believed.
 func (t *Table) Receive(now time.Duration, in Incoming) *Neighbor {
 	n := t.sender(now, in)
 	if n == nil {
@@ -183,9 +190,9 @@ func (t *Table) Receive(now time.Duration, in Incoming) *Neighbor {
 		case frame.Solicitation:
 			n.solicitedAt, n.solicitedFor = now, r.Origin
 			t.solicited(now, n)
-		case frame.RouteRequest:
+		case frame.RouteRequest, frame.PathRequest:
 			t.solicited(now, n)
-		case frame.RouteReply, frame.RouteError:
+		case frame.RouteReply, frame.RouteError, frame.Routed:
 			if !in.Broadcast {
 				t.solicited(now, n)
 			}
@@ -199,10 +206,11 @@ func (t *Table) Receive(now time.Duration, in Incoming) *Neighbor {
 	}
 	t.expireAudience(n)
 	t.schedule(now, n)
-	if !n.twoWay {
+	if n.twoWay {
+		t.reconsider(now, n)
+	} else if !t.NoHellos || t.Sealed {
 		return nil
 	}
-	t.reconsider(now, n)
 	return n
 }
 

@@ -101,7 +101,12 @@ func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 	if !t.Watchful {
 		return at
 	}
-	if !l.Radio || n.InUse(now) {
+	switch {
+	case l.noHellos:
+		if p.noticed > 0 {
+			at = min(at, max(n.provedAt+recently, n.probeReadyAt(false)))
+		}
+	case !l.Radio || n.InUse(now):
 		at = min(at, n.missedAt(n.in.unlikelyRun(0.05)))
 	}
 	switch {

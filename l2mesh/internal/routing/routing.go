@@ -27,6 +27,15 @@ type Route struct {
 	Idle bool
 	// Until is when the route ends unless it is used, or zero if it has no lifetime.
 	Until time.Duration
+	// Source is nil but for a working route of DSR. If its first hop is one-way, Via is a neighbor.Remote.
+	Source *SourceRoute
+}
+
+// A SourceRoute never changes.
+type SourceRoute struct {
+	Path frame.Path
+	// Remote stands for the destination, which is asked for its profile in the next hop's place.
+	Remote *neighbor.Neighbor
 }
 
 // Healthy reports whether the route works and has no suspect link.
@@ -88,8 +97,10 @@ type Directory interface {
 	// Keeps reports whether a node must not be forgotten for being idle.
 	Keeps(node frame.MAC) bool
 	HasProfile(node frame.MAC) bool
-	// SendProfile adds a node's profile to what is queued for a neighbor, if it is at hand and small.
-	SendProfile(to *neighbor.Neighbor, node frame.MAC)
+	// SmallProfile returns the one record with a node's profile, or none if that is large or not at hand.
+	SmallProfile(node frame.MAC) []frame.Record
+	// ReceiveProfile handles a record about profiles that has not come straight from a neighbor, and skips any other.
+	ReceiveProfile(now time.Duration, from *neighbor.Neighbor, r frame.Record)
 }
 
 // A Sender queues records for neighbors, and says when the air has room for them. neighbor.Table is one.

@@ -44,11 +44,12 @@ func (s *Store) answer(now time.Duration, to *neighbor.Neighbor, e *entry, r fra
 	}
 }
 
-// SendSmall sends a profile unasked, if it fits one chunk.
-func (s *Store) SendSmall(to *neighbor.Neighbor, node frame.MAC) {
+// Small returns the record with a profile that fits one chunk, or none.
+func (s *Store) Small(node frame.MAC) []frame.Record {
 	if e := s.entries[node]; e != nil && e.tag != 0 && !e.large() {
-		s.sender.Send(to, e.chunk(node, 0), neighbor.Direct)
+		return []frame.Record{e.chunk(node, 0)}
 	}
+	return nil
 }
 
 // answerLarge sends the next of several chunks. Where many ask, the budget is soon empty, so that they

@@ -8,6 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
 )
 
 const (
@@ -64,9 +65,6 @@ func (r *Router) searchNearby(now time.Duration, e *entry) bool {
 	return r.searches.Start(now, routing.Wish{Target: e.target(), Once: true}, e.searchHops())
 }
 
-// worse reports whether a cost is half as high again as it was.
-func worse(cost, before frame.Metric) bool { return cost >= before.Plus(before/2) }
-
 // improve looks for a better route, while the traffic keeps to the present one.
 func (r *Router) improve(now time.Duration, e *entry) {
 	if e.inUse(now) && now >= e.improveAt {
@@ -81,7 +79,7 @@ func (r *Router) passOnNews(now time.Duration, e *entry, before frame.Route) {
 	if e.inUse(now) && e.route.Profile != before.Profile { // those who have their route from a request are no precursors
 		r.Sender.Broadcast(frame.RouteReply{To: frame.Broadcast(), Route: e.offer(now, activeLife)}, neighbor.Normal)
 	}
-	switch dearer := e.inUse(now) && worse(e.route.Metric, before.Metric); {
+	switch dearer := e.inUse(now) && demand.Worse(e.route.Metric, before.Metric); {
 	case len(e.precursors) > 0 && (dearer || e.route.Profile != before.Profile):
 		r.tellPrecursors(now, e)
 	case dearer && !r.searches.Running(e.target()):

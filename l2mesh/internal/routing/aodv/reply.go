@@ -9,6 +9,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
 )
 
 const (
@@ -66,7 +67,9 @@ func (r *Router) sendReplies(now time.Duration) time.Duration {
 		}
 		p.Route = p.about.offer(now, activeLife)
 		if r.Sender.Send(p.to, p.RouteReply, neighbor.Urgent); p.Flags&frame.WithProfile != 0 {
-			r.directory.SendProfile(p.to, p.Route.Destination)
+			for _, chunk := range r.directory.SmallProfile(p.Route.Destination) {
+				r.Sender.Send(p.to, chunk, neighbor.Direct)
+			}
 		}
 		p.dueAt = now + firstRetry<<p.tries + r.Sender.AnswerTimeout(p.to, neighbor.Urgent)
 		if p.tries++; p.Flags&frame.WantsAck == 0 {
@@ -121,7 +124,7 @@ func (r *Router) receiveReply(now time.Duration, from *neighbor.Neighbor, record
 	back.addPrecursor(e.via)
 	next := back.via
 	if record.Flags&frame.Gratuitous == 0 && back != r.self {
-		next = r.requests.previousHop(record)
+		next = r.previousHop(record)
 	}
 	if next != nil && next != from {
 		r.reply(now, next, e, record)
@@ -131,13 +134,13 @@ func (r *Router) receiveReply(now time.Duration, from *neighbor.Neighbor, record
 // receiveNews takes an offer that nobody has asked for: from our next hop, or in a neighbor's hello. It must not
 // draw a route onto a bad hop just because its number is newer.
 func (r *Router) receiveNews(now time.Duration, from *neighbor.Neighbor, offer frame.Route) {
-	best := detour
+	best := demand.Detour
 	if e := r.byMAC[offer.Destination]; e != nil && e.via == from {
 		best = frame.Infinity
 	} else if e != nil && e.via != nil {
 		best = e.route.Metric
 	}
-	if best == frame.Infinity || offer.Hops == 1 && !r.blacklisted(now, from) && cheaper(offer.Metric, best) {
+	if best == frame.Infinity || offer.Hops == 1 && !r.blacklisted(now, from) && demand.Cheaper(offer.Metric, best) {
 		r.consider(now, from, offer)
 	}
 }

@@ -1,85 +1,27 @@
 package aodv
 
 import (
-	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
 )
 
-// The first copy of a request to arrive has often come over few, long and bad hops. So a node holds a copy back
-// for longer the dearer its last hop was, passes on the cheapest that it has by then, and acts again if a much cheaper one comes.
-
-const (
-	// A request waits up to maxJitter, and hopDelay for each good hop that its last hop costs beyond the first, up to maxDelay.
-	maxJitter = 15 * time.Millisecond
-	hopDelay  = 60 * time.Millisecond
-	maxDelay  = 150 * time.Millisecond
-	// A request that has been sent joins the handshakes of the next repeatPeriod, with at most repeatLimit others.
-	repeatPeriod = 600 * time.Millisecond
-	repeatLimit  = 8
-	// requestLimit bounds the requests that are remembered, each for requestLife, or if there are many for briefLife.
-	requestLimit = 4096
-	requestLife  = 30 * time.Second
-	// waitingLimit bounds those that wait for air time, each for maxWait.
-	waitingLimit = 256
-	maxWait      = time.Second
-	// A node replies in the target's place only by a route that has carried traffic within provenPeriod. Every request
-	// leaves routes at all who hear it, and replies by those would be many and often stale.
-	provenPeriod = activeLife / 2
-)
-
-// A requestID has the origin's profile tag, since a node that restarts uses its numbers again.
-type requestID struct {
-	origin   frame.MAC
-	sequence frame.Sequence
-	profile  frame.ProfileTag
-}
+// A node replies in the target's place only by a route that has carried traffic within provenPeriod. Every request
+// leaves routes at all who hear it, and replies by those would be many and often stale.
+const provenPeriod = activeLife / 2
 
 // A request is the cheapest copy of one so far.
-type request struct {
-	frame.RouteRequest                    // as we would pass it on
-	from               *neighbor.Neighbor // nil for our own
-	heardAt            time.Duration
-	dueAt              time.Duration // when to act on it, or when it was last sent
-	// acted is the metric of the copy that we have acted on, if any.
-	acted frame.Metric
-}
-
-func (q *request) id() requestID {
-	return requestID{q.Origin.Destination, q.Origin.Sequence, q.Origin.Profile}
-}
-
-type requestTable struct {
-	byID    map[requestID]*request
-	all     []*request // the oldest first
-	waiting []*request
-	sent    []*request // the latest
-}
-
-// add reports whether there was room.
-func (t *requestTable) add(now time.Duration, q *request) bool {
-	for len(t.all) > 0 && now-t.all[0].heardAt > requestLife || len(t.all) == requestLimit && now-t.all[0].heardAt > briefLife {
-		delete(t.byID, t.all[0].id())
-		t.all[0], t.all = nil, t.all[1:]
-	}
-	if len(t.all) >= requestLimit || len(t.waiting) >= waitingLimit {
-		return false
-	}
-	t.byID[q.id()], t.all = q, append(t.all, q)
-	return true
-}
+type request = demand.Copy[frame.RouteRequest]
 
 // previousHop returns the neighbor from which the request that a reply answers has come, or nil.
-func (t *requestTable) previousHop(reply frame.RouteReply) *neighbor.Neighbor {
-	for _, q := range slices.Backward(t.all) {
-		if q.Origin.Destination == reply.To && q.Origin.Sequence == reply.Request {
-			return q.from
+func (r *Router) previousHop(reply frame.RouteReply) *neighbor.Neighbor {
+	for q := range r.requests.Latest() {
+		if q.ID.Origin == reply.To && q.ID.Number == reply.Request {
+			return q.From
 		}
 	}
 	return nil
@@ -119,9 +61,9 @@ func (r discovery) Found(s *demand.Search) bool {
 
 func (r discovery) Request(now time.Duration, s *demand.Search) {
 	r.renumber()
-	q := &request{heardAt: now, dueAt: now, RouteRequest: frame.RouteRequest{
+	q := frame.RouteRequest{
 		Flags: s.Flags | frame.WantsGratuitous | frame.WantsProfile, HopLimit: s.Hops, Origin: r.self.offer(now, briefLife), Target: s.Target,
-	}}
+	}
 	if r.directory.LacksExit() {
 		q.Flags |= frame.WantsExits
 	}
@@ -135,7 +77,7 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
 		q.Flags |= frame.WantsLANs
 	}
-	r.broadcast(now, q, neighbor.Urgent)
+	r.requests.Originate(now, q)
 }
 
 func (r discovery) Failed(now time.Duration, s *demand.Search, retryAt time.Duration) {
@@ -144,15 +86,8 @@ func (r discovery) Failed(now time.Duration, s *demand.Search, retryAt time.Dura
 	case s.Once: // a local repair
 		r.reportLoss(now, e)
 	default:
-		r.change(now, e, func() { e.unreachable, e.paused, e.retryAt = true, true, retryAt })
+		r.change(now, e, func() { e.Fail(retryAt) })
 	}
-}
-
-func (r *Router) broadcast(now time.Duration, q *request, u neighbor.Urgency) {
-	r.Sender.Broadcast(q.RouteRequest, u)
-	t := &r.requests
-	t.sent = slices.DeleteFunc(t.sent, func(other *request) bool { return other == q })
-	q.dueAt, t.sent = now, append(t.sent[max(len(t.sent)-repeatLimit, 0):], q)
 }
 
 func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, record frame.RouteRequest) {
@@ -164,15 +99,8 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 		r.Drops.Add(drop.NotNeighbor)
 		return
 	}
-	t, heard := &r.requests, &request{RouteRequest: record, from: from, heardAt: now, dueAt: pace.Never, acted: frame.Infinity}
-	q := t.byID[heard.id()]
-	switch {
-	case q == nil:
-		if q = heard; !t.add(now, q) {
-			r.Drops.Add(drop.SearchLimit)
-			return
-		}
-	case record.Origin.Metric >= q.Origin.Metric, now-q.heardAt > maxWait:
+	id := demand.RequestID{Origin: record.Origin.Destination, Number: record.Origin.Sequence, Profile: record.Origin.Profile}
+	if record.HopLimit = max(record.HopLimit, 1) - 1; !r.requests.Hear(now, request{ID: id, Record: record, From: from, Metric: record.Origin.Metric, HopCost: from.Cost()}) {
 		return
 	}
 	e := r.consider(now, from, record.Origin)
@@ -185,49 +113,15 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 	if record.Flags&frame.FromExit != 0 {
 		r.want(now, e)
 	}
-	q.RouteRequest, q.from = record, from
-	if q.HopLimit = max(q.HopLimit, 1) - 1; !cheaper(record.Origin.Metric, q.acted) {
-		return
-	}
-	delay := min(hopDelay*time.Duration(max(from.Cost(), neighbor.GoodCost)-neighbor.GoodCost)/time.Duration(neighbor.GoodCost), maxDelay)
-	dueAt := now + delay + min(r.Sender.Jitter(), pace.Between(r.Rand, 0, maxJitter))
-	if slices.Contains(t.waiting, q) {
-		q.dueAt = min(q.dueAt, dueAt)
-	} else {
-		q.dueAt, t.waiting = dueAt, append(t.waiting, q)
-	}
 }
 
-// cheaper reports whether a metric is a fifth below another.
-func cheaper(m, than frame.Metric) bool { return m <= than-than/5 }
-
-// sendRequests acts on those that are due, and returns the next deadline.
-func (r *Router) sendRequests(now time.Duration) time.Duration {
-	t, deadline := &r.requests, pace.Never
-	t.waiting = slices.DeleteFunc(t.waiting, func(q *request) bool {
-		dueAt := max(q.dueAt, r.Sender.ReadyAt(nil, neighbor.Normal))
-		if now < dueAt && (now < q.dueAt || !r.Sender.Broadcasting()) {
-			deadline = min(deadline, dueAt)
-			return false
-		}
-		q.acted = q.Origin.Metric
-		if now-q.heardAt < maxWait && q.from.TwoWay() && !r.answer(now, q) && q.HopLimit > 0 {
-			r.broadcast(now, q, neighbor.Normal)
-		}
-		return true
-	})
-	if r.Sender.Responding() {
-		for _, q := range t.sent {
-			if age := now - q.dueAt; age > 0 && age < repeatPeriod {
-				r.Sender.Broadcast(q.RouteRequest, neighbor.Normal)
-			}
-		}
-	}
-	return deadline
+// act reports whether a request is to go further.
+func (r *Router) act(now time.Duration, q *request) bool {
+	return q.From.TwoWay() && r.byMAC[q.ID.Origin] != nil && !r.answer(now, q.From, &q.Record) && q.Record.HopLimit > 0
 }
 
 // answer replies to a request if we can, and reports whether that is the end of it.
-func (r *Router) answer(now time.Duration, q *request) bool {
+func (r *Router) answer(now time.Duration, from *neighbor.Neighbor, q *frame.RouteRequest) bool {
 	record := frame.RouteReply{To: q.Origin.Destination, Request: q.Origin.Sequence}
 	if q.Flags&frame.WantsProfile != 0 {
 		record.Flags = frame.WithProfile
@@ -241,7 +135,7 @@ func (r *Router) answer(now time.Duration, q *request) bool {
 		if r.renumber(); ours {
 			r.want(now, origin)
 		}
-		r.reply(now, q.from, r.self, record)
+		r.reply(now, from, r.self, record)
 		return ours
 	}
 	switch {
@@ -249,13 +143,13 @@ func (r *Router) answer(now time.Duration, q *request) bool {
 		return false
 	case knows && q.Sequence.After(e.route.Sequence):
 		return false
-	case e.via == nil || e.via == q.from || now-e.usedAt > provenPeriod || !neighbor.Healthy(e.route.Metric):
+	case e.via == nil || e.via == from || now-e.usedAt > provenPeriod || !neighbor.Healthy(e.route.Metric):
 		q.Flags, q.Sequence = q.Flags|frame.KnowsSequence, e.route.Sequence.Broken()
 		return false
 	}
 	r.want(now, e)
-	r.reply(now, q.from, e, record)
-	if q.Flags&frame.WantsGratuitous != 0 && origin != nil {
+	r.reply(now, from, e, record)
+	if q.Flags&frame.WantsGratuitous != 0 {
 		r.reply(now, e.via, origin, frame.RouteReply{Flags: frame.Gratuitous, To: e.route.Destination})
 	}
 	return true

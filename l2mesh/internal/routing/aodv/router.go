@@ -19,9 +19,6 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
 )
 
-// detour is what another path to any neighbor is taken to cost: three good hops.
-const detour frame.Metric = 3 * neighbor.GoodCost
-
 // Router implements routing.Seeker.
 type Router struct {
 	routing.Config
@@ -32,7 +29,7 @@ type Router struct {
 	expireAt  time.Duration // when an entry may next end or be deleted
 
 	searches  *demand.Searches
-	requests  requestTable
+	requests  *demand.Requests[frame.RouteRequest]
 	replies   []*reply
 	errors    []*entry // those that the next route error lists
 	blacklist map[*neighbor.Neighbor]time.Duration
@@ -42,7 +39,7 @@ type Router struct {
 func New(config routing.Config, directory routing.Directory) *Router {
 	r := &Router{
 		Config: config, directory: directory, byMAC: map[frame.MAC]*entry{}, expireAt: pace.Never,
-		searches: demand.New(), requests: requestTable{byID: map[requestID]*request{}}, blacklist: map[*neighbor.Neighbor]time.Duration{},
+		searches: demand.New(), requests: demand.NewRequests[frame.RouteRequest](config), blacklist: map[*neighbor.Neighbor]time.Duration{},
 	}
 	r.self = &entry{route: frame.Route{Destination: config.Self, Sequence: config.Sequence}, wanted: true}
 	r.entries, r.byMAC[config.Self] = []*entry{r.self}, r.self
@@ -59,7 +56,7 @@ func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
 		case e.via != n:
 		case n.Suspect() && !wasSuspect:
 			r.breakRoute(now, e)
-		case worse(n.Cost(), e.hopCost), wasSuspect && !n.Suspect():
+		case demand.Worse(n.Cost(), e.hopCost), wasSuspect && !n.Suspect():
 			r.improve(now, e)
 		}
 	}
@@ -108,7 +105,7 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 		r.expire(now)
 	}
 	searchAt := r.searches.Advance(now, r.Sender.ReadyAt(nil, neighbor.Urgent), r.Sender.Rationed(), discovery{r})
-	deadline := min(searchAt, r.sendRequests(now), r.sendReplies(now), r.sendErrors(now))
+	deadline := min(searchAt, r.requests.Advance(now, r.act), r.sendReplies(now), r.sendErrors(now))
 	if r.Sender.Greeting(now) {
 		r.Sender.Broadcast(frame.RouteReply{To: frame.Broadcast(), Route: r.self.offer(now, briefLife)}, neighbor.Normal)
 	}
@@ -121,8 +118,8 @@ func (*Router) TableVersion() frame.TableVersion { return 0 }
 // UpdateInterval implements routing.Router.
 func (*Router) UpdateInterval() time.Duration { return 0 }
 
-// Detour implements routing.Router. Other paths are not known until they are needed.
-func (*Router) Detour(*neighbor.Neighbor) frame.Metric { return detour }
+// Detour implements routing.Router.
+func (*Router) Detour(*neighbor.Neighbor) frame.Metric { return demand.Detour }
 
 // Size implements routing.Router.
 func (r *Router) Size() int { return len(r.entries) }

@@ -9,6 +9,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
 )
 
 const (
@@ -35,10 +36,7 @@ type entry struct {
 	usedAt time.Duration
 	// wanted says that the node needs the destination's profile, and has not merely overheard its request.
 	wanted bool
-	// unreachable says that the latest search has failed. Frames do not wait until retryAt.
-	unreachable bool
-	paused      bool
-	retryAt     time.Duration
+	demand.Outcome
 
 	repairUntil, improveAt, errorAt time.Duration
 }
@@ -46,12 +44,7 @@ type entry struct {
 func (e *entry) inUse(now time.Duration) bool { return now-e.usedAt < neighbor.UsePeriod }
 
 // dueAt returns when expire must next look at the entry.
-func (e *entry) dueAt() time.Duration {
-	if e.paused {
-		return min(e.until, e.retryAt)
-	}
-	return e.until
-}
+func (e *entry) dueAt() time.Duration { return min(e.until, e.RetryAt()) }
 
 // offer returns the route as it is to be advertised, for at most the given life.
 func (e *entry) offer(now, life time.Duration) frame.Route {
@@ -74,10 +67,8 @@ func (r *Router) forwarding(e *entry) routing.Route {
 	case e == r.self:
 	case e.via != nil:
 		route.Until = e.until
-	case e.unreachable:
-		route.Route, route.Starved = routing.Broken(e.route), !e.paused
 	default:
-		route.Idle, route.Starved = true, true
+		e.Describe(&route)
 	}
 	if !e.wanted {
 		route.Profile = 0
@@ -120,7 +111,7 @@ func (r *Router) consider(now time.Duration, from *neighbor.Neighbor, offer fram
 		r.Drops.Add(drop.NodeLimit)
 		return nil
 	case e == nil:
-		e = &entry{route: routing.Broken(offer), unreachable: true, usedAt: pace.LongAgo, improveAt: pace.LongAgo, errorAt: pace.LongAgo}
+		e = &entry{route: routing.Broken(offer), Outcome: demand.Outcome{Failed: true}, usedAt: pace.LongAgo, improveAt: pace.LongAgo, errorAt: pace.LongAgo}
 		r.entries, r.byMAC[offer.Destination] = append(r.entries, e), e
 	case offer.Sequence.After(e.route.Sequence), offer.Sequence == e.route.Sequence && offer.Metric < e.route.Metric:
 	case offer.Sequence == e.route.Sequence && from == e.via:
@@ -136,7 +127,7 @@ func (r *Router) consider(now time.Duration, from *neighbor.Neighbor, offer fram
 		if e.via != from || offer.Sequence != before.Sequence {
 			e.hopCost = from.Cost()
 		}
-		e.route, e.via, e.until, e.unreachable, e.paused = offer, from, until, false, false
+		e.route, e.via, e.until, e.Outcome = offer, from, until, demand.Outcome{}
 	})
 	e.precursors = slices.DeleteFunc(e.precursors, func(p *neighbor.Neighbor) bool { return p == from })
 	r.passOnNews(now, e, before)
@@ -165,13 +156,13 @@ func (r *Router) expire(now time.Duration) {
 		switch mac := e.route.Destination; {
 		case e == r.self:
 			return false
-		case e.paused && now >= e.retryAt:
-			r.change(now, e, func() { e.paused = false })
+		case now >= e.RetryAt():
+			r.change(now, e, e.EndPause)
 		case now < e.until:
 		case e.via != nil:
 			r.end(now, e, e.route.Sequence)
 			e.precursors = nil
-		case !e.unreachable && r.directory.Keeps(mac):
+		case !e.Failed && r.directory.Keeps(mac):
 			e.until = now + deletePeriod
 		default:
 			delete(r.byMAC, mac)

@@ -1,5 +1,5 @@
 // Package demand paces route discoveries, for the protocols that look for a route only when traffic needs it.
-// It decides when a request goes and how far, and the protocol sends it.
+// It decides when a node's own request goes and how far, and which copy of another's is passed on.
 package demand
 
 import (
