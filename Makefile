@@ -129,7 +129,9 @@ test-datapaths:
 	L2MESH_TEST_FLAGS='--datapath user' L2MESH_TEST_LINK_OFFLOADS=off $(E2E)
 	L2MESH_TEST_LINK_OFFLOADS=off $(E2E)
 
-# The same tests under AODV, but for those with version 1. RUN applies.
+# The same tests under AODV and then DSR, but for those with version 1. RUN applies, and PROTOCOL picks one.
 test-on-demand:
 	scripts/install-test-tools
-	L2MESH_TEST_FLAGS='--protocol aodv' $(E2E) -skip OldAndNew -timeout 30m
+	for protocol in $(or $(PROTOCOL),aodv dsr); do \
+		L2MESH_TEST_FLAGS="--protocol $$protocol" $(E2E) -skip OldAndNew -timeout 30m || exit; \
+	done

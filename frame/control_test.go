@@ -54,6 +54,10 @@ func TestRecordBodiesOfEveryLength(t *testing.T) {
 				want = frame.Load{Padding: make([]byte, max(extra, 0))}
 			case frame.Multicast:
 				want = frame.Multicast{Carried: make([]byte, max(size-frame.MulticastHeaderLen, 0))}
+			case frame.PathRequest, frame.Routed:
+				if valid = valid && extra%frame.RecordHeaderLen == 0; valid && extra > 0 {
+					continue // it holds empty records of no known type
+				}
 			case frame.ProfileChunk:
 				valid = extra == 0 // any data is beyond a Total of zero
 			}

@@ -324,3 +324,40 @@ func TestAStreamToANodeThatIsGoneLeavesRoomForOthers(t *testing.T) {
 		m.station("A").mustReach(m.station("C"))
 	})
 }
+
+func TestARouteCrossesInterfacesAndNarrowLinks(t *testing.T) {
+	onDemand(t, "A-B C-D", func(t *testing.T, m *mesh) {
+		const cable = radio + 1
+		a, b, c, d := m.station("A"), m.station("B"), m.station("C"), m.station("D")
+		for _, s := range []*station{b, c} {
+			s.setLink(cable, l2mesh.Link{Name: "cable", MTU: 600, Cost: 10})
+		}
+		m.join(b, c, cable)
+		for _, ends := range [][2]*station{{a, d}, {d, a}} {
+			sent := datagram(ends[0], ends[1].config.MAC, 1514)
+			ends[0].fromHost(sent)
+			m.run(2 * time.Second)
+			ends[1].wantDelivered(sent)
+		}
+		m.join(b, c, radio)
+		m.reach[[2]port{{b, cable}, {c, cable}}] = time.Hour
+		stream(a, d, 64, 20*time.Millisecond, 5*time.Second)
+		if hop, _ := b.NextHop(c.config.MAC); !a.reaches(d) || hop.Link == cable {
+			t.Errorf("after the cable's break, B has %+v", b.Routes())
+		}
+	})
+}
+
+func TestALargeProfileIsFetchedOnDemand(t *testing.T) {
+	onDemand(t, "A-B-C-D", func(t *testing.T, m *mesh) {
+		var addresses []frame.Protocol
+		for i := range 500 {
+			addresses = append(addresses, ipv4(fmt.Sprintf("10.1.%d.%d", i/250, 1+i%250)))
+		}
+		a, d := m.station("A"), m.station("D")
+		d.setHost(addresses...)
+		if stream(a, d, 64, 100*time.Millisecond, 10*time.Second); len(a.Hosts()) != len(addresses) {
+			t.Errorf("A knows %d addresses", len(a.Hosts()))
+		}
+	})
+}

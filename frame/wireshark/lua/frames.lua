@@ -56,8 +56,8 @@ local function read_source_routed(r)
 	local path = read_path(r)
 	if path and r:need(HEADER_SIZE, "The inner frame") then
 		local least, length = inner_sizes[r:peek(0, 3)], r:peek(4, 2)
-		if least and length >= least and (length <= r:left() or r.frame.cut) then
-			r.frame.inner = r.frame.cut and r.tvb(r.at):tvb() or r.tvb(r.at, r:left()):tvb()
+		if least and length >= least and length <= r:left() then
+			r.frame.inner = not r.frame.cut and r.tvb(r.at, r:left()):tvb()
 		else
 			r:fail("the inner frame is no whole unicast")
 		end

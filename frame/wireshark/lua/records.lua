@@ -199,7 +199,7 @@ local function read_path(r)
 			nodes[i] = v.node
 			entry.tree:append_text(" " .. v.node .. (v.cost == ONE_WAY and " (one-way)" or ""))
 		end
-		return table.concat(nodes, " → ")
+		return table.concat(nodes, " > ") -- Wireshark cuts a long label, and would cut an arrow in two
 	end
 end
 
@@ -370,7 +370,7 @@ local record_types = {
 	[34] = {
 		name = "Path error",
 		columns = { mac("path_error.from", "From"), mac("path_error.to", "To") },
-		more = function(_, v) return v.from .. " → " .. v.to end,
+		more = function(_, v) return v.from .. " > " .. v.to end,
 	},
 }
 

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
@@ -69,7 +70,11 @@ func allRoutes(c control.Client, ctx context.Context) ([]route, error) { //nolin
 	return c.Routes(ctx)
 }
 
-func suiteOnDemand() bool { return strings.Contains(os.Getenv(flagsVariable), "aodv") }
+func suiteRuns(protocol frame.Routing) bool {
+	return slices.Contains(strings.Fields(os.Getenv(flagsVariable)), protocol.String())
+}
+
+func suiteOnDemand() bool { return slices.ContainsFunc(onDemand, suiteRuns) }
 
 // needsProactive skips a test that expects what a protocol that works on demand does not give.
 func needsProactive(t *testing.T, expected string) {

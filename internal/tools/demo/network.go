@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
@@ -110,7 +111,7 @@ func (n *network) await(ctx context.Context, check func() error) error {
 	return ctx.Err()
 }
 
-// follows returns nil if the nodes' next hops lead along a path to its last node.
+// follows returns nil if the nodes' next hops, or the first one's source route, lead along a path to its last node.
 func (n *network) follows(ctx context.Context, path ...int) error {
 	last := n.mh(path[len(path)-1])
 	destination := last.name
@@ -122,19 +123,21 @@ func (n *network) follows(ctx context.Context, path ...int) error {
 			_, _, _ = from.ping(last)
 		}
 	}
-	for i, number := range path[:len(path)-1] {
-		from, next := n.mh(number), n.mh(path[i+1])
-		routes, err := from.routes(ctx)
-		if err != nil {
+	tables := make([]map[string]control.Route, len(path))
+	for i, number := range path {
+		var err error
+		if tables[i], err = n.mh(number).routes(ctx); err != nil {
 			return err
 		}
-		route, ok := routes[destination]
-		own, err := next.routes(ctx)
-		if err != nil {
-			return err
+	}
+	source := tables[0][destination].Path
+	for i, number := range path[1:] {
+		route, next := tables[i][destination], n.mh(number)
+		if len(source) > i {
+			route.NextHop, route.Hops = source[i].Node, len(source)-i
 		}
-		if !ok || route.NextHop != own[next.name].Destination || route.Hops != len(path)-1-i {
-			return fmt.Errorf("%s has no route to %s through %s", from.name, destination, next.name)
+		if route.NextHop != tables[i+1][next.name].Destination || route.Hops != len(path)-1-i {
+			return fmt.Errorf("%s has no route to %s through %s", n.mh(path[i]).name, destination, next.name)
 		}
 	}
 	return nil

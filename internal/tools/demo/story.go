@@ -94,11 +94,14 @@ func (s story) cross(ctx context.Context) error {
 }
 
 func (s story) showTable(context.Context) error {
-	whom := "each node"
-	if s.protocol.OnDemand() {
-		whom = "the nodes that have lately asked or answered"
+	what := "only the next hop to each node"
+	switch {
+	case s.protocol == frame.DSR:
+		what = "the paths that it has seen in requests and in data"
+	case s.protocol.OnDemand():
+		what = "only the next hop to the nodes that have lately asked or answered"
 	}
-	fmt.Fprintf(s.out, "\n3. MH4, in the middle, knows only the next hop to %s:\n\n", whom)
+	fmt.Fprintf(s.out, "\n3. MH4, in the middle, knows %s:\n\n", what)
 	return s.showRoutes()
 }
 
@@ -120,8 +123,11 @@ func (s story) move(ctx context.Context) error {
 }
 
 func (s story) showRepair(ctx context.Context) error {
-	fmt.Fprintf(s.out, "\n5. MH4 now reaches MH1 through MH6. The route has a newer sequence number, which\n"+
-		"   is how %s tells news from stale routes, and so never forms a loop:\n\n", strings.ToUpper(s.protocol.String()))
+	why := "The route has a newer sequence number, which\n   is how " + strings.ToUpper(s.protocol.String()) + " tells news from stale routes, and so never forms a loop"
+	if s.protocol == frame.DSR {
+		why = "Each frame carries its whole path, which\n   is why DSR never forms a loop"
+	}
+	fmt.Fprintf(s.out, "\n5. MH4 now reaches MH1 through MH6. %s:\n\n", why)
 	if err := s.await(ctx, func() error { return s.follows(ctx, 4, 6, 7, 1) }); err != nil {
 		return err
 	}

@@ -1,0 +1,299 @@
+package l2mesh_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh"
+)
+
+func (m *mesh) spell(path frame.Path) string {
+	var names []string
+	for _, step := range path {
+		names = append(names, m.nameOf(step.Node))
+	}
+	return strings.Join(names, "-")
+}
+
+// pathTo returns the source route to another station, like "A-B-C", or nothing.
+func (s *station) pathTo(to *station) string {
+	for _, r := range s.Routes() {
+		if r.Destination == to.config.MAC {
+			return s.mesh.spell(r.Path)
+		}
+	}
+	return ""
+}
+
+func (s *station) wantPath(want string) {
+	s.mesh.t.Helper()
+	if got := s.pathTo(s.mesh.station(want[strings.LastIndex(want, "-")+1:])); got != want {
+		s.mesh.t.Errorf("at %v the path is %q, want %s", s.mesh.now, got, want)
+	}
+}
+
+// routedBy returns the records of one type that a station has sent along a path of its own.
+func routedBy[R frame.Record](air *[]recorded, from *station) (records []R) {
+	for _, routed := range said(air, from, func(r frame.Routed) bool { return r.Next == 1 }) {
+		for _, record := range routed.Records {
+			if r, ok := record.(R); ok {
+				records = append(records, r)
+			}
+		}
+	}
+	return records
+}
+
+func ownRequests(air *[]recorded, from *station) []frame.PathRequest {
+	return said(air, from, func(r frame.PathRequest) bool { return len(r.Path) == 1 })
+}
+
+// oneWayRing returns a mesh in which each station hears only the one before it.
+func oneWayRing(t *testing.T, keys ...l2mesh.Key) *mesh {
+	m := newMesh(t, frame.DSR)
+	m.keys = keys
+	m.graph("A-B-C-D-E-F-G-A")
+	for i, s := range m.stations {
+		delete(m.reach, [2]port{{m.stations[(i+1)%len(m.stations)], radio}, {s, radio}})
+	}
+	return m
+}
+
+func TestARequestRecordsItsRouteAndDataFollowsThat(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D B-X-Y-C")
+	a, d, air := m.station("A"), m.station("D"), m.record()
+	a.mustReach(d)
+	if replies := routedBy[frame.PathReply](air, d); len(replies) != 1 || m.spell(replies[0].Path) != "A-B-C-D" {
+		t.Errorf("D replied %+v", replies)
+	}
+	var senders []string
+	for _, r := range *air {
+		if f, ok := parse(r.bytes).(frame.SourceRouted); ok && m.spell(f.Path) == "A-B-C-D" {
+			senders = append(senders, r.from.config.Name)
+		}
+	}
+	if !slices.Equal(senders, []string{"A", "B", "C"}) {
+		t.Errorf("the frame was sent by %v", senders)
+	}
+}
+
+func TestANodePassesARequestOnOnce(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-D-E A-C-D B-C")
+	m.station("A").mustReach(m.station("E"))
+	air := m.record()
+	m.station("A").Explore(m.now)
+	m.station("A").step()
+	m.run(time.Second)
+	for _, s := range m.stations {
+		if got := said[frame.PathRequest](air, s, nil); len(got) != 1 {
+			t.Errorf("%s sent %+v", s.config.Name, got)
+		}
+	}
+}
+
+func TestDSRSendsNothingPeriodicAndItsRoutesExpire(t *testing.T) {
+	atRest(t, frame.DSR, "A-B-C-D", func(t *testing.T, m *mesh) {
+		a, d := m.station("A"), m.station("D")
+		stream(a, d, 64, 100*time.Millisecond, 5*time.Second)
+		air := m.record()
+		stream(a, d, 64, 100*time.Millisecond, 5*time.Minute)
+		if i := slices.IndexFunc(*air, func(r recorded) bool { return frame.MAC(r.bytes).IsGroup() }); i >= 0 {
+			t.Errorf("beside a flow, %s broadcast %+v", (*air)[i].from.config.Name, parse((*air)[i].bytes))
+		}
+		m.run(2 * time.Second)
+		a.wantPath("A-B-C-D")
+		*air = nil
+		if m.run(time.Hour); len(*air) > 0 || len(a.KnownNodes()) != 1 {
+			t.Errorf("after the flow %d frames went, and A has %+v", len(*air), a.KnownNodes())
+		}
+	})
+}
+
+func TestARelayRepliesFromItsCacheIfTheRouteCarriesData(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D X-B Y-B")
+	b, d := m.station("B"), m.station("D")
+	stream(m.station("A"), d, 64, 100*time.Millisecond, 2*time.Second)
+	m.join(m.station("X"), b, radio)
+	m.station("X").start() // it has overheard the route
+	air := m.record()
+	m.station("X").mustReach(d)
+	if got := routedBy[frame.PathReply](air, b); len(got) != 1 || m.spell(got[0].Path) != "X-B-C-D" || len(said[frame.PathRequest](air, b, nil)) > 0 {
+		t.Errorf("B replied %+v, and passed on %+v", got, said[frame.PathRequest](air, b, nil))
+	}
+	m.run(2 * time.Second)
+	m.station("Y").start()
+	*air = nil
+	b.wantPath("B-C-D")
+	if m.station("Y").mustReach(d); len(routedBy[frame.PathReply](air, b)) > 0 {
+		t.Error("B replied by an idle route")
+	}
+}
+
+func TestRoutesAreLearnedFromFramesThatAreForwardedOrOverheard(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D C-X")
+	a, b, d, x := m.station("A"), m.station("B"), m.station("D"), m.station("X")
+	x.mustReach(m.station("C"))
+	stream(a, d, 64, 100*time.Millisecond, 30*time.Second) // what the discoveries left has expired
+	air := m.record()
+	b.wantPath("B-C-D")
+	x.wantPath("X-C-D")
+	d.mustReach(a)
+	if x.mustReach(a); len(ownRequests(air, x))+len(ownRequests(air, d)) > 0 {
+		t.Error("a request was sent for a route that was known")
+	}
+}
+
+func TestAPathIsShortenedWhenALaterNodeOverhearsAnEarlierOne(t *testing.T) {
+	atRest(t, frame.DSR, "A-B-C-D-E-F", func(t *testing.T, m *mesh) {
+		a, f := m.station("A"), m.station("F")
+		stream(a, f, 64, 100*time.Millisecond, time.Minute)
+		m.join(m.station("B"), m.station("E"), radio)
+		air := m.record()
+		stream(a, f, 64, 100*time.Millisecond, 2*time.Second)
+		if a.wantPath("A-B-E-F"); len(ownRequests(air, a)) > 0 {
+			t.Error("A sent a request")
+		}
+	})
+}
+
+func TestARelaySalvagesFramesAndReportsTheBreak(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D B-X-Y-D")
+	a, b, c, d, x := m.station("A"), m.station("B"), m.station("C"), m.station("D"), m.station("X")
+	both := func(length time.Duration) {
+		for range length / (50 * time.Millisecond) {
+			x.fromHost(datagram(x, d.config.MAC, 70))
+			x.fromHost(datagram(x, b.config.MAC, 70))
+			stream(a, d, 64, 50*time.Millisecond, 50*time.Millisecond)
+		}
+	}
+	both(20 * time.Second)
+	a.wantPath("A-B-C-D")
+	air := m.record()
+	m.cut(b, c)
+	both(2 * time.Second)
+	if got := routedBy[frame.PathError](air, b); len(got) == 0 || got[0] != (frame.PathError{From: b.config.MAC, To: c.config.MAC}) {
+		t.Errorf("B reported %+v", got)
+	}
+	first := func(from *station) int {
+		return slices.IndexFunc(*air, func(r recorded) bool {
+			f, _ := parse(r.bytes).(frame.SourceRouted)
+			return r.from == from && m.spell(f.Path) == "A-B-X-Y-D"
+		})
+	}
+	if first(b) < 0 || first(a) < first(b) {
+		t.Errorf("B took the way round in frame %d, and A in frame %d", first(b), first(a))
+	}
+}
+
+func TestARequestAfterAnErrorKeepsCachesFromReplyingWithThatHop(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D-E-F-G-A")
+	a, air := m.station("A"), m.record()
+	stream(a, m.station("D"), 64, 50*time.Millisecond, time.Minute)
+	m.cut(m.station("C"), m.station("D"))
+	*air = nil
+	stream(a, m.station("D"), 64, 50*time.Millisecond, 3*time.Second)
+	want := frame.PathError{From: m.station("C").config.MAC, To: m.station("D").config.MAC}
+	if got := ownRequests(air, a); len(got) == 0 || !slices.Contains(got[0].Records, frame.Record(want)) {
+		t.Errorf("A sent %+v", got)
+	}
+	a.wantPath("A-G-F-E-D")
+}
+
+func TestOpenDSRCrossesARingOfOneWayLinks(t *testing.T) {
+	m := oneWayRing(t)
+	a, d, air := m.station("A"), m.station("D"), m.record()
+	d.setHost(ipv4("10.0.0.4"))
+	for range 4 {
+		a.fromHost(arpRequest(a, "10.0.0.4"))
+		m.run(time.Second)
+	}
+	isReply := func(r frame.Record) bool { return r.RecordType() == frame.RecordPathReply }
+	if len(a.take()) == 0 || !slices.ContainsFunc(ownRequests(air, d), func(r frame.PathRequest) bool { return slices.ContainsFunc(r.Records, isReply) }) {
+		t.Fatalf("A had no answer, or D's reply was not piggybacked: %+v", ownRequests(air, d))
+	}
+	for _, size := range []int{64, 1514} {
+		d.take()
+		if stream(a, d, size, 100*time.Millisecond, time.Minute); len(d.take()) != 600 {
+			t.Errorf("frames of %d bytes were lost: %v", size, a.Drops())
+		}
+	}
+	d.mustReach(a)
+	d.wantPath("D-E-F-G-A")
+}
+
+func TestABrokenOneWayLinkIsGivenUp(t *testing.T) {
+	m := oneWayRing(t)
+	a, d := m.station("A"), m.station("D")
+	stream(a, d, 64, 100*time.Millisecond, 30*time.Second)
+	m.graph("X")
+	m.cut(m.station("B"), m.station("C"))
+	m.reach[[2]port{{m.station("B"), radio}, {m.station("X"), radio}}] = time.Millisecond
+	m.reach[[2]port{{m.station("X"), radio}, {m.station("C"), radio}}] = time.Millisecond
+	stream(a, d, 64, 100*time.Millisecond, 10*time.Second)
+	a.wantPath("A-B-X-C-D")
+}
+
+func TestATwoWayPathIsPreferredToAShorterOneWayOne(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D-E-F-G-H-I-J")
+	a, j := m.station("A"), m.station("J")
+	m.reach[[2]port{{a, radio}, {j, radio}}] = time.Millisecond
+	stream(a, j, 64, 100*time.Millisecond, 10*time.Second)
+	a.wantPath("A-B-C-D-E-F-G-H-I-J")
+}
+
+func TestSealedDSRIgnoresOneWayLinksAndPathsInData(t *testing.T) {
+	m := oneWayRing(t, oldKey)
+	if a := m.station("A"); a.reaches(m.station("B")) || len(m.station("B").Routes()) > 1 {
+		t.Errorf("A has %+v", a.Routes())
+	}
+	m = newMesh(t, frame.DSR)
+	m.keys = []l2mesh.Key{oldKey}
+	a, b, air := m.graph("A-B-C").station("A"), m.station("B"), m.record()
+	a.mustReach(m.station("C"))
+	sent := (*air)[slices.IndexFunc(*air, func(r recorded) bool { return parse(r.bytes).Type() == frame.TypeSourceRouted })].bytes
+	forged := parse(sent).(frame.SourceRouted)
+	forged.Path = slices.Insert(forged.Path, 2, frame.Step{Node: m.station("forged").config.MAC, Cost: 1})
+	b.receive(radio, forged.Append(slices.Clone(sent[:frame.EthernetHeaderLen])))
+	if m.run(time.Second); b.pathTo(m.station("forged"))+a.pathTo(m.station("forged")) != "" {
+		t.Errorf("A has %+v and B %+v", a.Routes(), b.Routes())
+	}
+}
+
+func TestASourceRouteThatMakesNoSenseIsDroppedAndCounted(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C")
+	a, b, air := m.station("A"), m.station("B"), m.record()
+	a.mustReach(m.station("C"))
+	sent := (*air)[slices.IndexFunc(*air, func(r recorded) bool { return parse(r.bytes).Type() == frame.TypeSourceRouted })].bytes
+	spoilers := []func(*frame.SourceRouted){
+		func(f *frame.SourceRouted) { f.Next = 0 },
+		func(f *frame.SourceRouted) { f.Next = 3 },
+		func(f *frame.SourceRouted) { f.Path = nil },
+		func(f *frame.SourceRouted) { f.Path = f.Path[:2] },
+		func(f *frame.SourceRouted) { f.Path[1].Cost = 0 },
+		func(f *frame.SourceRouted) {
+			f.Path = slices.Insert(f.Path, 2, frame.Step{Node: a.config.MAC, Cost: 1})
+		},
+	}
+	for _, spoil := range spoilers {
+		f := parse(sent).(frame.SourceRouted)
+		spoil(&f)
+		b.receive(radio, f.Append(slices.Clone(sent[:frame.EthernetHeaderLen])))
+	}
+	b.wantDrops("malformed", uint64(len(spoilers)))
+}
+
+func TestDSRReachesAsFarAsItsLongestPath(t *testing.T) {
+	names := make([]string, frame.MaxPathHops+2)
+	for i := range names {
+		names[i] = string(rune('A' + i))
+	}
+	m := newMesh(t, frame.DSR)
+	m.cables = true
+	m.graph(strings.Join(names, "-"))
+	if first := m.stations[0]; !first.reaches(m.stations[frame.MaxPathHops]) || first.reaches(m.stations[frame.MaxPathHops+1]) {
+		t.Errorf("the first node has %+v", first.Routes())
+	}
+}
