@@ -87,24 +87,25 @@ func (n *Node) announce(now time.Duration, before, after paged.Items) {
 		return
 	}
 	if was, is := before.Brief(), after.Brief(); (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
-		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
+		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true, Tells: true})
 	}
 	removed, added := before.Diff(after)
-	known := targetsIn(removed.Profile())
-	targets := slices.DeleteFunc(targetsIn(added.Profile()), func(t frame.Target) bool { return slices.Contains(known, t) })
+	targets := newTargets(removed.Profile(), added.Profile())
 	for _, target := range targets[:min(len(targets), announceLimit)] {
-		n.seek(now, routing.Wish{Target: target, Once: true})
+		n.seek(now, routing.Wish{Target: target, Once: true, Tells: true})
 	}
 }
 
-func targetsIn(p frame.Profile) (targets []frame.Target) {
-	for _, protocol := range p.Protocols {
-		if protocol.Address.Is4() && protocol.Tenure != frame.Given {
-			targets = append(targets, frame.Target{VLAN: protocol.VLAN, Address: protocol.Address})
+// newTargets returns the addresses and hosts that a change has brought. A host that has moved here again is one.
+func newTargets(removed, added frame.Profile) (targets []frame.Target) {
+	for _, p := range added.Protocols {
+		known := slices.ContainsFunc(removed.Protocols, func(old frame.Protocol) bool { return old.VLAN == p.VLAN && old.Address == p.Address })
+		if p.Address.Is4() && p.Tenure != frame.Given && !known {
+			targets = append(targets, frame.Target{VLAN: p.VLAN, Address: p.Address})
 		}
 	}
-	for _, host := range p.Hosts {
-		if !host.Own {
+	for _, host := range added.Hosts {
+		if !host.Own && !slices.ContainsFunc(removed.Hosts, func(old frame.Host) bool { return old.MAC == host.MAC && old.Moves == host.Moves }) {
 			targets = append(targets, frame.Target{MAC: host.MAC})
 		}
 	}

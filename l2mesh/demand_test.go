@@ -361,3 +361,34 @@ func TestALargeProfileIsFetchedOnDemand(t *testing.T) {
 		}
 	})
 }
+
+func TestANewGivenAddressKeepsAMeshSilent(t *testing.T) {
+	onDemand(t, "A-B", func(t *testing.T, m *mesh) {
+		air := m.record()
+		m.station("A").setHost(ipv4("10.0.0.1"))
+		if m.run(time.Minute); len(*air) > 0 {
+			t.Errorf("A sent %+v", parse((*air)[0].bytes))
+		}
+	})
+}
+
+func TestAHostThatMovesToAndFroIsGivenUpByTheNodeThatItLeaves(t *testing.T) {
+	onDemand(t, "A-B-C", func(t *testing.T, m *mesh) {
+		nodes := []*station{m.station("A"), m.station("C")}
+		lans := []*lan{m.newLAN(l2mesh.Bridge, nodes[0]), m.newLAN(l2mesh.Bridge, nodes[1])}
+		h := lans[0].host(1)
+		h.announce("10.0.0.9")
+		m.run(time.Minute)
+		for move := range 6 {
+			h.moveTo(lans[move%2])
+			h.emit(datagram(&h.station, m.station("B").config.MAC, 64))
+			left := nodes[1-move%2]
+			claims := func(e l2mesh.HostEntry) bool { return e.MAC == h.config.MAC && e.Node == left.config.MAC }
+			for start := m.now; m.now-start < 400*time.Millisecond || slices.ContainsFunc(left.Hosts(), claims); m.run(10 * time.Millisecond) {
+				if m.now-start > 5*time.Second {
+					t.Fatalf("after move %d, %s has %+v", move, left.config.Name, left.Hosts())
+				}
+			}
+		}
+	})
+}

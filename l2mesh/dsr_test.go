@@ -297,3 +297,19 @@ func TestDSRReachesAsFarAsItsLongestPath(t *testing.T) {
 		t.Errorf("the first node has %+v", first.Routes())
 	}
 }
+
+func TestAnErrorIsNotRepeatedOnceItsHopWorksAgain(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C")
+	a, b, c := m.station("A"), m.station("B"), m.station("C")
+	stream(a, c, 64, 50*time.Millisecond, 5*time.Second)
+	c.stop()
+	stream(a, c, 64, 50*time.Millisecond, 200*time.Millisecond)
+	c.start()
+	stream(a, c, 64, 50*time.Millisecond, 1500*time.Millisecond)
+	air := m.record()
+	b.Explore(m.now)
+	b.step()
+	if stream(a, c, 64, 50*time.Millisecond, time.Second); len(ownRequests(air, a)) > 0 || len(ownRequests(air, b)[0].Records) > 0 {
+		t.Errorf("B sent %+v, and A %+v", ownRequests(air, b), ownRequests(air, a))
+	}
+}

@@ -38,6 +38,8 @@ func (p *Datapath) UnmarshalText(text []byte) error {
 	return errors.New("choose auto, kernel or user")
 }
 
+var errSourceRoutes = errors.New("the kernel cannot forward the source routes of --protocol dsr")
+
 // startPeriod is how long a new node has better things to do than tidy up.
 const startPeriod = 5 * time.Second
 
@@ -61,7 +63,9 @@ func (d *daemon) startKernelPath(node l2mesh.Config) error {
 	case d.config.Datapath == DatapathKernel:
 		return fmt.Errorf("--datapath kernel: %w; --datapath auto would forward in the daemon instead", err)
 	default:
-		d.kernel.refusal = err
+		if d.kernel.refusal = err; errors.Is(err, errSourceRoutes) {
+			d.startUnmarker(node)
+		}
 		d.log.Info("forwarding in the daemon, which is slower than the kernel", "reason", err)
 	}
 	return nil
@@ -98,7 +102,7 @@ func (d *daemon) startUnmarker(node l2mesh.Config) {
 
 func (d *daemon) openKernelPath(node l2mesh.Config) error {
 	if node.Routing == frame.DSR {
-		return errors.New("the kernel cannot forward the source routes of --protocol dsr")
+		return errSourceRoutes
 	}
 	watcher, err := netwatch.Open(netwatch.Interfaces)
 	if err != nil {

@@ -51,6 +51,10 @@ type RelayMarker struct{ piecesUntil time.Duration }
 // Mark goes by the frame inside an open unicast. Otherwise, and for a while after a piece, it goes by the two nodes.
 func (m *RelayMarker) Mark(now time.Duration, packet []byte) uint32 {
 	t, b, _ := frame.Peek(packet[min(frame.EthernetHeaderLen, len(packet)):])
+	if t == frame.TypeSourceRouted {
+		routed, _ := frame.ParseSourceRouted(b)
+		t, b, _ = frame.Peek(routed.Inner)
+	}
 	switch {
 	case len(b) < frame.UnicastHeaderLen:
 		return 0

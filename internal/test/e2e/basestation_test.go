@@ -43,7 +43,7 @@ func TestAWiredHostAndALaptopThreeHopsOutReachEachOther(t *testing.T) {
 		t.Errorf("the routes are %+v", routes)
 	}
 	out, err := laptop.ns.Output(l2mesh("routes"))
-	if must(t, err); !regexp.MustCompile(`(?m)^A .*default,base-station$`).Match(out) {
+	if must(t, err); !regexp.MustCompile(`(?m)^A .*default,base-station( |$)`).Match(out) {
 		t.Errorf("routes shows:\n%s", out)
 	}
 }

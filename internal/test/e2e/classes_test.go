@@ -78,6 +78,9 @@ func TestALinksQueueSeesEachFramesClassAndFlow(t *testing.T) {
 	// A sealed relay cannot tell flows apart.
 	for path, hopsWithFlows := range map[meshPath]int{openKernel: 2, sealedKernel: 1, openUser: 2, sealedUser: 1} {
 		t.Run(path.String(), func(t *testing.T) {
+			if !path.user {
+				skipUnderDSR(t, "the kernel path")
+			}
 			w := newOpenWorld(t)
 			if err := kernelpath.Check(); err != nil {
 				testenv.Unavailable(t, "%v", err)

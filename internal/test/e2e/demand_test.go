@@ -68,14 +68,15 @@ func TestARouteLastsWhileTheKernelForwardsByItAndEndsAfterwards(t *testing.T) {
 	must(t, err)
 	t.Cleanup(pinging.Kill)
 	const renewals = 3 // the daemon itself forwards the first frames
-	last, renewed := a.route(c), 0
-	eventually(t, func() error {
-		r := a.route(c)
-		if r.Sequence == last.Sequence && *r.LifetimeSeconds > *last.LifetimeSeconds {
-			renewed++
+	last, renewed := route{LifetimeSeconds: new(0.0)}, 0
+	await(a, control.Client.Routes, func(routes []route) error {
+		if r, found := routeTo(routes, c); found {
+			if r.Sequence == last.Sequence && *r.LifetimeSeconds > *last.LifetimeSeconds {
+				renewed++
+			}
+			last = r
 		}
-		last = r
-		return want(renewed >= renewals, "the route to be renewed, got %+v", r)
+		return want(renewed >= renewals, "the route to be renewed, got %+v", routes)
 	})
 	pinging.Kill()
 	await(a, control.Client.Routes, func(routes []route) error { return want(len(routes) == 1, "no routes, got %+v", routes) })

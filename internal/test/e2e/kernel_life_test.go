@@ -94,6 +94,7 @@ func TestTcpdumpOnTheTAPSeesBothDirections(t *testing.T) {
 }
 
 func TestWithoutThePrivilegeAutoFallsBackAndKernelFails(t *testing.T) {
+	skipUnderDSR(t, "the kernel path")
 	w := newWorld(t)
 	a, b := w.machine("A"), w.machine("B")
 	w.link(a, b)

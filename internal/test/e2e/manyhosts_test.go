@@ -108,6 +108,7 @@ func (g *throng) checkOneSmallUpdate(since time.Time) {
 }
 
 func TestFiveThousandWiredHostsAddNothingToTheUpdates(t *testing.T) {
+	skipUnderDSR(t, "changes to be pushed")
 	g := newWorld(t).throng("--base-station")
 	g.laptop.awaitBaseStation(g.node)
 	start := time.Now()
@@ -122,6 +123,7 @@ func TestFiveThousandWiredHostsAddNothingToTheUpdates(t *testing.T) {
 }
 
 func TestOneHostMoreThanAThousandCostsOneSmallUpdate(t *testing.T) {
+	skipUnderDSR(t, "changes to be pushed")
 	g := newWorld(t).throng("--bridge")
 	g.exchange(0, 1000)
 	g.awaitListed(1000)

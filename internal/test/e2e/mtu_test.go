@@ -58,8 +58,12 @@ func TestTCPIsClampedToFillTheLinkWithoutFragments(t *testing.T) {
 					sender := f.Interface.Namespace.Name
 					largest[sender] = max(largest[sender], len(f.Data)-frame.EthernetHeaderLen)
 				}
-				// The margin allows for a VLAN tag and alignment.
-				if min(largest["A"], largest["B"]) < mtu-8 {
+				// The margin allows for a VLAN tag and alignment, and under DSR for seven more hops.
+				margin := 8
+				if suiteRuns(frame.DSR) {
+					margin += 7 * frame.StepLen
+				}
+				if min(largest["A"], largest["B"]) < mtu-margin {
 					t.Errorf("the largest frames of TCP to %v were %v, on links that take %d", address, largest, mtu)
 				}
 			}

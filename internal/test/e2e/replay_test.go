@@ -153,8 +153,16 @@ func (w *world) meddledPair(meddle func([]byte) [][]byte) (a, b *machine) {
 // markedPayload is a size that only the test's own frames have.
 const markedPayload = 201
 
+// sealedStart returns where a frame's own header begins, after any source route.
+func sealedStart(data []byte) int {
+	if routed, err := frame.ParseSourceRouted(data[frame.EthernetHeaderLen:]); err == nil {
+		return frame.EthernetHeaderLen + frame.SourceRoutedHeaderLen + frame.StepLen*len(routed.Path)
+	}
+	return frame.EthernetHeaderLen
+}
+
 func isMarked(data []byte) bool {
-	switch f, _ := frame.Parse(data[frame.EthernetHeaderLen:]); f := f.(type) {
+	switch f, _ := frame.Parse(data[sealedStart(data):]); f := f.(type) {
 	case frame.SealedUnicast:
 		return len(f.Ciphertext) == frame.EthernetHeaderLen+markedPayload+frame.TagLen
 	case frame.SealedFlood:
@@ -165,10 +173,11 @@ func isMarked(data []byte) bool {
 
 // changedCopies returns a copy of a frame for each protected byte, with that byte changed.
 func changedCopies(data []byte) (copies [][]byte) {
-	const hopLimitAt = frame.EthernetHeaderLen + 3
-	kind, unpadded, _ := frame.Peek(data[frame.EthernetHeaderLen:])
-	for at := range frame.EthernetHeaderLen + len(unpadded) {
-		if kind != frame.TypeSealedUnicast || at >= frame.EthernetHeaderLen && at != hopLimitAt {
+	const hopLimitAt = 3
+	start := sealedStart(data)
+	kind, unpadded, _ := frame.Peek(data[start:])
+	for at := range start + len(unpadded) {
+		if kind != frame.TypeSealedUnicast || at >= start && at != start+hopLimitAt {
 			copies = append(copies, bytes.Clone(data))
 			copies[len(copies)-1][at] ^= 1 << (at % 8)
 		}

@@ -145,12 +145,13 @@ func TestTsharkDissectsWhatASealedMeshDoesNotEncrypt(t *testing.T) {
 		must(t, os.Chmod(filepath.Join(home, name), 0o644))
 	}
 	out, err := testenv.Tshark(t, home, strings.Fields(`-n -r links.pcapng -X lua_script:l2mesh.lua -Y eth.type==0x88b5 -T fields
-		-e frame.protocols -e _ws.expert.message -e l2mesh.type -e l2mesh.origin -e l2mesh.route.destination`)...).CombinedOutput()
+		-e frame.protocols -e _ws.expert.message -e l2mesh.type -e l2mesh.origin -e l2mesh.route.destination -e l2mesh.step.node`)...).CombinedOutput()
 	must(t, err)
 
 	var seen []string
 	for line := range strings.Lines(string(out)) {
 		fields, ok := strings.CutPrefix(line, "eth:ethertype:l2mesh\t\t")
+		fields = strings.TrimPrefix(fields, fmt.Sprintf("%d,", frame.TypeSourceRouted))
 		if !ok {
 			t.Fatalf("want l2mesh with nothing inside it and no complaint, got %q", line)
 		}

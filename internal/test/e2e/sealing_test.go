@@ -39,11 +39,16 @@ func (m *machine) suiteKeyFlags() []string {
 	return newKeyFile(m.t, suiteKey).flags()
 }
 
-// unsealed returns what anyone can read of a frame, in the form that an open mesh gives it.
+// unsealed returns what anyone can read of a frame, in the form that an open mesh without source routes gives it.
 func unsealed(f frame.Frame) frame.Frame {
 	switch f := f.(type) {
 	case frame.SignedControl:
 		return f.Control
+	case frame.SourceRouted:
+		inner, _ := frame.Parse(f.Inner)
+		unicast, _ := unsealed(inner).(frame.Unicast)
+		unicast.HopLimit = f.HopLimit
+		return unicast
 	case frame.SealedUnicast:
 		return frame.Unicast{HopLimit: f.HopLimit, Final: f.Final, Origin: f.Origin}
 	case frame.SealedFlood:

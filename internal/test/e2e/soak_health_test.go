@@ -22,8 +22,8 @@ func (m *machine) countRelays() {
 	m.t.Helper()
 	const kind, hopLimit = "@ll,132,4", "@ll,136,8" // bits of the Ethernet frame
 	rule := func(relays int) string {
-		return fmt.Sprintf("ether type %d %s { %d, %d } %s <= %d counter;",
-			frame.EtherType, kind, frame.TypeUnicast, frame.TypeSealedUnicast, hopLimit, frame.MaxHops-relays)
+		return fmt.Sprintf("ether type %d %s { %d, %d, %d } %s <= %d counter;",
+			frame.EtherType, kind, frame.TypeUnicast, frame.TypeSealedUnicast, frame.TypeSourceRouted, hopLimit, frame.MaxHops-relays)
 	}
 	m.run("nft table netdev relays { chain out { type filter hook egress device radio0 priority 0; %s %s }; }", rule(1), rule(loopRelays))
 }
@@ -49,7 +49,7 @@ func (s *soak) checkNoLoops() {
 
 func (s *soak) checkKernelRelayed() {
 	s.t.Helper()
-	if !strings.Contains(os.Getenv(flagsVariable), "--datapath user") && !slices.ContainsFunc(s.lasting, func(m *machine) bool {
+	if !strings.Contains(os.Getenv(flagsVariable), "--datapath user") && !suiteRuns(frame.DSR) && !slices.ContainsFunc(s.lasting, func(m *machine) bool {
 		frames := current(m, control.Client.Status).KernelFrames
 		return frames != nil && frames.Relayed > 0
 	}) {

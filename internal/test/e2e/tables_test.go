@@ -84,6 +84,14 @@ func needsProactive(t *testing.T, expected string) {
 	}
 }
 
+// skipUnderDSR skips a test that expects what DSR alone does not give.
+func skipUnderDSR(t *testing.T, expected string) {
+	t.Helper()
+	if suiteRuns(frame.DSR) {
+		t.Skip("it expects " + expected)
+	}
+}
+
 func routeTo(routes []route, to *machine) (route, bool) {
 	i := slices.IndexFunc(routes, func(r route) bool { return r.Name == to.name })
 	if i < 0 {
@@ -123,7 +131,14 @@ func (m *machine) awaitHolders(address netip.Addr, holders ...*machine) {
 	for _, holder := range holders {
 		names = append(names, holder.name)
 	}
-	await(m, control.Client.Hosts, func(hosts []host) error {
+	await(m, func(c control.Client, ctx context.Context) ([]host, error) {
+		if suiteRuns(frame.DSR) && !slices.Equal(names, []string{m.name}) { // nobody is told of a change unasked
+			if _, err := c.Topology(ctx); err != nil {
+				return nil, err
+			}
+		}
+		return c.Hosts(ctx)
+	}, func(hosts []host) error {
 		var got []string
 		for _, h := range hosts {
 			if h.Address == address {

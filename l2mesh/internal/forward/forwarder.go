@@ -204,7 +204,7 @@ func (p pass) sendBy(route Route, r routed) {
 		return
 	}
 	if route.Source != nil {
-		p.sendSourceRouted(frame.SourceRouted{HopLimit: r.hopLimit, Profile: route.Profile, Next: 1, Path: route.Source.Path, Inner: r.packet[linkHeader:]})
+		p.sendSourceRouted(nil, frame.SourceRouted{HopLimit: r.hopLimit, Profile: route.Profile, Next: 1, Path: route.Source.Path, Inner: r.packet[linkHeader:]})
 		return
 	}
 	hop := route.hopFrom(r.in)

@@ -23,7 +23,7 @@ type Publisher struct {
 
 	hops       map[*neighbor.Neighbor]*Hop
 	alternates map[*neighbor.Neighbor]*neighbor.Neighbor
-	best       map[frame.MAC]*Hop
+	best       map[frame.MAC]Route
 	oneWay     Hop // stands for a first hop that is
 	routes     cow.Map[frame.MAC, Route]
 	changed    []frame.MAC
@@ -135,10 +135,11 @@ func (p *Publisher) makeLinks(now time.Duration) (links []*Link) {
 		links = append(links, p.makeLink(now, l))
 	}
 	if p.neighbors.NoHellos {
-		p.best = map[frame.MAC]*Hop{}
+		p.best = map[frame.MAC]Route{}
 		for _, link := range links {
 			for _, hop := range link.Hops {
-				p.best[hop.Node] = cmp.Or(p.hops[p.neighbors.Best(hop.Node)], hop)
+				best := p.neighbors.Best(hop.Node)
+				p.best[hop.Node] = Route{Hop: cmp.Or(p.hops[best], hop), Alternate: p.hops[p.alternates[best]]}
 			}
 		}
 	}

@@ -88,7 +88,7 @@ func (p pass) receiveSourceRouted(link *Link, from *Hop, packet []byte) error {
 	case from == nil && (step.Cost != frame.OneWay || p.Sealer != nil):
 		p.Drops.Add(drop.NotNeighbor)
 	case int(f.Next) < len(f.Path)-1:
-		p.relaySourceRouted(f, b)
+		p.relaySourceRouted(link, f, b)
 	default:
 		if p.show(f, b, false); from == nil {
 			from = &link.Everyone
@@ -102,10 +102,10 @@ func (p pass) receiveSourceRouted(link *Link, from *Hop, packet []byte) error {
 	return nil
 }
 
-func (p pass) relaySourceRouted(f frame.SourceRouted, encoded []byte) {
+func (p pass) relaySourceRouted(in *Link, f frame.SourceRouted, encoded []byte) {
 	own := int(f.Next)
 	next := f.Path[own+1]
-	hop := p.Neighbors[next.Node]
+	hop := p.Neighbors[next.Node].Hop
 	broken := (hop == nil || hop.Suspect) && (next.Cost != frame.OneWay || p.Sealer != nil)
 	if p.show(f, encoded, broken); f.HopLimit <= 1 {
 		p.Drops.Add(drop.HopLimit)
@@ -118,15 +118,15 @@ func (p pass) relaySourceRouted(f frame.SourceRouted, encoded []byte) {
 		}
 	}
 	f.HopLimit, f.Next = f.HopLimit-1, f.Next+1
-	p.sendSourceRouted(f)
+	p.sendSourceRouted(in, f)
 }
 
 // sendSourceRouted sends a frame to the next node of its path. That also puts any fragments together.
-func (p pass) sendSourceRouted(f frame.SourceRouted) {
+func (p pass) sendSourceRouted(in *Link, f frame.SourceRouted) {
 	buf := fragment.NewBuffer()
 	defer buf.Release()
 	packet, next := f.Append(buf[:linkHeader]), f.Path[f.Next]
-	switch hop := p.Neighbors[next.Node]; {
+	switch hop := p.Neighbors[next.Node].hopFrom(in); {
 	case next.Cost == frame.OneWay && p.Sealer == nil && (hop == nil || hop.Suspect):
 		for _, link := range p.Links {
 			p.Transmit(packet, &link.Everyone, frame.Broadcast(), 1, p.sink)

@@ -16,8 +16,8 @@ import (
 type State struct {
 	Links  []*Link
 	Routes *Routes
-	// Neighbors has the best hop to each neighbor, under source routing.
-	Neighbors map[frame.MAC]*Hop
+	// Neighbors has the hops to each neighbor, under source routing.
+	Neighbors map[frame.MAC]Route
 	// Base is the base station in use, or zero.
 	Base frame.MAC
 	*lan.View

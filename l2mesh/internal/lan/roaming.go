@@ -46,7 +46,8 @@ func (l *LAN) followHosts(now time.Duration, statusChanged bool) {
 		}
 		at, located := d.Locate(mac)
 		moved := located && at.Node != d.Self && at.Later(directory.Location{Node: d.Self, Host: h.Host})
-		if moved && l.own.OnDemand && now-h.arrivedAt < searchTime { // it is the place that the host has left
+		// That is the place that the host has left, unless it has counted on from us.
+		if moved && l.own.OnDemand && now-h.arrivedAt < searchTime && (h.Moves == 0 || at.Moves != h.Moves+1) {
 			h.Moves, h.arrivedAt, moved = at.Moves+1, pace.LongAgo, false
 			l.hosts.touch(h)
 		}

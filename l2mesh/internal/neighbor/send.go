@@ -29,10 +29,12 @@ func (t *Table) Send(n *Neighbor, r frame.Record, u Urgency) {
 	n.queue.Add(r)
 }
 
-// Broadcast does so for every link on which anyone may hear it.
+// Broadcast does so for every link that has a two-way neighbor. Requests for routes, and DSR's records for a
+// one-way hop, also go where there is none.
 func (t *Table) Broadcast(r frame.Record, u Urgency) {
+	kind := r.RecordType()
 	for _, l := range t.links {
-		if l.heard() {
+		if l.twoWay > 0 || kind == frame.RecordRouteRequest || kind == frame.RecordPathRequest || kind == frame.RecordRouted {
 			t.charge(l, nil, &l.queue, r, u)
 			l.queue.Add(r)
 		}

@@ -64,6 +64,9 @@ type entry struct {
 	via *neighbor.Neighbor
 	*routing.SourceRoute
 	hops []*link
+	// lost is the link, if any, whose break has ended the route. It starts at lostAfter.
+	lost      *link
+	lostAfter frame.MAC
 	// searched is the lowest metric since a better route was last sought.
 	searched frame.Metric
 
@@ -182,9 +185,6 @@ func (r *Router) noteError(now time.Duration, broken frame.PathError) {
 	}
 	for i, l := range []*link{from.linkTo(to), to.linkTo(from)} {
 		if l != nil && l.cost != frame.Infinity && (i == 0 && from != r.self || l.cost != frame.OneWay) {
-			if i == 0 && now-l.usedAt < neighbor.UsePeriod {
-				r.lastError, r.lastErrorAt = broken, now
-			}
 			l.cost, l.until, l.usedAt, r.stale = frame.Infinity, now, pace.LongAgo, true
 			r.keep(l, now+brokenLife)
 		}
@@ -298,6 +298,10 @@ func (r *Router) reroute(now time.Duration) {
 func (r *Router) endRoute(now time.Duration, e *entry) {
 	if e.via == nil {
 		return
+	}
+	e.lost = nil
+	if i := slices.IndexFunc(e.hops, func(l *link) bool { return l.cost == frame.Infinity }); i >= 0 {
+		e.lost, e.lostAfter = e.hops[i], e.Path[i].Node
 	}
 	if r.change(now, e, func() { e.via, e.hops = nil, nil }); e.inUse(now) {
 		r.Seek(now, routing.Wish{Target: e.target()})

@@ -131,7 +131,7 @@ func (r *Router) offerShortcut(now time.Duration, path frame.Path, from, own int
 
 func (r *Router) heedErrors(now time.Duration, records []frame.Record) {
 	for _, record := range records {
-		if broken, ok := record.(frame.PathError); ok {
+		if broken, ok := record.(frame.PathError); ok && broken.From != r.Self {
 			r.noteError(now, broken)
 		}
 	}

@@ -54,10 +54,10 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 	if r.directory.LacksExit() {
 		q.Flags |= frame.WantsExits
 	}
-	if now-r.lastErrorAt < brokenLife {
-		q.Records = append(q.Records, r.lastError)
-	}
 	if e := r.byMAC[s.Target.MAC]; e != nil {
+		if l := e.lost; l != nil && l.cost == frame.Infinity && now < l.until { // so that no cache replies with that hop
+			q.Records = append(q.Records, frame.PathError{From: e.lostAfter, To: l.to.mac})
+		}
 		if q.Records = append(q.Records, e.piggyback...); r.directory.HasProfile(e.mac) {
 			q.Flags &^= frame.WantsProfile
 		}

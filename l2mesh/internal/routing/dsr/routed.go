@@ -38,7 +38,7 @@ func (r *Router) tell(now time.Duration, path frame.Path, records ...frame.Recor
 		r.queue(now, r.routed(origin.Path, records...))
 	default:
 		origin.piggyback = records
-		r.Seek(now, routing.Wish{Target: origin.target(), Once: true})
+		r.Seek(now, routing.Wish{Target: origin.target(), Once: true, Tells: true})
 	}
 }
 

@@ -35,16 +35,12 @@ type Router struct {
 	requests  *demand.Requests[frame.PathRequest]
 	requestID frame.Sequence
 	outgoing  []outgoing
-
-	// lastError goes with the node's next requests, so that no cache answers with that hop.
-	lastError   frame.PathError
-	lastErrorAt time.Duration
 }
 
 // New returns a router that knows only itself.
 func New(config routing.Config, neighbors *neighbor.Table, directory routing.Directory) *Router {
 	r := &Router{
-		Config: config, directory: directory, neighbors: neighbors, expireAt: pace.Never, lastErrorAt: pace.LongAgo,
+		Config: config, directory: directory, neighbors: neighbors, expireAt: pace.Never,
 		searches: demand.New(), requests: demand.NewRequests[frame.PathRequest](config), requestID: config.Sequence,
 	}
 	r.self = &entry{mac: config.Self, SourceRoute: new(routing.SourceRoute), wanted: true}
