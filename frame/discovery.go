@@ -67,6 +67,8 @@ const (
 	FromExit
 	// WantsLANs asks every node to reply too that may have silent hosts behind its TAP.
 	WantsLANs
+	// Announces says that the origin has just come to have the target itself.
+	Announces
 )
 
 // A RouteRequest is AODV's RREQ. Its origin's MAC and sequence number identify it.

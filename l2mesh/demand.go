@@ -87,12 +87,12 @@ func (n *Node) announce(now time.Duration, before, after paged.Items) {
 		return
 	}
 	if was, is := before.Brief(), after.Brief(); (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
-		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true, Tells: true})
+		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
 	}
 	removed, added := before.Diff(after)
 	targets := newTargets(removed.Profile(), added.Profile())
 	for _, target := range targets[:min(len(targets), announceLimit)] {
-		n.seek(now, routing.Wish{Target: target, Once: true, Tells: true})
+		n.seek(now, routing.Wish{Target: target, Flags: frame.Announces, Once: true})
 	}
 }
 

@@ -377,8 +377,6 @@ func TestAHostThatMovesToAndFroIsGivenUpByTheNodeThatItLeaves(t *testing.T) {
 		nodes := []*station{m.station("A"), m.station("C")}
 		lans := []*lan{m.newLAN(l2mesh.Bridge, nodes[0]), m.newLAN(l2mesh.Bridge, nodes[1])}
 		h := lans[0].host(1)
-		h.announce("10.0.0.9")
-		m.run(time.Minute)
 		for move := range 6 {
 			h.moveTo(lans[move%2])
 			h.emit(datagram(&h.station, m.station("B").config.MAC, 64))
@@ -389,6 +387,34 @@ func TestAHostThatMovesToAndFroIsGivenUpByTheNodeThatItLeaves(t *testing.T) {
 					t.Fatalf("after move %d, %s has %+v", move, left.config.Name, left.Hosts())
 				}
 			}
+		}
+	})
+}
+
+func TestANodeWithARouteLearnsThatAnAddressIsGivenUp(t *testing.T) {
+	onDemand(t, "A-B-C", func(t *testing.T, m *mesh) {
+		a, c := m.station("A"), m.station("C")
+		c.setHost(ipv4("10.0.0.3"))
+		a.mustReach(c)
+		c.setHost()
+		if m.run(time.Second); len(a.Hosts()) > 0 {
+			t.Errorf("A has %+v", a.Hosts())
+		}
+	})
+}
+
+func TestAFlowMovesToACheaperLinkThatComesUp(t *testing.T) {
+	onDemand(t, "A-B", func(t *testing.T, m *mesh) {
+		const cable = radio + 1
+		a, b := m.station("A"), m.station("B")
+		stream(a, b, 64, 100*time.Millisecond, time.Minute)
+		m.join(a, b, cable)
+		for _, s := range m.stations {
+			s.setLink(cable, l2mesh.Link{Name: "cable", MTU: 1500, Cost: 10})
+		}
+		stream(a, b, 64, 100*time.Millisecond, 15*time.Second)
+		if hop, _ := a.NextHop(b.config.MAC); hop.Link != cable {
+			t.Errorf("A has %+v", a.Neighbors())
 		}
 	})
 }

@@ -38,7 +38,7 @@ func (n *Node) ReceiveStamped(now, arrived time.Duration, id LinkID, b []byte) {
 			if n.router.Receive(now, sender, record, urgency); n.dsr == nil {
 				n.profiles.Receive(now, sender, record, urgency)
 			}
-			n.checkOwnRoute(now, record)
+			n.inspect(now, record)
 		}
 	}
 }
@@ -106,20 +106,33 @@ func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Incoming) bool {
 	return true
 }
 
-// checkOwnRoute looks for a working route to our MAC that does not lead to this incarnation.
-func (n *Node) checkOwnRoute(now time.Duration, record frame.Record) {
-	update, _ := record.(frame.Update)
-	switch request := record.(type) {
+// inspect shows other parts than the router what a record about routes means for them.
+func (n *Node) inspect(now time.Duration, record frame.Record) {
+	switch r := record.(type) {
+	case frame.Update:
+		for _, route := range r.Routes {
+			if route.Metric != frame.Infinity {
+				n.checkOwnRoute(now, route.Destination, route.Profile)
+			}
+		}
 	case frame.RouteRequest:
-		update.Routes = []frame.Route{request.Origin}
+		n.inspectRequest(now, r.Origin.Destination, r.Origin.Profile, r.Flags, r.Target)
 	case frame.PathRequest:
-		if len(request.Path) > 0 {
-			update.Routes = []frame.Route{{Destination: request.Path[0].Node, Profile: request.Profile}}
+		if len(r.Path) > 0 {
+			n.inspectRequest(now, r.Path[0].Node, r.Profile, r.Flags, r.Target)
 		}
 	}
-	for _, route := range update.Routes {
-		if route.Destination == n.config.MAC && route.Metric != frame.Infinity && !route.Profile.Related(n.profiles.OwnTag()) {
-			n.guard.Suspect(now, n.config.MAC)
-		}
+}
+
+func (n *Node) inspectRequest(now time.Duration, origin frame.MAC, tag frame.ProfileTag, flags frame.DiscoveryFlags, target frame.Target) {
+	if n.checkOwnRoute(now, origin, tag); origin != n.config.MAC && flags&frame.Announces != 0 {
+		n.lan.HostArrivedElsewhere(target.MAC)
+	}
+}
+
+// checkOwnRoute looks for a route to our MAC that does not lead to this incarnation.
+func (n *Node) checkOwnRoute(now time.Duration, destination frame.MAC, tag frame.ProfileTag) {
+	if destination == n.config.MAC && !tag.Related(n.profiles.OwnTag()) {
+		n.guard.Suspect(now, n.config.MAC)
 	}
 }

@@ -46,7 +46,7 @@ func (l *LAN) followHosts(now time.Duration, statusChanged bool) {
 		}
 		at, located := d.Locate(mac)
 		moved := located && at.Node != d.Self && at.Later(directory.Location{Node: d.Self, Host: h.Host})
-		// That is the place that the host has left, unless it has counted on from us.
+		// That is the place that a new host has left, unless it has counted on from us.
 		if moved && l.own.OnDemand && now-h.arrivedAt < searchTime && (h.Moves == 0 || at.Moves != h.Moves+1) {
 			h.Moves, h.arrivedAt, moved = at.Moves+1, pace.LongAgo, false
 			l.hosts.touch(h)
@@ -59,6 +59,13 @@ func (l *LAN) followHosts(now time.Duration, statusChanged bool) {
 		if adopts && l.routes.Reach(m.node) == Healthy {
 			l.adoptHosts(now, m.node)
 		}
+	}
+}
+
+// HostArrivedElsewhere says that another node has announced a host just now, so that its word is later than ours.
+func (l *LAN) HostArrivedElsewhere(mac frame.MAC) {
+	if h := l.hosts.byMAC[mac]; h != nil {
+		h.arrivedAt = pace.LongAgo
 	}
 }
 

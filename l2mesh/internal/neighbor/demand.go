@@ -49,9 +49,13 @@ func (t *Table) Solicit(now time.Duration, origin frame.BootID) {
 	}
 	t.solicitedAt = now
 	for _, l := range t.links {
-		l.solicitation = &frame.Solicitation{Origin: origin}
-		t.bringForward(now, l, l.readyAt(Normal, 0))
+		t.solicitOn(now, l, origin)
 	}
+}
+
+func (t *Table) solicitOn(now time.Duration, l *Link, origin frame.BootID) {
+	l.solicitation = &frame.Solicitation{Origin: origin}
+	t.bringForward(now, l, l.readyAt(Normal, 0))
 }
 
 // Meet solicits a handshake for its own sake.

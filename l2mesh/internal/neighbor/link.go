@@ -132,7 +132,9 @@ func (t *Table) SetLink(now time.Duration, id LinkID, config LinkConfig) {
 		t.setCongested(now, l, false)
 	}
 	l.helloAt = now + pace.Between(t.Rand, 0, firstHelloDelay)
-	l.reviseBudget(t.Observer.Nodes())
+	if l.reviseBudget(t.Observer.Nodes()); t.NoHellos && now < t.activeUntil { // it may serve the traffic better
+		t.solicitOn(now, l, 0)
+	}
 	t.stale = true
 	for _, n := range l.neighbors {
 		if n.twoWay && n.resetCost() {

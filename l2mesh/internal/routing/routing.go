@@ -82,8 +82,6 @@ type Wish struct {
 	Flags  frame.DiscoveryFlags
 	// Once asks for one request, whatever is known and whatever comes of it.
 	Once bool
-	// Tells says that the request brings news of the node, so that an earlier one cannot stand in for it.
-	Tells bool
 }
 
 // A Directory is what a Seeker needs to know of profiles.

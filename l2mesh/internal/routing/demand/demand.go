@@ -94,7 +94,7 @@ func (all *Searches) Start(now time.Duration, wish routing.Wish, hops int) bool 
 	case s == nil:
 		s = new(Search)
 		all.list = append(all.list, s)
-	case wish.Tells && (s.Once || s.ended):
+	case wish.Flags&(frame.FromExit|frame.Announces) != 0: // each tells of another change
 	case !s.ended:
 		s.Once = s.Once && wish.Once
 		return true

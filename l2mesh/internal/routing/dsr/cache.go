@@ -71,8 +71,8 @@ type entry struct {
 	searched frame.Metric
 
 	usedAt, improveAt, toldAt time.Duration
-	// wanted says that the node needs the profile.
-	wanted bool
+	// wanted says that we need its profile, and informed that it has had ours.
+	wanted, informed bool
 	demand.Outcome
 	// piggyback is for the node, and waits for our next request for it.
 	piggyback []frame.Record

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
 )
@@ -18,6 +19,9 @@ const (
 	noticeInterval = time.Second
 	// A neighbor that was heard within heardLately can shorten a path.
 	heardLately = 2 * time.Second
+	// A new profile goes to at most pushLimit nodes, at most once in pushInterval.
+	pushLimit    = 16
+	pushInterval = 250 * time.Millisecond
 )
 
 // Use implements routing.Router.
@@ -81,6 +85,26 @@ func (r *Router) arrive(now time.Duration, f frame.SourceRouted) {
 	default:
 		r.shorten(now, f.Path, own)
 	}
+}
+
+// pushProfile tells of a new tag, and returns the next deadline. Those who have the old profile would answer for its
+// addresses while they have a route to us. If we have none to them, their first frame shows what they lack.
+func (r *Router) pushProfile(now time.Duration) time.Duration {
+	if !r.profileChanged {
+		return pace.Never
+	}
+	if now < r.pushAt {
+		return r.pushAt
+	}
+	r.profileChanged, r.pushAt = false, now+pushInterval
+	told := 0
+	for _, e := range r.entries {
+		if e.informed && e.via != nil && told < pushLimit {
+			r.queue(now, r.routed(e.Path))
+			told++
+		}
+	}
+	return pace.Never
 }
 
 // checkNextHop tells the origin if the hop is broken, much dearer than it believes, or no longer one-way.

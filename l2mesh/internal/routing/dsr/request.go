@@ -127,6 +127,7 @@ func (r *Router) act(now time.Duration, c *request) bool {
 		r.accept(now, origin, q.Records)
 	}
 	if ours || r.directory.Fits(q.Flags) {
+		origin.informed = true
 		records := []frame.Record{frame.PathReply{Path: q.Path}}
 		if q.Flags&frame.WantsProfile != 0 {
 			records = append(records, r.directory.SmallProfile(r.Self)...)

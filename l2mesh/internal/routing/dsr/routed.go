@@ -38,7 +38,7 @@ func (r *Router) tell(now time.Duration, path frame.Path, records ...frame.Recor
 		r.queue(now, r.routed(origin.Path, records...))
 	default:
 		origin.piggyback = records
-		r.Seek(now, routing.Wish{Target: origin.target(), Once: true, Tells: true})
+		r.Seek(now, routing.Wish{Target: origin.target(), Once: true})
 	}
 }
 
@@ -140,8 +140,10 @@ func (r *Router) accept(now time.Duration, sender *entry, records []frame.Record
 			continue
 		}
 		r.reroute(now) // for the answer
-		if request, ok := record.(frame.ProfileRequest); ok && !r.self.tag.Covers(request.Tag) {
-			Courier{r.Sender, r}.post(sender.Remote, r.directory.SmallProfile(r.Self)...)
+		if request, ok := record.(frame.ProfileRequest); ok {
+			if sender.informed = true; !r.self.tag.Covers(request.Tag) {
+				r.Courier().post(sender.Remote, r.directory.SmallProfile(r.Self)...)
+			}
 		}
 		r.directory.ReceiveProfile(now, sender.Remote, record)
 	}

@@ -35,12 +35,16 @@ type Router struct {
 	requests  *demand.Requests[frame.PathRequest]
 	requestID frame.Sequence
 	outgoing  []outgoing
+
+	// A new profile is told of at pushAt.
+	profileChanged bool
+	pushAt         time.Duration
 }
 
 // New returns a router that knows only itself.
 func New(config routing.Config, neighbors *neighbor.Table, directory routing.Directory) *Router {
 	r := &Router{
-		Config: config, directory: directory, neighbors: neighbors, expireAt: pace.Never,
+		Config: config, directory: directory, neighbors: neighbors, expireAt: pace.Never, pushAt: pace.LongAgo,
 		searches: demand.New(), requests: demand.NewRequests[frame.PathRequest](config), requestID: config.Sequence,
 	}
 	r.self = &entry{mac: config.Self, SourceRoute: new(routing.SourceRoute), wanted: true}
@@ -71,8 +75,10 @@ func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record fram
 	}
 }
 
-// SetProfile implements routing.Router. Those who send to the node name the tag that they know, and are then told.
-func (r *Router) SetProfile(_ time.Duration, tag frame.ProfileTag) { r.self.tag = tag }
+// SetProfile implements routing.Router.
+func (r *Router) SetProfile(_ time.Duration, tag frame.ProfileTag) {
+	r.self.tag, r.profileChanged = tag, true
+}
 
 // Advance implements routing.Router.
 func (r *Router) Advance(now time.Duration) time.Duration {
@@ -82,7 +88,7 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 	r.reroute(now)
 	requestAt := r.requests.Advance(now, r.act)
 	searchAt := r.searches.Advance(now, r.Sender.ReadyAt(nil, neighbor.Urgent), r.Sender.Rationed(), discovery{r})
-	return min(requestAt, searchAt, r.sendOutgoing(now), r.expireAt)
+	return min(requestAt, searchAt, r.pushProfile(now), r.sendOutgoing(now), r.expireAt)
 }
 
 // TableVersion implements routing.Router. No table is advertised.
