@@ -120,7 +120,11 @@ func (n *Network) noteDelivery(at NodeID, b []byte) {
 	case n.ledger[serial] == underWay:
 		n.ledger[serial] = delivered
 		n.counters.Delivered++
-		n.counters.Latency += n.now - time.Duration(binary.BigEndian.Uint64(b[payloadOffset+8:]))
+		sentAt := time.Duration(binary.BigEndian.Uint64(b[payloadOffset+8:]))
+		n.counters.Latency += n.now - sentAt
+		if from, ok := n.owner(nodePrefix, frame.MAC(b[len(frame.MAC{}):])); ok && n.Arrived != nil {
+			n.Arrived(from, at, sentAt)
+		}
 	case n.ledger[serial] == delivered:
 		n.counters.Repeated++
 	}

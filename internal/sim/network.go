@@ -65,6 +65,8 @@ type Network struct {
 	Tap func(from NodeID, b []byte) []byte
 	// Delivered, if set, sees each frame that a node gives its TAP. It must not keep or change it.
 	Delivered func(by NodeID, b []byte)
+	// Arrived, if set, is told of each datagram that Counters.Delivered counts.
+	Arrived func(from, to NodeID, sentAt time.Duration)
 
 	config   Config
 	random   *rand.Rand

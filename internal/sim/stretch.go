@@ -7,15 +7,28 @@ import (
 
 // Stretch returns the mean, over the pairs that count as reached, of the true ETX of their path
 // divided by that of the best path over any usable links. It returns false if no pair is reached.
+// The path of a node that routes at the source is its source route.
 func (n *Network) Stretch() (float64, bool) {
 	costs, best := make([]float64, n.Size()), make([]float64, n.Size())
 	sum, pairs := 0.0, 0
+	sourced := make([]map[NodeID]float64, n.Size())
+	for _, s := range n.stations {
+		if s.sourceRoutes() {
+			sourced[s.id] = n.sourceRouteCosts(s)
+		}
+	}
 	for _, destination := range n.stations {
 		n.bestCosts(destination.id, best)
 		n.eachPathTo(destination.id, costs, func(from NodeID) {
-			sum += costs[from] / best[from]
-			pairs++
+			if !n.stations[from].sourceRoutes() {
+				sum, pairs = sum+costs[from]/best[from], pairs+1
+			}
 		})
+		for from, routes := range sourced {
+			if cost, ok := routes[destination.id]; ok && n.Joined(NodeID(from), destination.id) {
+				sum, pairs = sum+cost/best[from], pairs+1
+			}
+		}
 	}
 	return sum / float64(max(1, pairs)), pairs > 0
 }

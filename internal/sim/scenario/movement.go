@@ -27,6 +27,7 @@ type crowd struct {
 	field     topology.Field
 	random    *rand.Rand
 	legs      []leg
+	tracks    []topology.Track // in place of all the above, for a trace
 	positions []topology.Point
 	walked    float64 // by all nodes, in meters
 }
@@ -59,14 +60,20 @@ func (c *crowd) newLeg(from topology.Point, start float64) leg {
 
 // moveTo sets the positions for a time no earlier than the last.
 func (c *crowd) moveTo(t time.Duration) {
-	now, pause := t.Seconds(), c.Pause.Seconds()
-	for i, l := range c.legs {
-		for now >= l.start+l.going+pause {
-			l = c.newLeg(l.to, l.start+l.going+pause)
+	for i, before := range c.positions {
+		if c.tracks != nil {
+			c.positions[i] = c.tracks[i].At(t.Seconds())
+		} else {
+			c.positions[i] = c.walk(&c.legs[i], t.Seconds())
 		}
-		done := min(1, (now-l.start)/l.going)
-		point := topology.Point{X: l.from.X + done*(l.to.X-l.from.X), Y: l.from.Y + done*(l.to.Y-l.from.Y)}
-		c.walked += point.Distance(c.positions[i])
-		c.legs[i], c.positions[i] = l, point
+		c.walked += before.Distance(c.positions[i])
 	}
+}
+
+// walk returns where a node is now, and gives it new legs as far as it needs them.
+func (c *crowd) walk(l *leg, now float64) topology.Point {
+	for pause := c.Pause.Seconds(); now >= l.start+l.going+pause; {
+		*l = c.newLeg(l.to, l.start+l.going+pause)
+	}
+	return l.from.Toward(l.to, min(1, (now-l.start)/l.going))
 }

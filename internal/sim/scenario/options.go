@@ -3,6 +3,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/dot11"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
@@ -54,6 +56,10 @@ type Options struct {
 
 	FaultFile string
 	Faults    []string // lines of a script, beside those of the file
+
+	Mixture Mixture
+	// Files may be nil.
+	Files *Files
 }
 
 // Defaults returns the options of a mesh at rest, without a topology.
@@ -92,12 +98,15 @@ func (o Options) Check() error {
 		within("--pause", m.Pause, 0, maxDuration),
 		within("--flows", o.Flows, 0, maxFlows),
 		o.Flow.check("--"),
+		o.Mixture.check(),
 	} {
 		if err != nil {
 			return err
 		}
 	}
 	switch {
+	case spec.Traced() && (m.MaxSpeed > 0 || o.Area != ""):
+		return errors.New("a trace places and moves the nodes itself; leave out --speed and --area")
 	case !scattered && (m.MaxSpeed > 0 || o.Area != ""):
 		return errors.New("--speed and --area need nodes in a field; use --topology random:N")
 	case o.Medium != sim.WiFi && o.BroadcastRate != dot11.Rate1:
@@ -144,9 +153,10 @@ func (o Options) field(spec topology.Spec) (topology.Field, error) {
 // protocol.
 type Scenario struct {
 	Options
-	Map    topology.Topology
-	Field  topology.Field // of a random topology
-	script []fault
+	Map       topology.Topology
+	Field     topology.Field // of a random topology
+	script    []fault
+	protocols map[sim.NodeID]frame.Routing // that the mixture gives
 }
 
 // Load checks the options, and reads or generates what they name.
@@ -162,21 +172,41 @@ func (o Options) Load() (*Scenario, error) {
 	if s.Field, err = o.field(spec); err != nil {
 		return nil, err
 	}
-	if s.Map, err = spec.Build(s.Field, o.random(placing)); err != nil {
-		return nil, err
+	if s.Files == nil {
+		s.Files = &Files{}
 	}
-	if _, scattered := spec.Scattered(); scattered {
-		for i, l := range s.Map.Links {
-			s.Map.Links[i] = o.linkInField(topology.PairOf(l.A, l.B), s.Map.Positions)
-		}
+	if err := s.loadMap(spec); err != nil {
+		return nil, err
 	}
 	if o.Flows > 0 && len(s.Map.Nodes) < 2 {
 		return nil, errors.New("flows need at least two nodes; use --flows 0")
 	}
-	if err := s.loadScript(); err != nil {
+	ids := map[string]sim.NodeID{}
+	for id, node := range s.Map.Nodes {
+		ids[node.Name] = sim.NodeID(id)
+	}
+	if err := cmp.Or(s.loadScript(ids), s.loadMixture(ids)); err != nil {
 		return nil, err
 	}
 	return s, nil
+}
+
+func (s *Scenario) loadMap(spec topology.Spec) (err error) {
+	build := func() (topology.Topology, error) { return spec.Build(s.Field, s.random(placing)) }
+	if spec.File() != "" {
+		s.Map, err = s.Files.maps.get(s.Topology, build)
+	} else {
+		s.Map, err = build()
+	}
+	if _, scattered := spec.Scattered(); err != nil || !scattered {
+		return err
+	}
+	pairs, err := s.Field.InRange(s.Map.Positions)
+	s.Map.Links = make([]topology.Link, len(pairs))
+	for i, pair := range pairs {
+		s.Map.Links[i] = s.linkInField(pair, s.Map.Positions)
+	}
+	return err
 }
 
 // A purpose has a random source of its own, so that one option does not disturb another's choices.
@@ -186,6 +216,7 @@ const (
 	placing purpose = iota + 1 // the network has 0
 	moving
 	sending
+	mixing
 )
 
 func (o Options) random(p purpose) *rand.Rand { return rand.New(rand.NewPCG(o.Seed, uint64(p))) }

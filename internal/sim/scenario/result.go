@@ -16,7 +16,13 @@ type Result struct {
 	DurationSeconds float64       `json:"duration_seconds"`
 	Nodes           int           `json:"nodes"`
 	Links           int           `json:"links"`
+	// NodeProtocols has the nodes that run another protocol, by name.
+	NodeProtocols map[string]frame.Routing `json:"node_protocols,omitempty"`
+	// OnDemand says that some node keeps no idle routes, so that the measures of all pairs mean little.
+	OnDemand bool `json:"on_demand"`
 
+	MeanReachability *float64 `json:"mean_reachability"`
+	FlowReachability *float64 `json:"flow_reachability"`
 	Reachability     *float64 `json:"reachability"`
 	Stretch          *float64 `json:"stretch"`
 	Delivery         *float64 `json:"delivery"`
@@ -33,6 +39,12 @@ type Result struct {
 	MeanSpeed             *float64 `json:"mean_speed"`
 	FirstLoop             string   `json:"first_loop,omitempty"`
 
+	// Only runs with flows have these.
+	FirstDeliverySeconds      *float64 `json:"first_delivery_seconds"`
+	FlowsNeverDelivered       *int64   `json:"flows_never_delivered"`
+	ControlBytesPerDelivered  *float64 `json:"control_bytes_per_delivered"`
+	ControlFramesPerDelivered *float64 `json:"control_frames_per_delivered"`
+
 	// Only Wi-Fi has these.
 	AirTime       *float64             `json:"air_time,omitempty"`
 	AirTimeByKind map[sim.Kind]float64 `json:"air_time_by_kind,omitempty"`
@@ -47,7 +59,9 @@ type Result struct {
 type Sample struct {
 	Time                  time.Duration
 	Reachability          *float64
-	Delivery              *float64 // so far
+	FlowReachability      *float64
+	Sent                  int64    // so far
+	Delivery              *float64 // of those, whenever they arrived
 	ControlBytes          float64
 	RouteChanges          float64
 	UpdateIntervalSeconds *float64
@@ -83,7 +97,8 @@ func (w *world) sample(since mark) Sample {
 	return Sample{
 		Time:                  now.time,
 		Reachability:          optional(w.net.Reachability()),
-		Delivery:              mean(float64(now.Delivered), now.Sent),
+		FlowReachability:      w.flowReachability(),
+		Sent:                  now.Sent,
 		ControlBytes:          w.rate(now.ControlBytes-since.ControlBytes, since),
 		RouteChanges:          w.rate(now.RouteChanges-since.RouteChanges, since),
 		UpdateIntervalSeconds: w.updateInterval(),
@@ -125,6 +140,23 @@ func (w *world) measureEnd(r *Result, middle mark) {
 	if w.crowd != nil {
 		r.End.Positions = append([]topology.Point{}, w.crowd.positions...)
 		r.MeanSpeed = mean(w.crowd.walked/w.Duration.Seconds(), int64(w.net.Size()))
+	}
+}
+
+// measureMeans takes the means of the samples that follow the warm-up.
+func (w *world) measureMeans(r *Result) {
+	overTime := func(of func(Sample) *float64) *float64 {
+		sum, count := 0.0, int64(0)
+		for _, sample := range r.Timeline {
+			if value := of(sample); value != nil && sample.Time > w.WarmUp() {
+				sum, count = sum+*value, count+1
+			}
+		}
+		return mean(sum, count)
+	}
+	r.FlowReachability = overTime(func(s Sample) *float64 { return s.FlowReachability })
+	if !r.OnDemand {
+		r.MeanReachability = overTime(func(s Sample) *float64 { return s.Reachability })
 	}
 }
 

@@ -33,16 +33,20 @@ func (s *Scenario) Run(ctx context.Context, routing frame.Routing, watchers Watc
 	w := s.newWorld(routing)
 	flush := w.capture(watchers.Capture)
 	r := Result{Protocol: routing, Seed: s.Seed, DurationSeconds: s.Duration.Seconds(), Nodes: len(s.Map.Nodes), Links: w.countLinks()}
+	r.OnDemand, r.NodeProtocols = s.onDemand(routing) > 0, s.otherProtocols(routing)
 	if err := cmp.Or(w.run(ctx, &r, watchers.Progress), flush()); err != nil {
 		return Result{}, fmt.Errorf("simulate %v: %w", routing, err)
 	}
 	return r, nil
 }
 
+func (o Options) sampleInterval() time.Duration {
+	return (o.Duration/maxSamples + time.Second - 1).Truncate(time.Second)
+}
+
 func (w *world) run(ctx context.Context, r *Result, progress func(time.Duration)) error {
 	var middle, last, beforeLast mark
 	w.net.At(w.Duration/2, func() { middle = w.mark() })
-	sampleInterval := (w.Duration/maxSamples + time.Second - 1).Truncate(time.Second)
 	for now := time.Duration(0); now < w.Duration; {
 		if ctx.Err() != nil {
 			return fmt.Errorf("interrupted at %v of %v", now, w.Duration)
@@ -54,7 +58,7 @@ func (w *world) run(ctx context.Context, r *Result, progress func(time.Duration)
 		if r.ConvergedSeconds == nil && now >= cmp.Or(w.StartWithin, sim.StartSpread) && w.net.Reaches(converged) {
 			r.ConvergedSeconds = new(float64(now.Milliseconds()) / 1000)
 		}
-		if now%sampleInterval == 0 {
+		if now%w.sampleInterval() == 0 {
 			r.Timeline = append(r.Timeline, w.sample(beforeLast))
 			beforeLast, last = last, w.mark()
 		}
@@ -66,9 +70,12 @@ func (w *world) run(ctx context.Context, r *Result, progress func(time.Duration)
 		return err
 	}
 	w.measureEnd(r, middle)
+	w.measureMeans(r)
+	end := w.mark()
 	if err := w.drain(); err != nil {
 		return err
 	}
 	w.measureTotals(r)
+	w.measureFlows(r, end)
 	return nil
 }

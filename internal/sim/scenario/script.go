@@ -34,13 +34,9 @@ func (s *Scenario) FaultTimes() []time.Duration {
 	return times
 }
 
-func (s *Scenario) loadScript() error {
-	ids := map[string]sim.NodeID{}
-	for id, node := range s.Map.Nodes {
-		ids[node.Name] = sim.NodeID(id)
-	}
+func (s *Scenario) loadScript(ids map[string]sim.NodeID) error {
 	if s.FaultFile != "" {
-		text, err := textfile.Read(s.FaultFile)
+		text, err := s.Files.scripts.get(s.FaultFile, func() (string, error) { return textfile.Read(s.FaultFile) })
 		if err != nil {
 			return err
 		}

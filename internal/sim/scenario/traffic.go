@@ -16,19 +16,22 @@ const (
 	drainTime = 3 * time.Second
 )
 
+// WarmUp returns when the random flows start, and the means of reachability.
+func (o Options) WarmUp() time.Duration { return min(flowStart, o.Duration/2) }
+
 func (w *world) startFlows() {
 	random := w.random(sending)
 	for range w.Flows {
 		from, to := w.randomPair(random)
 		phase := time.Duration(random.Int64N(int64(w.Flow.interval())))
-		w.net.At(min(flowStart, w.Duration/2)+phase, func() { w.flow(from, to, w.Flow) })
+		w.net.At(w.WarmUp()+phase, func() { w.flow(from, to, w.Flow) })
 	}
 }
 
 // flow sends from now to the end of the run.
 func (w *world) flow(from, to sim.NodeID, f Flow) {
 	if now := w.net.Now(); now < w.Duration {
-		w.flowing = true
+		w.noteSending(flowEnds{from, to})
 		w.net.Send(from, to, f.Size)
 		w.net.At(now+f.interval(), func() { w.flow(from, to, f) })
 	}

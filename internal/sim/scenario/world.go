@@ -1,6 +1,9 @@
 package scenario
 
 import (
+	"slices"
+	"time"
+
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/dot11"
@@ -15,6 +18,7 @@ type world struct {
 	natural map[topology.Pair]topology.Link // the links as the map or the distances give them
 	held    map[topology.Pair]bool          // where the script overrides those
 	flowing bool                            // some flow has started
+	flows   flowLog
 }
 
 // Network returns the scenario at time zero, with its movement, faults and flows to come, for a test
@@ -29,17 +33,23 @@ func (o Options) Network() (*sim.Network, error) {
 
 func (s *Scenario) newWorld(routing frame.Routing) *world {
 	config := s.Config
-	config.Routing = routing
+	config.Routing, config.RoutingOf = routing, s.routingOf(routing)
 	w := &world{
 		Scenario: s,
 		net:      sim.New(config, topology.Topology{Nodes: s.Map.Nodes}),
 		natural:  map[topology.Pair]topology.Link{},
 		held:     map[topology.Pair]bool{},
+		flows:    flowLog{begun: map[flowEnds]time.Duration{}, arrived: map[flowEnds]bool{}},
 	}
-	if s.Movement.MaxSpeed > 0 {
+	w.net.Arrived = w.noteArrival
+	switch {
+	case s.Map.Tracks != nil:
+		w.crowd = &crowd{tracks: s.Map.Tracks, positions: slices.Clone(s.Map.Positions)}
+		w.move()
+	case s.Movement.MaxSpeed > 0:
 		w.crowd = newCrowd(s.Movement, s.Field, s.Map.Positions, s.random(moving))
 		w.move()
-	} else {
+	default:
 		for _, link := range s.Map.Links {
 			w.addNatural(link)
 		}

@@ -29,6 +29,8 @@ type Topology struct {
 	Links []Link
 	// Positions has a point for each node, or is nil.
 	Positions []Point
+	// Tracks has the movement of each node from its position, or is nil.
+	Tracks []Track
 	// Notes tell the user what was left out of a file or assumed about it.
 	Notes []string
 }
