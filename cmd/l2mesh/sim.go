@@ -2,6 +2,8 @@ package main
 
 import (
 	"cmp"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -15,6 +17,8 @@ import (
 
 func newSimCommand() *cobra.Command {
 	s := study.Study{Options: scenario.Defaults()}
+	var plan *study.Plan
+	var notes []string
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Simulate a mesh, with movement, faults and traffic",
@@ -22,9 +26,13 @@ func newSimCommand() *cobra.Command {
 network and no privileges, and the same flags give the same results.
 
 A topology is line:N, ring:N, grid:CxR, random:N, chapter, or a JSON file: a
-meshnet-lab map or a NetJSON NetworkGraph. Without one, 50 nodes move at up to
-20 m/s and carry 20 flows, or on Wi-Fi 30 nodes walk and carry 10. With no flags
-at all, they do so on Wi-Fi and under each of the protocols.
+meshnet-lab map or a NetJSON NetworkGraph. trace:FILE takes nodes and movement
+from an ns-2 trace, as setdest and BonnMotion write them. Without a topology, 50
+nodes move at up to 20 m/s and carry 20 flows, or on Wi-Fi 30 nodes walk and carry
+10. With no flags at all, they do so on Wi-Fi and under each variant of dsdv.
+
+One run can mislead. --seeds and --sweep make one for each seed and each
+combination of values, up to 10000, on all cores.
 
 On the ideal medium a frame costs nothing. On wifi all nodes share one 802.11g
 channel, with collisions, retries and queues, and air time is measured.
@@ -39,35 +47,69 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
 		Example: `  l2mesh sim
   l2mesh sim --medium wifi --report mesh.html
   l2mesh sim --medium wifi --topology random:30 --area 25x25
+  l2mesh sim --medium wifi --seeds 1-5 --sweep speed=2,10 --sweep protocol=dsdv,aodv --report sweep.html
+  l2mesh sim --topology trace:walk.ns_movements --flows 10 --seeds 1-10 --csv
   l2mesh sim --topology town.json --json
   l2mesh sim --topology ring:5 --fault "10s flow 1 3 rate=100" --fault "30s cut 2 3"`,
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		PreRunE: func(cmd *cobra.Command, _ []string) error {
-			showcase(cmd.Flags(), &s)
-			wifiDefaults(cmd.Flags(), &s)
-			return s.Check()
+		PreRunE: func(cmd *cobra.Command, _ []string) (err error) {
+			plan, notes, err = planSim(cmd.Flags(), s)
+			return err
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			noteIdleFlags(cmd, s)
-			return s.Run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+			cmd.PrintErr(strings.Join(notes, ""))
+			return plan.Run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
 	addSimFlags(cmd.Flags(), &s)
 	return cmd
 }
 
+// planSim settles each combination of swept values as a command line of its own. It returns the notes that hold for all.
+func planSim(given *pflag.FlagSet, s study.Study) (plan *study.Plan, notes []string, err error) {
+	showcase(given, &s)
+	first := true
+	plan, err = study.NewPlan(s, given, func(set func(*pflag.FlagSet) error) (study.Study, error) {
+		one, cmd, noted := study.Study{Options: scenario.Defaults()}, &cobra.Command{}, &strings.Builder{}
+		addSimFlags(cmd.Flags(), &one)
+		if err := set(cmd.Flags()); err != nil {
+			return one, err
+		}
+		if one.Mixture.Protocol != "" && !cmd.Flags().Changed("mix-share") {
+			one.Mixture.Share = 0.5
+		}
+		showcase(cmd.Flags(), &one)
+		wifiDefaults(cmd.Flags(), &one)
+		cmd.SetErr(noted)
+		if noteIdleFlags(cmd, one); first {
+			notes, first = slices.Collect(strings.Lines(noted.String())), false
+		}
+		notes = slices.DeleteFunc(notes, func(note string) bool { return !strings.Contains(noted.String(), note) })
+		return one, nil
+	})
+	return plan, notes, err
+}
+
+// addSimFlags adds the flags. Package study finds them in the set, to sweep them and to list them in the results.
 func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.SortFlags = false
-	f.StringVar(&s.Topology, "topology", "", "a shape like grid:7x7, or a `FILE`")
+	f.StringVar(&s.Topology, "topology", "", "a shape like grid:7x7, a map's `FILE`, or trace:FILE")
 	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic, dsdv-adaptive, aodv or dsr")
+	f.StringArrayVar(&s.Mixture.Nodes, "node-protocol", nil, "give some nodes another protocol, as `NODE,...=P`; may be repeated")
+	f.StringVar(&s.Mixture.Protocol, "mix", "", "give a random share of the nodes the protocol `P`")
+	f.Float64Var(&s.Mixture.Share, "mix-share", 0, "that `SHARE`, from 0 to 1 (default 0.5)")
 	f.TextVar(&s.Medium, "medium", s.Medium, "the medium `M`: ideal, or wifi for a shared 802.11g channel")
 	f.TextVar(&s.BroadcastRate, "broadcast-rate", s.BroadcastRate, "`MBIT/S` of broadcasts on wifi")
-	f.BoolVar(&s.Compare, "compare", false, "also run the other two protocols")
+	f.BoolVar(&s.Compare, "compare", false, "also run dsdv, dsdv-classic and dsdv-adaptive")
 	f.DurationVar(&s.Duration, "duration", s.Duration, "simulated `TIME`")
 	f.Uint64Var(&s.Seed, "seed", s.Seed, "the number `N` that decides everything random")
+	f.StringVar(&s.Seeds, "seeds", "", "run each seed of the range `A-B`, and give means with 95% confidence intervals")
+	f.StringArrayVar(&s.Sweeps, "sweep", nil, "run each value of another flag, as `FLAG=V1,V2,...`; may be repeated")
 	f.BoolVar(&s.JSON, "json", false, "print JSON")
-	f.StringVar(&s.ReportFile, "report", "", "write a page that compares all protocols to `FILE`")
+	f.BoolVar(&s.CSV, "csv", false, "print a row of CSV for each run")
+	f.StringVar(&s.ReportFile, "report", "", "write a page with tables and plots to `FILE`; implies --compare unless there are seeds or sweeps")
+	f.StringVar(&s.PlotFolder, "plots", "", "write each plot as an SVG file to `FOLDER`")
 	f.StringVar(&s.CaptureFile, "capture", "", "write every frame sent to `FILE`, as pcapng")
 	f.Float64Var(&s.Loss, "loss", s.Loss, "further `SHARE` of frames that every link loses, from 0 to 1")
 	f.DurationVar(&s.Delay, "delay", s.Delay, "`TIME` that a frame takes over a link; on wifi, on top of the channel's and 1us by default")

@@ -102,7 +102,7 @@ func TestSimReportStandsAloneAndKeepsNamesAsText(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{`<path class="dsdv" d="M`, `<path class="dsdv-classic" d="M`, `<path class="dsdv-adaptive" d="M`, "&lt;script&gt;"} {
+	for _, want := range []string{`<g class="s0"><path`, `<g class="s1"><path`, `<g class="s2"><path`, "&lt;script&gt;"} {
 		if !strings.Contains(string(page), want) {
 			t.Errorf("the page lacks %s", want)
 		}
@@ -142,6 +142,29 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		"--speed 0.5":                           {exitUsage, "--min-speed 1 is above"},
 		"--topology ring:5 --speed 3":           {exitUsage, "use --topology random:N"},
 		"--topology grid:200":                   {exitUsage, "more than 10000 nodes"},
+		"--seeds 5-1":                           {exitUsage, "like --seeds 1-10"},
+		"--seeds 0-18446744073709551615":        {exitUsage, "more than 10000 runs"},
+		"--seeds 1-5000 --compare":              {exitUsage, "more than 10000 runs"},
+		"--seeds 1-3,2":                         {exitUsage, "seed 2 comes twice"},
+		"--seeds 1-3 --seed 2":                  {exitUsage, "leave out --seed"},
+		"--seeds 1-3 --capture air":             {exitUsage, "--capture takes one run"},
+		"--csv --json":                          {exitUsage, "choose one"},
+		"--sweep speed":                         {exitUsage, "like speed=2,10"},
+		"--sweep speeed=2":                        {exitUsage, "did you mean speed"},
+		"--sweep report=a,b":                    {exitUsage, "cannot be swept"},
+		"--sweep speed=2,":                      {exitUsage, "a value is empty"},
+		"--sweep speed=2,fast":                  {exitUsage, `--speed does not take "fast"`},
+		"--sweep loss=0,2":                      {exitUsage, "with loss 2: --loss must be"},
+		"--sweep speed=2 --speed 3":             {exitUsage, "both given and swept"},
+		"--sweep speed=2 --sweep speed=3":       {exitUsage, "swept twice"},
+		"--sweep protocol=aodv --compare":       {exitUsage, "leave out --compare"},
+		"--mix olsr":                            {exitUsage, "--mix: "},
+		"--mix-share 0.2":                       {exitUsage, "like --mix aodv"},
+		"--topology trace:walk --speed 2":       {exitUsage, "leave out --speed"},
+		"--topology trace:map.json":             {exitFailure, "is no ns-2 movement"},
+		"--node-protocol 51=aodv":               {exitFailure, `no node "51"`},
+		"--node-protocol aodv":                  {exitFailure, "like 1,2=aodv"},
+		"--plots map.json":                      {exitFailure, "cannot write map.json"},
 		"--topology line:1 --flows 1":           {exitFailure, "at least two nodes"},
 		"--topology missing.json":               {exitFailure, "cannot read missing.json"},
 		"--faults map.json":                     {exitFailure, "map.json: line 1"},
@@ -169,14 +192,16 @@ func TestAnInterruptedSimKeepsTheOldReport(t *testing.T) {
 
 func TestSimNamesEachFlagThatHasNoEffect(t *testing.T) {
 	for flags, want := range map[string]string{
-		"--topology random:3 --pause 5s":             "--pause has no effect without --speed",
-		"--topology random:3 --min-speed 2":          "--min-speed has no effect without --speed",
-		"--topology ring:3 --range 100":              "--range has no effect without --topology random:N",
-		"--topology ring:3 --rate 9":                 "--rate has no effect without --flows",
-		"--topology ring:3 --size 99":                "--size has no effect without --flows",
-		"--topology ring:3 --size 99 --flows 1":      "",
-		"--topology random:3 --pause 5s --speed 2":   "",
-		"--topology random:3 --range 99 --area 9x9 ": "",
+		"--topology random:3 --pause 5s":                   "--pause has no effect without --speed",
+		"--topology random:3 --min-speed 2":                "--min-speed has no effect without --speed",
+		"--topology ring:3 --range 100":                    "--range has no effect without --topology random:N",
+		"--topology random:3 --sweep pause=1s,2s":          "--pause has no effect without --speed",
+		"--topology random:3 --sweep speed=0,2 --pause 5s": "",
+		"--topology ring:3 --rate 9":                       "--rate has no effect without --flows",
+		"--topology ring:3 --size 99":                      "--size has no effect without --flows",
+		"--topology ring:3 --size 99 --flows 1":            "",
+		"--topology random:3 --pause 5s --speed 2":         "",
+		"--topology random:3 --range 99 --area 9x9 ":       "",
 	} {
 		status, _, stderr := run(t, "sim --duration 2s "+flags)
 		if status != 0 || !strings.Contains(stderr, want) || (stderr == "") != (want == "") {

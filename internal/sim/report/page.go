@@ -1,31 +1,60 @@
 package report
 
 import (
-	_ "embed"
+	"bytes"
+	"embed"
 	"html/template"
 	"io"
 	"path/filepath"
 
 	"github.com/l2mesh/l2mesh/internal/cli/text"
-	"github.com/l2mesh/l2mesh/internal/sim/scenario"
+	"github.com/l2mesh/l2mesh/internal/sim"
 )
 
-//go:embed page.html
-var pageSource string
+//go:embed page.html plot.svg
+var sources embed.FS
 
-// Page writes an HTML page that compares the results of one scenario, and needs no other file.
-// There must be at least one result.
-func Page(w io.Writer, s *scenario.Scenario, results []scenario.Result) error {
-	page, err := template.New("page").Funcs(template.FuncMap{"printable": text.Escape}).Parse(pageSource)
+func templates() (*template.Template, error) {
+	return template.New("").Funcs(template.FuncMap{"printable": text.Escape}).ParseFS(sources, "*")
+}
+
+// Page writes an HTML page that needs no other file.
+func Page(w io.Writer, r Results) error {
+	t, err := templates()
 	if err != nil {
 		return err
 	}
-	return page.Execute(w, struct {
-		Title          string
-		Summary, Notes []string
-		Results        []scenario.Result
-		Rows           []row
-		Plots          []plot
-		Map            meshMap
-	}{filepath.Base(s.Topology), summary(s, results[0]), s.Map.Notes, results, rows(results), plots(s, results), drawMap(s.Map, results[0].End)})
+	page := struct {
+		Title                             string
+		Summary, Notes, Loops, Parameters []string
+		Swept, Means, Ideal               bool
+		Tables                            []table
+		Plots                             []plot
+		Map                               *meshMap
+	}{
+		Title: filepath.Base(r.Scene.Topology), Summary: r.summary(), Notes: r.Scene.Map.Notes, Loops: r.loops(),
+		Swept: r.Swept(), Means: len(r.Points[0].Runs) > 1, Ideal: r.Scene.Medium == sim.Ideal, Tables: r.tables(), Plots: r.plots(),
+	}
+	if page.Parameters, _ = r.parameters(); !r.Swept() {
+		page.Map = new(drawMap(r.Scene.Map, r.Points[0].Runs[0].End))
+	}
+	return t.ExecuteTemplate(w, "page.html", page)
+}
+
+// Plots gives write each plot of the page as an SVG file that stands alone.
+func Plots(r Results, write func(name string, svg []byte) error) error {
+	t, err := templates()
+	if err != nil {
+		return err
+	}
+	for _, p := range r.plots() {
+		var svg bytes.Buffer
+		if err := t.ExecuteTemplate(&svg, "file", p); err != nil {
+			return err
+		}
+		if err := write(p.Name+".svg", svg.Bytes()); err != nil {
+			return err
+		}
+	}
+	return nil
 }

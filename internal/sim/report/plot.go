@@ -1,174 +1,152 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
-	"strconv"
+	"slices"
 	"strings"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 )
 
-// The drawing area of a plot, in the units of its view box, as page.html has them too.
+// The drawing area of a plot, in the units of its view box, as plot.svg has them too. The box is as
+// wide as a small phone.
 const (
-	plotLeft, plotRight = 52.0, 508.0
-	plotTop, plotBottom = 10.0, 200.0
+	plotLeft, plotRight = 40.0, 326.0
+	plotTop, plotBottom = 44.0, 204.0
+	legendTop           = 256.0
+	legendRow           = 17.0
+	// letterWidth is about that of a label's letters.
+	letterWidth = 7.0
 )
 
-// A plot shows one measure over time, with a line for each protocol.
+// A plot shows one measure, with a line for each protocol.
 type plot struct {
-	Title, Unit    string
-	XTicks, YTicks []tick
-	Faults         []float64
-	Lines          []line
+	// Name is for a file, and has only letters, digits and "_.-".
+	Name                    string
+	Title, Subtitle, XTitle string
+	Meaning, Description    string
+	XTicks, YTicks          []tick
+	Faults                  []float64
+	// Shaded is where the time starts that the table has the mean of, or zero.
+	Shaded float64
+	Lines  []line
+	Height float64
 }
 
-type tick struct {
-	At    float64
-	Label string
-}
-
+// A line has SVG path data for itself, its error bars and its key.
 type line struct {
-	Protocol frame.Routing
-	Path     string
+	style
+	Label           string
+	Path, Bars      string
+	Marks           []mark
+	KeyX, KeyY      float64
+	values          []value
+	markEvery, skip int
 }
 
-// A measure is something in a timeline that can be plotted.
-type measure struct {
-	title, unit string
-	axis        func(least, most float64) axis
-	of          func(scenario.Sample) *float64
+// A value is a point of a line. Its x is a coordinate.
+type value struct {
+	cell
+	x float64
 }
 
-var measures = []measure{
-	{"Reachability", "share of the joined pairs", shareAxis,
-		func(s scenario.Sample) *float64 { return s.Reachability }},
-	{"Air time", "seconds that all radios send in each second", linearAxis,
-		func(s scenario.Sample) *float64 { return s.AirTime }},
-	{"Control traffic", "bytes for each node and second, logarithmic", logAxis,
-		func(s scenario.Sample) *float64 { return &s.ControlBytes }},
-	{"Delivery", "share of the data frames so far", shareAxis,
-		func(s scenario.Sample) *float64 { return s.Delivery }},
-	{"Route changes", "new next hops for each node and second", linearAxis,
-		func(s scenario.Sample) *float64 { return &s.RouteChanges }},
-	{"Update interval", "seconds, mean of the nodes", linearAxis,
-		func(s scenario.Sample) *float64 { return s.UpdateIntervalSeconds }},
+type mark struct {
+	X, Y float64
+	Tip  string
 }
 
-// plots leaves out the measures that no result has.
-func plots(s *scenario.Scenario, results []scenario.Result) []plot {
-	x := linearAxis(0, s.Duration.Seconds())
-	x.high = s.Duration.Seconds()
-	var plots []plot
-	for _, m := range measures {
-		least, most, ok := m.bounds(results)
-		if !ok {
-			continue
-		}
-		y := m.axis(least, most)
-		p := plot{Title: m.title, Unit: m.unit, XTicks: x.ticks(plotLeft, plotRight), YTicks: y.ticks(plotBottom, plotTop)}
-		for _, t := range s.FaultTimes() {
-			p.Faults = append(p.Faults, x.place(t.Seconds(), plotLeft, plotRight))
-		}
-		for i := len(results) - 1; i >= 0; i-- { // the first on top
-			p.Lines = append(p.Lines, line{results[i].Protocol, m.path(results[i].Timeline, x, y)})
-		}
-		plots = append(plots, p)
+// A style tells a protocol's line from the others by colour, dashes and the shape of its marks.
+type style struct {
+	Class      int
+	Dash, Mark string
+}
+
+var styles = []style{
+	{0, "none", "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0"},
+	{1, "7 4", "m-3-3h6v6h-6z"},
+	{2, "1 4", "m0-4l4 7h-8z"},
+	{3, "9 4 1 4", "m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z"},
+	{4, "3 4", "m0 4l4-7h-8z"},
+	{5, "14 4", "m-1.2-4.5h2.4v3.3h3.3v2.4h-3.3v3.3h-2.4v-3.3h-3.3v-2.4h3.3z"},
+	{6, "7 3 1 3 1 3", "m-3-4l7 4l-7 4z"},
+	{7, "4 7", "m3-4l-7 4l7 4z"},
+}
+
+// styleOf is the same in every plot.
+func styleOf(protocol frame.Routing) style { return styles[int(protocol-frame.DSDV)%len(styles)] }
+
+func (r Results) plots() []plot {
+	if r.Swept() {
+		return r.sweepPlots()
 	}
-	return plots
+	return r.timePlots()
 }
 
-// bounds returns the least and the largest value, and whether there is any.
-func (m measure) bounds(results []scenario.Result) (least, most float64, ok bool) {
-	least = math.Inf(1)
-	for _, r := range results {
-		for _, sample := range r.Timeline {
-			if value := m.of(sample); value != nil {
-				least, most, ok = min(least, *value), max(most, *value), true
+func newPlot(m measure, xTitle string) plot {
+	title := strings.ToUpper(m.name[:1]) + m.name[1:]
+	p := plot{Name: m.key, Title: title, XTitle: xTitle, Meaning: m.meaning, Description: title + " over " + xTitle}
+	if unit := strings.TrimSpace(m.suffix); unit != "" {
+		p.Title += " (" + unit + ")"
+	}
+	p.Subtitle = m.better.String()
+	return p
+}
+
+// draw scales the values of the lines, and makes their paths and keys. It reports whether there are any.
+func (p *plot) draw(m measure) bool {
+	p.Lines = slices.DeleteFunc(p.Lines, func(l line) bool {
+		return !slices.ContainsFunc(l.values, func(v value) bool { return v.known })
+	})
+	least, most, longest := math.Inf(1), 0.0, 0
+	for _, l := range p.Lines {
+		longest = max(longest, len(l.Label))
+		for _, v := range l.values {
+			if v.known {
+				least, most = min(least, max(v.mean-v.margin, 0)), max(most, v.mean+v.margin)
 			}
 		}
 	}
-	return least, most, ok
+	if len(p.Lines) == 0 {
+		return false
+	}
+	y := m.axis(least, most)
+	if m.logarithmic {
+		y, p.Subtitle = logAxis(least, most), p.Subtitle+"; logarithmic"
+	}
+	p.YTicks = y.ticks(plotBottom, plotTop)
+	columns := 2
+	if longest > 21 {
+		columns = 1
+	}
+	for i := range p.Lines {
+		l := &p.Lines[i]
+		l.draw(y)
+		l.KeyX, l.KeyY = 4+168*float64(i%columns), legendTop+legendRow*float64(i/columns)
+		p.Height = l.KeyY + legendRow
+	}
+	slices.Reverse(p.Lines) // the first on top
+	return true
 }
 
-// path returns SVG path data, with gaps where the measure has no value.
-func (m measure) path(timeline []scenario.Sample, x, y axis) string {
-	var b strings.Builder
+// draw leaves gaps where the measure has no value.
+func (l *line) draw(y axis) {
+	slices.SortStableFunc(l.values, func(a, b value) int { return cmp.Compare(a.x, b.x) })
+	place := func(value float64) float64 { return y.place(max(value, 0), plotBottom, plotTop) }
 	command := "M"
-	for _, sample := range timeline {
-		value := m.of(sample)
-		if value == nil {
+	for i, v := range l.values {
+		if !v.known {
 			command = "M"
 			continue
 		}
-		fmt.Fprintf(&b, "%s%v %v", command, x.place(sample.Time.Seconds(), plotLeft, plotRight), y.place(*value, plotBottom, plotTop))
+		l.Path += fmt.Sprintf("%s%v %v", command, v.x, place(v.mean))
+		if v.margin > 0 {
+			l.Bars += fmt.Sprintf("M%v %vh-3h6h-3V%vh-3h6", v.x, place(v.mean-v.margin), place(v.mean+v.margin))
+		}
+		if command == "M" || i%l.markEvery == l.skip {
+			l.Marks = append(l.Marks, mark{v.x, place(v.mean), cmp.Or(v.Text, l.Label)})
+		}
 		command = "L"
 	}
-	return b.String()
 }
-
-// An axis runs from low to high, with a tick at every step. On a logarithmic one, these are exponents.
-type axis struct {
-	low, high, step float64
-	logarithmic     bool
-}
-
-// shareAxis ends at one, and starts no lower than it must.
-func shareAxis(least, _ float64) axis {
-	missing := linearAxis(0, max(1-least, 0.01))
-	return axis{low: 1 - missing.high, high: 1, step: missing.step}
-}
-
-func logAxis(least, most float64) axis {
-	low := math.Floor(math.Log10(max(least, 1)))
-	return axis{low: low, high: max(low+1, math.Ceil(math.Log10(most))), step: 1, logarithmic: true}
-}
-
-// linearAxis starts at zero, and has up to six steps of a round size.
-func linearAxis(_, most float64) axis {
-	if most == 0 {
-		most = 1
-	}
-	unit := math.Pow(10, math.Floor(math.Log10(most/6)))
-	step := 10 * unit
-	for _, factor := range []float64{5, 2, 1} {
-		if most <= 6*factor*unit {
-			step = factor * unit
-		}
-	}
-	return axis{high: math.Ceil(most/step) * step, step: step}
-}
-
-// place maps a value to a coordinate between those of the axis's ends.
-func (a axis) place(value, start, end float64) float64 {
-	if a.logarithmic {
-		value = math.Log10(value)
-	}
-	return rounded(start + (end-start)*(max(value, a.low)-a.low)/(a.high-a.low))
-}
-
-func (a axis) ticks(start, end float64) []tick {
-	var ticks []tick
-	for value := a.low; value < a.high+a.step/1000; value += a.step {
-		shown := value
-		if a.logarithmic {
-			shown = math.Pow(10, value)
-		}
-		ticks = append(ticks, tick{a.place(shown, start, end), tickLabel(shown)})
-	}
-	return ticks
-}
-
-func tickLabel(value float64) string {
-	suffix := ""
-	switch {
-	case value >= 1e6:
-		value, suffix = value/1e6, "M"
-	case value >= 1e3:
-		value, suffix = value/1e3, "k"
-	}
-	return strconv.FormatFloat(value, 'g', 4, 64) + suffix
-}
-
-func rounded(coordinate float64) float64 { return math.Round(coordinate*10) / 10 }

@@ -1,8 +1,12 @@
 package report
 
 import (
+	"maps"
+	"math"
 	"slices"
 	"testing"
+
+	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 )
 
 func TestAxesHaveRoundTicksThatCoverTheValues(t *testing.T) {
@@ -25,5 +29,46 @@ func TestAxesHaveRoundTicksThatCoverTheValues(t *testing.T) {
 		if !slices.Equal(got, c.want) || ticks[0].At != 200 || ticks[len(ticks)-1].At != 10 {
 			t.Errorf("got %v, want %v from 200 to 10", ticks, c.want)
 		}
+	}
+}
+
+func TestStudentsQuantiles(t *testing.T) {
+	for degrees, want := range map[int]float64{1: 12.706, 5: 2.571, 6: 2.447, 9: 2.262, 29: 2.045, 1000: 1.962} {
+		if got := studentT(degrees); math.Abs(got-want) > 0.001 {
+			t.Errorf("%d degrees of freedom give %v, want %v", degrees, got, want)
+		}
+	}
+}
+
+func TestEachRowIsAKeyOfTheJSON(t *testing.T) {
+	keys := Point{Runs: []scenario.Result{{}}}.estimates()
+	for _, m := range measures {
+		if _, ok := keys[m.key]; !ok {
+			t.Errorf("there is no %s", m.key)
+		}
+	}
+}
+
+func TestTheBestOfARowIsMarked(t *testing.T) {
+	point := func(delivery float64, converged ...*float64) (p Point) {
+		for _, c := range converged {
+			p.Runs = append(p.Runs, scenario.Result{Delivery: &delivery, ConvergedSeconds: c, ControlBytes: 100 * delivery, RouteChanges: delivery})
+		}
+		return p
+	}
+	r := Results{
+		Axes:   []Axis{{Flag: ProtocolFlag, Values: []string{"a", "b", "c"}}},
+		Points: []Point{point(0.5, new(1.0), nil), point(0.9, new(9.0), new(9.0)), point(0.90001, nil, nil)},
+	}
+	got := map[string]string{}
+	for _, row := range r.tables()[0].Rows {
+		for _, c := range row.Cells {
+			if c.Best {
+				got[row.Name] += c.Head
+			}
+		}
+	}
+	if want := map[string]string{"delivery": "bc", "converged": "b", "control bytes": "a"}; !maps.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }

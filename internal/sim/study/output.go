@@ -9,6 +9,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"golang.org/x/sys/unix"
 )
 
 // An output is a file that takes the place of an older one only once it is complete. A nil output
@@ -38,6 +40,17 @@ func createOutput(path string, others ...string) (*output, error) {
 		return nil, writeError(path, err)
 	}
 	return &output{path: path, file: file, buffer: bufio.NewWriter(file)}, nil
+}
+
+// prepareFolder makes sure that files can be put in a folder, unless the path is empty.
+func prepareFolder(path string) error {
+	if path == "" {
+		return nil
+	}
+	if err := cmp.Or(os.MkdirAll(path, 0o777), unix.Access(path, unix.W_OK)); err != nil {
+		return writeError(path, err)
+	}
+	return nil
 }
 
 func sameFile(a, b string) bool {

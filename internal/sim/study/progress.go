@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -16,16 +17,18 @@ const (
 	eraseLine      = "\r\x1b[K"
 )
 
-// A progress is a line on a terminal that shows how far a run has come.
+// A progress is a line on a terminal that shows how far the runs have come.
 type progress struct {
 	terminal io.Writer // nil if there is none
-	label    string
-	total    time.Duration
-	drawnAt  time.Time
+	started  time.Time
+	runs     int
+	total    float64 // seconds to simulate
+	// The runs add to these, from their goroutines.
+	finished, milliseconds atomic.Int64
 }
 
-func newProgress(w io.Writer, total time.Duration) *progress {
-	p := &progress{total: total}
+func newProgress(w io.Writer, runs int) *progress {
+	p := &progress{runs: runs, started: time.Now()}
 	if file, ok := w.(*os.File); ok && os.Getenv("TERM") != "dumb" {
 		if _, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ); err == nil {
 			p.terminal = file
@@ -34,13 +37,28 @@ func newProgress(w io.Writer, total time.Duration) *progress {
 	return p
 }
 
-func (p *progress) show(now time.Duration) {
-	if p.terminal == nil || time.Since(p.drawnAt) < redrawInterval {
+// follow returns the function to which one run reports its time.
+func (p *progress) follow() func(now time.Duration) {
+	var last int64
+	return func(now time.Duration) {
+		p.milliseconds.Add(now.Milliseconds() - last)
+		last = now.Milliseconds()
+	}
+}
+
+func (p *progress) show() {
+	if p.terminal == nil {
 		return
 	}
-	p.drawnAt = time.Now()
-	bar := strings.Repeat("=", int(barWidth*now/p.total))
-	fmt.Fprintf(p.terminal, "%s[%-*s] %.0f of %.0f s, %s", eraseLine, barWidth, bar, now.Seconds(), p.total.Seconds(), p.label)
+	done := min(1, float64(p.milliseconds.Load())/1000/p.total)
+	line := fmt.Sprintf("[%-*s] %.0f%%", barWidth, strings.Repeat("=", int(barWidth*done)), 100*done)
+	if p.runs > 1 {
+		line += fmt.Sprintf(", %d of %d runs", p.finished.Load(), p.runs)
+	}
+	if spent := time.Since(p.started); spent > time.Second && done > 0.02 {
+		line += fmt.Sprintf(", about %v left", time.Duration(float64(spent)*(1-done)/done).Round(time.Second))
+	}
+	fmt.Fprint(p.terminal, eraseLine, line)
 }
 
 func (p *progress) clear() {

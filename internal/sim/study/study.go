@@ -1,4 +1,4 @@
-// Package study carries out one "l2mesh sim" command: it runs a scenario with one or all protocols,
+// Package study carries out one "l2mesh sim" command: it plans the runs, spreads them over the cores,
 // shows progress, and writes the files that were asked for.
 package study
 
@@ -7,88 +7,124 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/sim/report"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
+	"github.com/l2mesh/l2mesh/internal/sim/topology"
 )
-
-// largeMesh is the number of nodes above which a run gets a warning.
-const largeMesh = 2000
 
 // A Study is a scenario and what to do with it.
 type Study struct {
 	scenario.Options
 	Protocol frame.Routing
-	// Compare also runs the other protocols, as a report always does.
+	// Compare also runs the variants of DSDV, as a report does without seeds and sweeps.
 	Compare bool
-	JSON    bool
-	// ReportFile and CaptureFile may be empty. The capture is of Protocol.
-	ReportFile, CaptureFile string
+	// Seeds are like "1-10", and Sweeps like "speed=2,10".
+	Seeds     string
+	Sweeps    []string
+	JSON, CSV bool
+	// ReportFile, PlotFolder and CaptureFile may be empty. The capture is of Protocol.
+	ReportFile, PlotFolder, CaptureFile string
 }
 
 // Run prints the results to stdout, and notes and progress to stderr. It finds files that cannot be
-// written before it simulates, and replaces them only when it has their whole new content.
-func (s Study) Run(ctx context.Context, stdout, stderr io.Writer) error {
-	scene, err := s.Load()
+// read or written before it simulates, and replaces them only when it has their whole new content.
+func (p *Plan) Run(ctx context.Context, stdout, stderr io.Writer) error {
+	available := availableMemory(os.DirFS("/"))
+	need, err := p.load(ctx, stderr, available)
 	if err != nil {
 		return err
 	}
-	for _, note := range scene.Map.Notes {
-		fmt.Fprintf(stderr, "l2mesh: %s: %s\n", text.Escape(s.Topology), note)
-	}
-	if size := len(scene.Map.Nodes); size > largeMesh {
-		fmt.Fprintf(stderr, "l2mesh: %d nodes hold %d million routes, which takes much time and memory\n", size, size*size/1e6)
-	}
-	page, err := createOutput(s.ReportFile, s.Topology, s.FaultFile, s.CaptureFile)
+	page, err := createOutput(p.ReportFile, append(p.inputs(), p.CaptureFile)...)
 	if err != nil {
 		return err
 	}
 	defer page.discard()
-	capture, err := createOutput(s.CaptureFile, s.Topology, s.FaultFile)
+	capture, err := createOutput(p.CaptureFile, p.inputs()...)
 	if err != nil {
 		return err
 	}
 	defer capture.discard()
+	if err := prepareFolder(p.PlotFolder); err != nil {
+		return err
+	}
 
-	results, err := s.simulate(ctx, scene, capture.writer(), newProgress(stderr, s.Duration))
-	if err != nil {
+	if err := p.simulate(ctx, need, available, capture.writer(), stderr); err != nil {
 		return err
 	}
 	if page != nil {
-		if err := report.Page(page.writer(), scene, results); err != nil {
+		if err := report.Page(page.writer(), p.results); err != nil {
 			return fmt.Errorf("write the report: %w", err)
 		}
 	}
-	if err := errors.Join(capture.keep(), page.keep()); err != nil {
+	write := report.Text
+	if p.JSON {
+		write = report.JSON
+	} else if p.CSV {
+		write = report.CSV
+	}
+	if err := errors.Join(capture.keep(), page.keep(), p.writePlots()); err != nil {
 		return err
 	}
-	if s.JSON {
-		return report.JSON(stdout, results)
-	}
-	return report.Text(stdout, scene, results)
+	return write(stdout, p.results)
 }
 
-func (s Study) simulate(ctx context.Context, scene *scenario.Scenario, capture io.Writer, p *progress) ([]scenario.Result, error) {
-	defer p.clear()
-	protocols := []frame.Routing{s.Protocol}
-	for _, other := range []frame.Routing{frame.DSDV, frame.DSDVClassic, frame.DSDVAdaptive} {
-		if other != s.Protocol && (s.Compare || s.ReportFile != "") {
-			protocols = append(protocols, other)
-		}
-	}
-	var results []scenario.Result
-	for i, protocol := range protocols {
-		p.label = protocol.String()
-		if len(protocols) > 1 {
-			p.label += fmt.Sprintf(" (%d of %d)", i+1, len(protocols))
-		}
-		result, err := scene.Run(ctx, protocol, scenario.Watchers{Capture: capture, Progress: p.show})
+// load tries each point with the first seed, which reads all files. It returns the memory that the largest run needs.
+func (p *Plan) load(ctx context.Context, stderr io.Writer, available scenario.Bytes) (most scenario.Bytes, err error) {
+	files, noted := &scenario.Files{}, map[string]bool{}
+	for i := range p.points {
+		point := &p.points[i]
+		point.Files, point.Seed = files, p.seeds[0]
+		scene, err := point.Load()
 		if err != nil {
-			return nil, err
+			return 0, p.explain(i, err)
 		}
-		results, capture = append(results, result), nil
+		if ctx.Err() != nil {
+			return 0, errors.New("interrupted before the first run")
+		}
+		if i == 0 {
+			p.results.Scene = scene
+		}
+		if !noted[point.Topology] {
+			noted[point.Topology] = true
+			for _, note := range scene.Map.Notes {
+				fmt.Fprintf(stderr, "l2mesh: %s: %s\n", text.Escape(point.Topology), note)
+			}
+		}
+		need := scene.Memory(point.Protocol)
+		if need > available {
+			return 0, p.explain(i, fmt.Errorf("%d nodes with %d links need about %v of memory under %v, and %v is available; take fewer nodes, or free some memory",
+				len(scene.Map.Nodes), len(scene.Map.Links), need, point.Protocol, available))
+		}
+		most = max(most, need)
 	}
-	return results, nil
+	return most, nil
+}
+
+// inputs returns the files that the runs read.
+func (p *Plan) inputs() (paths []string) {
+	for _, point := range p.points {
+		spec, _ := topology.ParseSpec(point.Topology) // checked before
+		paths = append(paths, spec.File(), point.FaultFile)
+	}
+	return paths
+}
+
+func (p *Plan) writePlots() error {
+	if p.PlotFolder == "" {
+		return nil
+	}
+	return report.Plots(p.results, func(name string, svg []byte) error {
+		file, err := createOutput(filepath.Join(p.PlotFolder, name))
+		if err != nil {
+			return err
+		}
+		defer file.discard()
+		_, _ = file.buffer.Write(svg) // keep reports the error
+		return file.keep()
+	})
 }
