@@ -126,16 +126,18 @@ func TestASilentBreakInARingOfSevenHealsWithinASecondAndAHalf(t *testing.T) {
 }
 
 func TestAHostThatScansCannotFillTheAir(t *testing.T) {
-	m := newMesh(t, frame.AODV).graph("A-B-C-D")
-	a, air := m.station("A"), m.record()
-	for i := range 30_000 {
-		a.fromHost(arpRequest(a, fmt.Sprintf("10.1.%d.%d", i/256, i%256)))
-		m.run(time.Millisecond)
+	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
+		m := newMesh(t, routing).graph("A-B-C-D")
+		a, air := m.station("A"), m.record()
+		for i := range 30_000 {
+			a.fromHost(arpRequest(a, fmt.Sprintf("10.1.%d.%d", i/256, i%256)))
+			m.run(time.Millisecond)
+		}
+		if sent := len(*air); sent > 30*40 {
+			t.Errorf("under %v, %d frames went in 30 s", routing, sent)
+		}
+		a.mustReach(m.station("D"))
 	}
-	if sent := len(*air); sent > 30*40 {
-		t.Errorf("%d frames went in 30 s", sent)
-	}
-	a.mustReach(m.station("D"))
 }
 
 func TestExitsAreFoundWhicheverComesFirstAndOutlastTheirRoutes(t *testing.T) {
@@ -415,6 +417,39 @@ func TestAFlowMovesToACheaperLinkThatComesUp(t *testing.T) {
 		stream(a, b, 64, 100*time.Millisecond, 15*time.Second)
 		if hop, _ := a.NextHop(b.config.MAC); hop.Link != cable {
 			t.Errorf("A has %+v", a.Neighbors())
+		}
+	})
+}
+
+func TestAnAddressThatHasMovedMeanwhileIsAnsweredForByItsNewHolder(t *testing.T) {
+	onDemand(t, "A-B-C-D B-X", func(t *testing.T, m *mesh) {
+		c, d, x := m.station("C"), m.station("D"), m.station("X")
+		d.setHost(ipv4("10.0.0.3"))
+		x.mustReach(d)
+		m.run(20 * time.Second)
+		d.setHost()
+		c.setHost(ipv4("10.0.0.3"))
+		m.run(25 * time.Second)
+		x.fromHost(arpRequest(x, "10.0.0.3"))
+		if m.run(2 * time.Second); len(x.delivered) != 1 || frame.MAC(x.delivered[0][6:]) != c.config.MAC {
+			t.Errorf("X got %x", x.delivered)
+		}
+	})
+}
+
+func TestTwinsLearnOfEachOtherWhenTheyTalkToOneNode(t *testing.T) {
+	onDemand(t, "A-B-C-D-E", func(t *testing.T, m *mesh) {
+		a, c, e := m.station("A"), m.station("C"), m.station("E")
+		e.config.MAC = a.config.MAC
+		e.start()
+		m.run(time.Minute)
+		stream(a, c, 64, 100*time.Millisecond, 20*time.Second)
+		for range 200 {
+			a.fromHost(datagram(a, c.config.MAC, 64))
+			stream(e, c, 64, 100*time.Millisecond, 100*time.Millisecond)
+		}
+		if !a.warns("duplicate MAC") || !e.warns("duplicate MAC") {
+			t.Errorf("A has %v and E %v", a.Warnings(m.now), e.Warnings(m.now))
 		}
 	})
 }

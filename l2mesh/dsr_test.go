@@ -173,6 +173,7 @@ func TestARelaySalvagesFramesAndReportsTheBreak(t *testing.T) {
 	a.wantPath("A-B-C-D")
 	air := m.record()
 	m.cut(b, c)
+	m.reach[[2]port{{b, radio}, {a, radio}}] = 60 * time.Millisecond // so that a frame crosses the error
 	both(2 * time.Second)
 	if got := routedBy[frame.PathError](air, b); len(got) == 0 || got[0] != (frame.PathError{From: b.config.MAC, To: c.config.MAC}) {
 		t.Errorf("B reported %+v", got)
@@ -254,11 +255,23 @@ func TestSealedDSRIgnoresOneWayLinksAndPathsInData(t *testing.T) {
 	a, b, air := m.graph("A-B-C").station("A"), m.station("B"), m.record()
 	a.mustReach(m.station("C"))
 	sent := (*air)[slices.IndexFunc(*air, func(r recorded) bool { return parse(r.bytes).Type() == frame.TypeSourceRouted })].bytes
-	forged := parse(sent).(frame.SourceRouted)
-	forged.Path = slices.Insert(forged.Path, 2, frame.Step{Node: m.station("forged").config.MAC, Cost: 1})
-	b.receive(radio, forged.Append(slices.Clone(sent[:frame.EthernetHeaderLen])))
-	if m.run(time.Second); b.pathTo(m.station("forged"))+a.pathTo(m.station("forged")) != "" {
-		t.Errorf("A has %+v and B %+v", a.Routes(), b.Routes())
+	m.run(time.Second)
+	c, stranger := m.station("C"), m.station("stranger").config.MAC
+	for _, forge := range []func(*frame.SourceRouted){
+		func(f *frame.SourceRouted) { f.Path = slices.Insert(f.Path, 2, frame.Step{Node: stranger, Cost: 1}) },
+		func(f *frame.SourceRouted) { f.Path[0].Node, f.Profile = stranger, 7 },
+		func(f *frame.SourceRouted) { f.Path[1].Cost, f.Profile = 4000, 7 },
+		func(f *frame.SourceRouted) { f.Path[1].Cost, f.Path[2].Cost = 4000, 1 },
+	} {
+		forged := parse(sent).(frame.SourceRouted)
+		forge(&forged)
+		b.receive(radio, forged.Append(slices.Clone(sent[:frame.EthernetHeaderLen])))
+		m.run(1100 * time.Millisecond)
+		for _, s := range []*station{a, b, c} {
+			if slices.ContainsFunc(s.KnownNodes(), func(r l2mesh.Route) bool { return r.Destination == stranger || r.Metric > 200 }) {
+				t.Errorf("after %+v, %s has %+v", forged.Path, s.config.Name, s.KnownNodes())
+			}
+		}
 	}
 }
 
@@ -311,5 +324,42 @@ func TestAnErrorIsNotRepeatedOnceItsHopWorksAgain(t *testing.T) {
 	b.step()
 	if stream(a, c, 64, 50*time.Millisecond, time.Second); len(ownRequests(air, a)) > 0 || len(ownRequests(air, b)[0].Records) > 0 {
 		t.Errorf("B sent %+v, and A %+v", ownRequests(air, b), ownRequests(air, a))
+	}
+}
+
+func TestASparseFlowLosesOnlyTheFrameThatFindsABreak(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C-D-E-F-G-A")
+	a, d := m.station("A"), m.station("D")
+	stream(a, d, 64, 2*time.Second, 20*time.Second)
+	m.cut(m.station("C"), d)
+	d.take()
+	if stream(a, d, 64, 2*time.Second, 20*time.Second); len(d.delivered) != 9 {
+		t.Errorf("%d of 10 frames arrived", len(d.delivered))
+	}
+}
+
+func TestAOneWayHopOnTwoLinksMakesNoCopies(t *testing.T) {
+	m := oneWayRing(t)
+	for i, s := range m.stations {
+		s.setLink(radio+1, l2mesh.Link{Name: "second", MTU: 1500, Radio: true, Cost: 100})
+		m.reach[[2]port{{s, radio + 1}, {m.stations[(i+1)%len(m.stations)], radio + 1}}] = time.Millisecond
+	}
+	a, g := m.station("A"), m.station("G")
+	stream(a, g, 64, 100*time.Millisecond, 10*time.Second)
+	air := m.record()
+	a.mustReach(g)
+	if got := said[frame.Routed](air, m.station("F"), nil); len(got) > 4 {
+		t.Errorf("F sent %+v", got)
+	}
+}
+
+func TestANodeThatIsOverheardInVainIsSoonLeftAlone(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C")
+	a, c := m.station("A"), m.station("C")
+	m.reach[[2]port{{a, radio}, {c, radio}}] = time.Millisecond
+	stream(a, c, 64, 100*time.Millisecond, time.Minute)
+	air := m.record()
+	if stream(a, c, 64, 100*time.Millisecond, time.Minute); len(said[frame.Solicitation](air, c, nil)) > 0 {
+		t.Error("C still solicits")
 	}
 }

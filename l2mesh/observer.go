@@ -41,8 +41,9 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 		o.directory.DistanceChanged(node)
 	}
 	if before.Via != after.Via || before.Profile != after.Profile {
-		if o.seeker != nil { // it may have restarted long ago, and frames must not be sealed with its old salt
-			o.profiles.ForgetOther(node, after.Profile)
+		// It may have restarted long ago, and frames must not be sealed with its old salt. If its route was working, it may have a twin.
+		if o.seeker != nil && o.profiles.ForgetOther(node, after.Profile) && before.Via != nil {
+			o.guard.Suspect(now, node)
 		}
 		from := after.Via
 		if after.Source != nil {

@@ -32,9 +32,12 @@ func (r *radioState) warnings() (warnings []string) {
 	return warnings
 }
 
-// radioMTU is that at which no frame is fragmented: not even a full-size flood with two VLAN tags.
-func radioMTU(sealed bool) int {
-	const carried = frame.EthernetHeaderLen + 2*4 + hostconf.MTU
+// radioMTU is that at which no frame is fragmented: not even a full-size flood with two VLAN tags, or under DSR such a unicast on a path of eight hops.
+func radioMTU(sealed bool, protocol frame.Routing) int {
+	carried := frame.EthernetHeaderLen + 2*4 + hostconf.MTU
+	if protocol == frame.DSR {
+		carried += frame.SourceRoutedHeaderLen + 9*frame.StepLen
+	}
 	if sealed {
 		return frame.SealedFloodHeaderLen + carried + frame.TagLen + frame.SignatureLen
 	}
@@ -53,7 +56,7 @@ func (d *daemon) keepRadios() error {
 	if err != nil {
 		return err
 	}
-	keeper := wifi.NewKeeper(network, radioMTU(d.config.KeyFile != ""), d.config.Interfaces, d.log)
+	keeper := wifi.NewKeeper(network, radioMTU(d.config.KeyFile != "", d.config.Protocol), d.config.Interfaces, d.log)
 	if problems := keeper.Apply().Problems; len(problems) > 0 {
 		return errors.Join(problems[0], keeper.Close(), watcher.Close())
 	}

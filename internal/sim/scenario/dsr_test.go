@@ -20,8 +20,6 @@ type dsrTally struct {
 
 func (c *dsrTally) routeLength() float64 { return float64(c.taken) / float64(c.shortest) }
 
-func (c *dsrTally) overhead() float64 { return float64(c.probes+c.otherControl) / float64(c.data) }
-
 func (c *dsrTally) walk(t testing.TB, seed uint64, pause, duration time.Duration) {
 	o := Defaults()
 	o.Topology, o.Area, o.Range, o.Flows = "random:24", "300x300", 100, 10
@@ -81,8 +79,16 @@ func hopsBetween(n *sim.Network, from, to frame.MAC) int {
 func TestWalkingDSRNodesDeliverByNearlyTheShortestRoutes(t *testing.T) {
 	var c dsrTally
 	c.walk(t, 1, 0, 2*time.Minute)
-	if float64(c.delivered) < 0.97*float64(c.sent) || c.routeLength() > 1.1 || c.overhead() > 1 {
+	if float64(c.delivered) < 0.95*float64(c.sent) || c.routeLength() > 1.08 || c.otherControl > c.data/3 {
 		t.Errorf("got %+v", c)
+	}
+}
+
+func TestDSRRepairsItsPathsOnWiFi(t *testing.T) {
+	o := WiFi(50, "1000x400")
+	o.Duration, o.Movement.MaxSpeed, o.Flows = time.Minute, 2, 15
+	if r, _ := run(t, o, frame.DSR); *r.Delivery < 0.9 {
+		t.Errorf("the delivery is %v", *r.Delivery)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/fragment"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
 // Under DSR the origin puts its route's path in front of each unicast. A relay needs no route: it sends to the next node of the
@@ -24,26 +25,36 @@ const (
 // sightings holds the headers that the node has been shown in this interval, at most queueLimit.
 type sightings struct {
 	mu    sync.Mutex
-	shown map[string]bool // whether the next hop was broken
+	shown map[string]sighting
 	until time.Duration
 }
 
-// show passes a frame's header to the node, unless that has just seen one like it.
-func (p pass) show(f frame.SourceRouted, encoded []byte, broken bool) {
+type sighting struct {
+	link   neighbor.LinkID // where it came first
+	broken bool            // its next hop was
+}
+
+// show passes a frame's header to the node, unless that has just seen one like it. It reports whether the frame is a copy: a
+// one-way hop is crossed on all links, and those on only one are taken.
+func (p pass) show(link *Link, f frame.SourceRouted, encoded []byte, broken bool) (isCopy bool) {
 	s, header := &p.sightings, encoded[frame.HeaderLen:len(encoded)-len(f.Inner)]
 	s.mu.Lock()
 	if p.now >= s.until || s.shown == nil {
-		s.shown, s.until = map[string]bool{}, p.now+sightingInterval
+		s.shown, s.until = map[string]sighting{}, p.now+sightingInterval
 	}
-	wasBroken, known := s.shown[string(header)]
-	news := !known && len(s.shown) < queueLimit || known && broken && !wasBroken
+	seen, known := s.shown[string(header)]
+	news := !known && len(s.shown) < queueLimit || known && broken && !seen.broken
 	if news {
-		s.shown[string(header)] = broken
+		s.shown[string(header)] = sighting{link.ID, broken}
 	}
 	s.mu.Unlock()
 	if f.Inner = nil; news {
 		p.report(func(n *News) bool { return enqueue(&n.Paths, f) })
 	}
+	if isCopy = known && seen.link != link.ID && f.Path[f.Next].Cost == frame.OneWay; isCopy {
+		p.Drops.Add(drop.Duplicate)
+	}
+	return isCopy
 }
 
 // parseSourceRouted also checks that the path is valid, and that the inner frame is a unicast of our kind for its final node.
@@ -57,7 +68,8 @@ func (p pass) parseSourceRouted(b []byte) (frame.SourceRouted, error) {
 		want = frame.TypeSealedUnicast
 	}
 	t, inner, _ := frame.Peek(f.Inner)
-	if !f.Path.Valid() || f.Next == 0 || int(f.Next) >= len(f.Path) || t != want || frame.MAC(inner[frame.HeaderLen:]) != f.Path.Final() {
+	if !f.Path.Valid() || f.Next == 0 || int(f.Next) >= len(f.Path) || t != want || p.Sealer != nil && !f.Path.TwoWay() ||
+		frame.MAC(inner[frame.HeaderLen:]) != f.Path.Final() {
 		return f, frame.ErrMalformed
 	}
 	return f, nil
@@ -72,7 +84,7 @@ func (p pass) overhear(link *Link, packet []byte) {
 	}
 	f, err := p.parseSourceRouted(b)
 	if err == nil && f.Path[f.Next].Node != p.Self && (link.ByAddr[frame.MAC(packet[6:])] != nil || f.Path.Index(p.Self) > int(f.Next)) {
-		p.show(f, b, false)
+		p.show(link, f, b, false)
 	}
 }
 
@@ -85,12 +97,12 @@ func (p pass) receiveSourceRouted(link *Link, from *Hop, packet []byte) error {
 	switch step := f.Path[f.Next]; {
 	case step.Node != p.Self:
 		p.overhear(link, packet)
-	case from == nil && (step.Cost != frame.OneWay || p.Sealer != nil):
+	case from == nil && step.Cost != frame.OneWay:
 		p.Drops.Add(drop.NotNeighbor)
 	case int(f.Next) < len(f.Path)-1:
 		p.relaySourceRouted(link, f, b)
-	default:
-		if p.show(f, b, false); from == nil {
+	case !p.show(link, f, b, false):
+		if from == nil {
 			from = &link.Everyone
 		}
 		inner := packet[len(packet)-len(f.Inner)-linkHeader:]
@@ -106,8 +118,11 @@ func (p pass) relaySourceRouted(in *Link, f frame.SourceRouted, encoded []byte) 
 	own := int(f.Next)
 	next := f.Path[own+1]
 	hop := p.Neighbors[next.Node].Hop
-	broken := (hop == nil || hop.Suspect) && (next.Cost != frame.OneWay || p.Sealer != nil)
-	if p.show(f, encoded, broken); f.HopLimit <= 1 {
+	broken := (hop == nil || hop.Suspect) && next.Cost != frame.OneWay
+	if p.show(in, f, encoded, broken) {
+		return
+	}
+	if f.HopLimit <= 1 {
 		p.Drops.Add(drop.HopLimit)
 		return
 	}
@@ -127,7 +142,7 @@ func (p pass) sendSourceRouted(in *Link, f frame.SourceRouted) {
 	defer buf.Release()
 	packet, next := f.Append(buf[:linkHeader]), f.Path[f.Next]
 	switch hop := p.Neighbors[next.Node].hopFrom(in); {
-	case next.Cost == frame.OneWay && p.Sealer == nil && (hop == nil || hop.Suspect):
+	case next.Cost == frame.OneWay && (hop == nil || hop.Suspect):
 		for _, link := range p.Links {
 			p.Transmit(packet, &link.Everyone, frame.Broadcast(), 1, p.sink)
 		}

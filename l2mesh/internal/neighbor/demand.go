@@ -69,6 +69,13 @@ func (t *Table) Confirm(now time.Duration, n *Neighbor) {
 	}
 }
 
+// HeardEarlier reports whether the neighbor's node has just been heard on a link before its own, so that its broadcasts come twice.
+func (t *Table) HeardEarlier(now time.Duration, n *Neighbor) bool {
+	return slices.ContainsFunc(t.links[:slices.Index(t.links, n.Link)], func(l *Link) bool {
+		return slices.ContainsFunc(l.neighbors, func(other *Neighbor) bool { return other.Boot == n.Boot && now-other.heardAt < recently })
+	})
+}
+
 // Remote returns a stand-in for a node that is reached by a source route. It is in no table.
 func Remote(node frame.MAC) *Neighbor {
 	return &Neighbor{Node: node, Addr: node, Link: remoteLink, cost: MaxCost}

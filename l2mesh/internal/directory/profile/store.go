@@ -158,11 +158,14 @@ func (s *Store) Forget(node frame.MAC) {
 	}
 }
 
-// ForgetOther does so if the profile is that of another incarnation than a tag's.
-func (s *Store) ForgetOther(node frame.MAC, tag frame.ProfileTag) {
-	if e := s.entries[node]; e != nil && e.tag != 0 && tag != 0 && !e.tag.Related(tag) {
+// ForgetOther does so if the profile is that of another incarnation than a tag's, and reports whether it was.
+func (s *Store) ForgetOther(node frame.MAC, tag frame.ProfileTag) bool {
+	e := s.entries[node]
+	other := e != nil && e.tag != 0 && tag != 0 && !e.tag.Related(tag)
+	if other {
 		s.Forget(node)
 	}
+	return other
 }
 
 // replace installs a new version. It keeps the change that led there, if that is known and small.

@@ -18,26 +18,26 @@ import (
 // cheapest paths over those.
 
 const (
-	// A link lasts usedLife after it has carried data, and heardLife after it was in a request or a reply.
+	// A hop lasts usedLife after it has carried data, and heardLife after it was in a request or a reply.
 	usedLife  = 10 * time.Second
 	heardLife = 6 * time.Second
-	// Nothing watches a one-way link, so it lasts only oneWayLife after a frame is known to have crossed it.
+	// Nothing watches a one-way hop, so it lasts only oneWayLife after a frame is known to have crossed it.
 	oneWayLife = 4 * time.Second
-	// A broken link is remembered for brokenLife, so that frames which were under way do not bring it back.
+	// A broken hop is remembered for brokenLife, so that frames which were under way do not bring it back.
 	brokenLife = 3 * time.Second
-	// forgetPeriod is how long a node and its profile are kept after the last link to it.
+	// forgetPeriod is how long a node and its profile are kept after the last hop to it.
 	forgetPeriod = 3 * time.Minute
-	// Links end at multiples of expiryStep, so that they do so together.
+	// Hops end at multiples of expiryStep, so that they do so together.
 	expiryStep = 250 * time.Millisecond
-	// linkLimit bounds the links, counting each direction.
-	linkLimit = 8192
+	// cacheLimit bounds the hops, counting each direction.
+	cacheLimit = 8192
 
 	// anyTag stands for a tag that is not known. A node that is asked for a profile which it does not have sends its own.
 	anyTag frame.ProfileTag = 1
 )
 
-// A link is one direction of a hop. A broken one costs frame.Infinity.
-type link struct {
+// A hop is what the cache has of one direction between two nodes. A broken one costs frame.Infinity.
+type hop struct {
 	to            *entry
 	cost          frame.Metric
 	until, usedAt time.Duration
@@ -57,15 +57,15 @@ func metricOf(path frame.Path) (metric frame.Metric) {
 type entry struct {
 	mac      frame.MAC
 	tag      frame.ProfileTag
-	links    []*link // from it
+	hops     []*hop // from it
 	forgetAt time.Duration
 
 	// The route, if via is not nil. The source route stays when it ends.
 	via *neighbor.Neighbor
 	*routing.SourceRoute
-	hops []*link
-	// lost is the link, if any, whose break has ended the route. It starts at lostAfter.
-	lost      *link
+	route []*hop
+	// lost is the hop, if any, whose break has ended the route. It starts at lostAfter.
+	lost      *hop
 	lostAfter frame.MAC
 	// searched is the lowest metric since a better route was last sought.
 	searched frame.Metric
@@ -76,11 +76,14 @@ type entry struct {
 	demand.Outcome
 	// piggyback is for the node, and waits for our next request for it.
 	piggyback []frame.Record
+	// relayed is the start of its latest path through us, up to our next hop.
+	relayed                frame.Path
+	piggybackAt, relayedAt time.Duration
 
 	// The state of findPaths.
 	distance int
 	previous *entry
-	last     *link
+	last     *hop
 	queued   bool
 }
 
@@ -88,9 +91,9 @@ func (e *entry) inUse(now time.Duration) bool { return now-e.usedAt < neighbor.U
 
 func (e *entry) target() frame.Target { return frame.Target{MAC: e.mac} }
 
-func (e *entry) linkTo(to *entry) *link {
-	if i := slices.IndexFunc(e.links, func(l *link) bool { return l.to == to }); i >= 0 {
-		return e.links[i]
+func (e *entry) hopTo(to *entry) *hop {
+	if i := slices.IndexFunc(e.hops, func(h *hop) bool { return h.to == to }); i >= 0 {
+		return e.hops[i]
 	}
 	return nil
 }
@@ -131,50 +134,50 @@ func (r *Router) learn(now time.Duration, path frame.Path, s source) {
 	for _, step := range path[1:] {
 		to := r.entry(now, step.Node)
 		if from != nil && to != nil {
-			if r.learnLink(now, from, to, step.Cost, s); step.Cost != frame.OneWay {
-				r.learnLink(now, to, from, step.Cost, s)
+			if r.learnHop(now, from, to, step.Cost, s); step.Cost != frame.OneWay {
+				r.learnHop(now, to, from, step.Cost, s)
 			}
 		}
 		from = to
 	}
 }
 
-func (r *Router) learnLink(now time.Duration, from, to *entry, cost frame.Metric, s source) {
-	l := from.linkTo(to)
+func (r *Router) learnHop(now time.Duration, from, to *entry, cost frame.Metric, s source) {
+	h := from.hopTo(to)
 	switch {
-	case cost == frame.OneWay && (s < behindData || l != nil && l.cost < frame.OneWay):
+	case cost == frame.OneWay && (s < behindData || h != nil && h.cost < frame.OneWay):
 		return // its handshake may only have been slow
-	case l == nil && r.links >= linkLimit:
+	case h == nil && r.hops >= cacheLimit:
 		r.Drops.Add(drop.SearchLimit)
 		return
-	case l == nil:
-		l = &link{to: to, cost: cost, until: now, usedAt: pace.LongAgo}
-		from.links, r.links, r.stale = append(from.links, l), r.links+1, true
-	case s == measured && l.cost != cost:
-		l.cost, r.stale = cost, true
-	case l.cost == frame.Infinity, l.cost == frame.OneWay && cost != frame.OneWay:
+	case h == nil:
+		h = &hop{to: to, cost: cost, until: now, usedAt: pace.LongAgo}
+		from.hops, r.hops, r.stale = append(from.hops, h), r.hops+1, true
+	case s == measured && h.cost != cost:
+		h.cost, r.stale = cost, true
+	case h.cost == frame.Infinity, h.cost == frame.OneWay && cost != frame.OneWay:
 		return
 	}
 	switch {
 	case cost == frame.OneWay:
-		r.keep(l, now+oneWayLife)
+		r.keep(h, now+oneWayLife)
 	case s == aheadOfData || s == behindData:
-		r.use(now, l)
+		r.use(now, h)
 	default:
-		r.keep(l, now+heardLife)
+		r.keep(h, now+heardLife)
 	}
 }
 
-func (r *Router) use(now time.Duration, l *link) {
-	if l.cost < frame.OneWay {
-		l.usedAt = now
-		r.keep(l, now+usedLife)
+func (r *Router) use(now time.Duration, h *hop) {
+	if h.cost < frame.OneWay {
+		h.usedAt = now
+		r.keep(h, now+usedLife)
 	}
 }
 
-func (r *Router) keep(l *link, until time.Duration) {
-	l.until = max(l.until, until.Truncate(expiryStep))
-	r.expireAt = min(r.expireAt, l.until)
+func (r *Router) keep(h *hop, until time.Duration) {
+	h.until = max(h.until, until.Truncate(expiryStep))
+	r.expireAt = min(r.expireAt, h.until)
 }
 
 // noteError takes a hop out of the cache. Its reverse goes too, unless that is known to work alone.
@@ -183,25 +186,25 @@ func (r *Router) noteError(now time.Duration, broken frame.PathError) {
 	if from == nil || to == nil {
 		return
 	}
-	for i, l := range []*link{from.linkTo(to), to.linkTo(from)} {
-		if l != nil && l.cost != frame.Infinity && (i == 0 && from != r.self || l.cost != frame.OneWay) {
-			l.cost, l.until, l.usedAt, r.stale = frame.Infinity, now, pace.LongAgo, true
-			r.keep(l, now+brokenLife)
+	for i, h := range []*hop{from.hopTo(to), to.hopTo(from)} {
+		if h != nil && h.cost != frame.Infinity && (i == 0 && from != r.self || h.cost != frame.OneWay) {
+			h.cost, h.until, h.usedAt, r.stale = frame.Infinity, now, pace.LongAgo, true
+			r.keep(h, now+brokenLife)
 		}
 	}
 }
 
-// expire ends the links and pauses whose time has come, and deletes old entries.
+// expire ends the hops and pauses whose time has come, and deletes old entries.
 func (r *Router) expire(now time.Duration) {
 	r.expireAt = pace.Never
 	for _, e := range r.entries {
-		e.links = slices.DeleteFunc(e.links, func(l *link) bool {
-			e.forgetAt, l.to.forgetAt = now+forgetPeriod, now+forgetPeriod
-			if now >= l.until {
-				r.links, r.stale = r.links-1, true
+		e.hops = slices.DeleteFunc(e.hops, func(h *hop) bool {
+			e.forgetAt, h.to.forgetAt = now+forgetPeriod, now+forgetPeriod
+			if now >= h.until {
+				r.hops, r.stale = r.hops-1, true
 				return true
 			}
-			r.expireAt = min(r.expireAt, l.until)
+			r.expireAt = min(r.expireAt, h.until)
 			return false
 		})
 	}
@@ -224,7 +227,7 @@ func (r *Router) expire(now time.Duration) {
 	})
 }
 
-// findPaths labels each entry with its cheapest path. A link that carries no data counts a quarter
+// findPaths labels each entry with its cheapest path. A hop that carries no data counts a quarter
 // more: less is known of it, and routes should not change for a trifle.
 func (r *Router) findPaths(now time.Duration) {
 	for _, e := range r.entries {
@@ -234,16 +237,16 @@ func (r *Router) findPaths(now time.Duration) {
 	for queue := []*entry{r.self}; len(queue) > 0; queue = queue[1:] {
 		from := queue[0]
 		from.queued = false
-		for _, l := range from.links {
-			if l.cost == frame.Infinity || from == r.self && !r.checkOwn(l) {
+		for _, h := range from.hops {
+			if h.cost == frame.Infinity || from == r.self && !r.checkOwn(h) {
 				continue
 			}
-			cost := 4 * int(weight(l.cost))
-			if now-l.usedAt >= neighbor.UsePeriod {
+			cost := 4 * int(weight(h.cost))
+			if now-h.usedAt >= neighbor.UsePeriod {
 				cost += cost / 4
 			}
-			if to := l.to; from.distance+cost < to.distance {
-				if to.distance, to.previous, to.last = from.distance+cost, from, l; !to.queued {
+			if to := h.to; from.distance+cost < to.distance {
+				if to.distance, to.previous, to.last = from.distance+cost, from, h; !to.queued {
 					to.queued, queue = true, append(queue, to)
 				}
 			}
@@ -251,39 +254,39 @@ func (r *Router) findPaths(now time.Duration) {
 	}
 }
 
-// checkOwn brings the cost of one of the node's own links up to date, and reports whether it can be used.
-func (r *Router) checkOwn(l *link) bool {
-	n := r.neighbors.Best(l.to.mac)
+// checkOwn brings the cost of one of the node's own hops up to date, and reports whether it can be used.
+func (r *Router) checkOwn(h *hop) bool {
+	n := r.neighbors.Best(h.to.mac)
 	if n != nil {
-		l.cost = n.Cost()
+		h.cost = n.Cost()
 	}
-	return n != nil || l.cost == frame.OneWay
+	return n != nil || h.cost == frame.OneWay
 }
 
-// reroute makes the routes follow from the links.
+// reroute makes the routes follow from the hops.
 func (r *Router) reroute(now time.Duration) {
 	if !r.stale {
 		return
 	}
 	r.stale = false
 	r.findPaths(now)
-	var hops []*link
+	var route []*hop
 	var path frame.Path
 	for _, e := range r.entries[1:] {
-		hops, path = hops[:0], append(path[:0], frame.Step{Node: r.Self})
+		route, path = route[:0], append(path[:0], frame.Step{Node: r.Self})
 		for at := e; at.previous != nil; at = at.previous {
-			hops = append(hops, at.last)
+			route = append(route, at.last)
 		}
-		if len(hops) == 0 || len(hops) > frame.MaxPathHops {
+		if len(route) == 0 || len(route) > frame.MaxPathHops {
 			r.endRoute(now, e)
 			continue
 		}
-		slices.Reverse(hops)
-		for _, l := range hops {
-			path = append(path, frame.Step{Node: l.to.mac, Cost: l.cost})
+		slices.Reverse(route)
+		for _, h := range route {
+			path = append(path, frame.Step{Node: h.to.mac, Cost: h.cost})
 		}
-		e.hops = append(e.hops[:0], hops...)
-		if via := cmp.Or(r.neighbors.Best(path[1].Node), hops[0].to.Remote); via != e.via || !slices.Equal(path, e.Path) {
+		e.route = append(e.route[:0], route...)
+		if via := cmp.Or(r.neighbors.Best(path[1].Node), route[0].to.Remote); via != e.via || !slices.Equal(path, e.Path) {
 			if e.via == nil {
 				e.searched = neighbor.MaxCost / 2
 			}
@@ -300,10 +303,10 @@ func (r *Router) endRoute(now time.Duration, e *entry) {
 		return
 	}
 	e.lost = nil
-	if i := slices.IndexFunc(e.hops, func(l *link) bool { return l.cost == frame.Infinity }); i >= 0 {
-		e.lost, e.lostAfter = e.hops[i], e.Path[i].Node
+	if i := slices.IndexFunc(e.route, func(h *hop) bool { return h.cost == frame.Infinity }); i >= 0 {
+		e.lost, e.lostAfter = e.route[i], e.Path[i].Node
 	}
-	if r.change(now, e, func() { e.via, e.hops = nil, nil }); e.inUse(now) {
+	if r.change(now, e, func() { e.via, e.route = nil, nil }); e.inUse(now) {
 		r.Seek(now, routing.Wish{Target: e.target()})
 	}
 }
@@ -314,8 +317,8 @@ func (r *Router) forwarding(e *entry) routing.Route {
 	case e == r.self:
 	case e.via != nil:
 		route.Via, route.Source, route.Until = e.via, e.SourceRoute, pace.Never
-		for _, l := range e.hops {
-			route.Until = min(route.Until, l.until)
+		for _, h := range e.route {
+			route.Until = min(route.Until, h.until)
 		}
 	default:
 		e.Describe(&route)

@@ -1,10 +1,12 @@
 package dsr
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand"
@@ -19,6 +21,8 @@ const (
 	noticeInterval = time.Second
 	// A neighbor that was heard within heardLately can shorten a path.
 	heardLately = 2 * time.Second
+	// A node that is overheard is asked for a handshake ever more slowly, and after meetingLimit times in vain no more.
+	meetingLimit = 4
 	// A new profile goes to at most pushLimit nodes, at most once in pushInterval.
 	pushLimit    = 16
 	pushInterval = 250 * time.Millisecond
@@ -32,9 +36,9 @@ func (r *Router) Use(now time.Duration, destination frame.MAC) {
 	}
 	e.usedAt = now
 	r.want(now, e)
-	for i, l := range e.hops {
-		if r.use(now, l); l.cost != frame.OneWay {
-			if back := l.to.linkTo(r.byMAC[e.Path[i].Node]); back != nil {
+	for i, h := range e.route {
+		if r.use(now, h); h.cost != frame.OneWay {
+			if back := h.to.hopTo(r.byMAC[e.Path[i].Node]); back != nil {
 				r.use(now, back)
 			}
 		}
@@ -46,12 +50,15 @@ func (r *Router) Use(now time.Duration, destination frame.MAC) {
 }
 
 // See takes note of a data frame that the node has taken or overheard. Its path is valid. Nothing vouches for that
-// in a sealed mesh, so there it is used for the way back, and not learned.
+// in a sealed mesh, so there it is only a way back, and is neither learned nor repeated.
 func (r *Router) See(now time.Duration, f frame.SourceRouted) {
 	path, next, own := f.Path, int(f.Next), f.Path.Index(r.Self)
 	if !r.neighbors.Sealed {
 		r.learn(now, path[:next], behindData)
 		r.learn(now, path[next-1:], aheadOfData)
+		if final := r.byMAC[path.Final()]; final != nil && final != r.self && f.Profile.Covers(final.tag) {
+			r.hear(now, final.mac, f.Profile)
+		}
 		if sender := r.neighbors.Best(path[next-1].Node); sender != nil {
 			r.learn(now, frame.Path{{Node: sender.Node}, {Node: r.Self, Cost: sender.Cost()}}, hearsay)
 		}
@@ -67,23 +74,28 @@ func (r *Router) See(now time.Duration, f frame.SourceRouted) {
 	}
 }
 
-// notify sends an unasked reply to the origin of a path that has the node at the given position.
-func (r *Router) notify(now time.Duration, path frame.Path, own int, more ...frame.Record) {
-	if origin := r.entry(now, path[0].Node); origin != nil && now-origin.toldAt >= noticeInterval {
+// notify sends unasked records to the origin of a path that ends here, if the air has room. On their way they show it those hops as they are now.
+func (r *Router) notify(now time.Duration, path frame.Path, records ...frame.Record) {
+	origin := cmp.Or(r.byMAC[path[0].Node], r.self)
+	if now-origin.toldAt >= noticeInterval && now >= r.Sender.ReadyAt(nil, neighbor.Normal) {
 		origin.toldAt = now
-		r.tell(now, path[:own+1], append([]frame.Record{frame.PathReply{Path: path}}, more...)...)
+		r.tell(now, path, records...)
 	}
 }
 
 // arrive tells an origin of a profile that it lacks, and that a path works which no probe watches.
 func (r *Router) arrive(now time.Duration, f frame.SourceRouted) {
-	switch own := len(f.Path) - 1; {
+	var records []frame.Record
+	if !f.Path.TwoWay() {
+		records = append(records, frame.PathReply{Path: f.Path})
+	}
+	switch {
 	case f.Profile != r.self.tag && f.Profile != 0:
-		r.notify(now, f.Path, own, r.directory.SmallProfile(r.Self)...)
-	case !f.Path.TwoWay():
-		r.notify(now, f.Path, own)
+		r.notify(now, f.Path, append(records, r.directory.SmallProfile(r.Self)...)...)
+	case records != nil:
+		r.notify(now, f.Path, records...)
 	default:
-		r.shorten(now, f.Path, own)
+		r.shorten(now, f.Path, len(f.Path)-1)
 	}
 }
 
@@ -110,13 +122,27 @@ func (r *Router) pushProfile(now time.Duration) time.Duration {
 // checkNextHop tells the origin if the hop is broken, much dearer than it believes, or no longer one-way.
 func (r *Router) checkNextHop(now time.Duration, path frame.Path, own int) {
 	step := path[own+1]
+	if origin := r.byMAC[path[0].Node]; origin != nil {
+		origin.relayed, origin.relayedAt = path[:own+2], now
+	}
 	switch n := r.neighbors.Best(step.Node); {
 	case n == nil && step.Cost != frame.OneWay:
 		r.reportBreak(now, path, own)
 	case n != nil && (step.Cost == frame.OneWay || demand.Worse(n.Cost(), step.Cost)):
-		r.notify(now, append(slices.Clone(path[:own+1]), frame.Step{Node: n.Node, Cost: n.Cost()}), own)
+		r.notify(now, path[:own+1], frame.PathReply{Path: frame.Path{{Node: r.Self}, {Node: n.Node, Cost: n.Cost()}}})
 	default:
 		r.shorten(now, path, own)
+	}
+}
+
+// loseNeighbor tells the origins whose frames have lately gone there, so that their next ones do not.
+func (r *Router) loseNeighbor(now time.Duration, node frame.MAC) {
+	r.noteError(now, frame.PathError{From: r.Self, To: node})
+	for _, e := range r.entries {
+		if e.relayed != nil && e.relayed.Final() == node && now-e.relayedAt < neighbor.UsePeriod {
+			r.reportBreak(now, e.relayed, len(e.relayed)-2)
+			e.relayed = nil
+		}
 	}
 }
 
@@ -140,15 +166,16 @@ func (r *Router) shorten(now time.Duration, path frame.Path, own int) {
 func (r *Router) overhearEarly(now time.Duration, path frame.Path, sender, own int) {
 	if n := r.neighbors.Best(path[sender].Node); n != nil {
 		r.offerShortcut(now, path, sender, own, n.Cost())
-	} else {
+	} else if r.meetings < meetingLimit && now >= r.meetAt {
 		r.neighbors.Meet(now)
+		r.meetings, r.meetAt = r.meetings+1, now+noticeInterval<<(1+r.meetings)
 	}
 }
 
 func (r *Router) offerShortcut(now time.Duration, path frame.Path, from, own int, cost frame.Metric) bool {
 	shorter := demand.Cheaper(cost, metricOf(path[from+1:own+1]))
 	if shorter {
-		r.notify(now, append(slices.Clone(path[:from+1]), frame.Step{Node: r.Self, Cost: cost}), from+1)
+		r.notify(now, append(slices.Clone(path[:from+1]), frame.Step{Node: r.Self, Cost: cost}))
 	}
 	return shorter
 }

@@ -55,14 +55,11 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 		q.Flags |= frame.WantsExits
 	}
 	if e := r.byMAC[s.Target.MAC]; e != nil {
-		if l := e.lost; l != nil && l.cost == frame.Infinity && now < l.until { // so that no cache replies with that hop
-			q.Records = append(q.Records, frame.PathError{From: e.lostAfter, To: l.to.mac})
+		if h := e.lost; h != nil && h.cost == frame.Infinity && now < h.until { // so that no cache replies with that hop
+			q.Records = append(q.Records, frame.PathError{From: e.lostAfter, To: h.to.mac})
 		}
-		if q.Records = append(q.Records, e.piggyback...); r.directory.HasProfile(e.mac) {
-			q.Flags &^= frame.WantsProfile
-		}
-		if s.Hops == frame.MaxHops {
-			e.piggyback = nil
+		if now-e.piggybackAt < demand.MaxWait {
+			q.Records = append(q.Records, e.piggyback...)
 		}
 	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
 		q.Flags |= frame.WantsLANs
@@ -126,7 +123,8 @@ func (r *Router) act(now time.Duration, c *request) bool {
 		r.want(now, origin)
 		r.accept(now, origin, q.Records)
 	}
-	if ours || r.directory.Fits(q.Flags) {
+	// If every node piggybacked a reply, one request would cause as many floods.
+	if ours || r.directory.Fits(q.Flags) && (q.Path.TwoWay() || origin.via != nil || q.Flags&frame.WantsEveryone == 0) {
 		origin.informed = true
 		records := []frame.Record{frame.PathReply{Path: q.Path}}
 		if q.Flags&frame.WantsProfile != 0 {
@@ -137,12 +135,12 @@ func (r *Router) act(now time.Duration, c *request) bool {
 	return !ours && !r.answerFromCache(now, q, e) && q.HopLimit > 0
 }
 
-// answerFromCache replies in the target's place, but only by a route that carries data. Every request leaves links
+// answerFromCache replies in the target's place, but only by a route that carries data. Every request leaves hops
 // with all who hear it, and replies by those would be many and often stale.
 func (r *Router) answerFromCache(now time.Duration, q *frame.PathRequest, e *entry) bool {
 	isReply := func(record frame.Record) bool { return record.RecordType() == frame.RecordPathReply }
-	idle := func(l *link) bool { return now-l.usedAt >= neighbor.UsePeriod }
-	if e == nil || e.via == nil || slices.ContainsFunc(e.hops, idle) || slices.ContainsFunc(q.Records, isReply) {
+	idle := func(h *hop) bool { return now-h.usedAt >= neighbor.UsePeriod }
+	if e == nil || e.via == nil || slices.ContainsFunc(e.route, idle) || slices.ContainsFunc(q.Records, isReply) {
 		return false
 	}
 	path := slices.Concat(q.Path, e.Path[1:])
@@ -156,7 +154,7 @@ func (r *Router) answerFromCache(now time.Duration, q *frame.PathRequest, e *ent
 // receiveReply learns a path from the node that has sent it, which has seen the hops up to its next.
 func (r *Router) receiveReply(now time.Duration, sender *entry, path frame.Path) {
 	seen := path.Index(sender.mac)
-	if !path.Valid() || path[0].Node != r.Self || seen < 0 {
+	if !path.Valid() || seen < 0 {
 		r.Drops.Add(drop.Malformed)
 		return
 	}

@@ -37,7 +37,7 @@ func (r *Router) tell(now time.Duration, path frame.Path, records ...frame.Recor
 	case origin.via != nil:
 		r.queue(now, r.routed(origin.Path, records...))
 	default:
-		origin.piggyback = records
+		origin.piggyback, origin.piggybackAt = records, now
 		r.Seek(now, routing.Wish{Target: origin.target(), Once: true})
 	}
 }
@@ -47,11 +47,30 @@ func (r *Router) routed(path frame.Path, records ...frame.Record) frame.Routed {
 }
 
 func (r *Router) queue(now time.Duration, record frame.Routed) {
+	r.outgoing = slices.DeleteFunc(r.outgoing, func(o outgoing) bool { return supersedes(record, o.Routed) })
 	if len(r.outgoing) < outgoingLimit {
 		r.outgoing = append(r.outgoing, outgoing{record, now})
 	} else {
 		r.Drops.Add(drop.SearchLimit)
 	}
+}
+
+// supersedes reports whether a routed record says what an earlier one between the same nodes does, or gives a later path.
+func supersedes(later, earlier frame.Routed) bool {
+	return later.Path[0] == earlier.Path[0] && later.Path.Final() == earlier.Path.Final() &&
+		slices.EqualFunc(later.Records, earlier.Records, func(a, b frame.Record) bool {
+			switch a := a.(type) {
+			case frame.PathError:
+				return b == frame.Record(a)
+			case frame.PathReply:
+				other, ok := b.(frame.PathReply)
+				return ok && len(a.Path) > 0 && len(other.Path) > 0 && a.Path.Final() == other.Path.Final()
+			case frame.ProfileChunk:
+				other, ok := b.(frame.ProfileChunk)
+				return ok && a.Whole() && a.Base == 0 && other.Whole()
+			}
+			return false
+		})
 }
 
 // sendOutgoing returns the next deadline.
@@ -98,7 +117,7 @@ func (r *Router) receiveRouted(now time.Duration, from *neighbor.Neighbor, recor
 		r.Drops.Add(drop.Malformed)
 		return
 	}
-	if path[own].Node != r.Self {
+	if path[own].Node != r.Self || path[own].Cost == frame.OneWay && r.neighbors.HeardEarlier(now, from) {
 		return
 	}
 	if cost := costFrom(from); cost != frame.OneWay {
@@ -207,7 +226,7 @@ func (c Courier) Room(to *neighbor.Neighbor, u neighbor.Urgency) int {
 // AnswerTimeout implements routing.Sender.
 func (c Courier) AnswerTimeout(to *neighbor.Neighbor, _ neighbor.Urgency) time.Duration {
 	if e, _ := c.firstHop(to); e != nil {
-		return hopTimeout * time.Duration(len(e.hops))
+		return hopTimeout * time.Duration(len(e.route))
 	}
 	return 0
 }

@@ -26,8 +26,8 @@ type Router struct {
 	self    *entry
 	entries []*entry
 	byMAC   map[frame.MAC]*entry
-	links   int
-	// stale says that the routes no longer follow from the links. At expireAt, a link or an entry may end.
+	hops    int
+	// stale says that the routes no longer follow from the hops. At expireAt, a hop or an entry may end.
 	stale    bool
 	expireAt time.Duration
 
@@ -36,6 +36,8 @@ type Router struct {
 	requestID frame.Sequence
 	outgoing  []outgoing
 
+	meetings int
+	meetAt   time.Duration
 	// A new profile is told of at pushAt.
 	profileChanged bool
 	pushAt         time.Duration
@@ -44,21 +46,21 @@ type Router struct {
 // New returns a router that knows only itself.
 func New(config routing.Config, neighbors *neighbor.Table, directory routing.Directory) *Router {
 	r := &Router{
-		Config: config, directory: directory, neighbors: neighbors, expireAt: pace.Never, pushAt: pace.LongAgo,
+		Config: config, directory: directory, neighbors: neighbors, expireAt: pace.Never, pushAt: pace.LongAgo, meetAt: pace.LongAgo,
 		searches: demand.New(), requests: demand.NewRequests[frame.PathRequest](config), requestID: config.Sequence,
 	}
-	r.self = &entry{mac: config.Self, SourceRoute: new(routing.SourceRoute), wanted: true}
+	r.self = &entry{mac: config.Self, SourceRoute: new(routing.SourceRoute), toldAt: pace.LongAgo, wanted: true}
 	r.entries, r.byMAC = []*entry{r.self}, map[frame.MAC]*entry{config.Self: r.self}
 	return r
 }
 
 // NeighborUp implements routing.Router.
-func (r *Router) NeighborUp(time.Duration, *neighbor.Neighbor) { r.stale = true }
+func (r *Router) NeighborUp(time.Duration, *neighbor.Neighbor) { r.stale, r.meetings = true, 0 }
 
 // NeighborChanged implements routing.Router.
 func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
 	if r.stale = true; r.neighbors.Best(n.Node) == nil {
-		r.noteError(now, frame.PathError{From: r.Self, To: n.Node})
+		r.loseNeighbor(now, n.Node)
 	}
 }
 
