@@ -38,6 +38,8 @@ func TestRecordBodiesOfEveryLength(t *testing.T) {
 				want, valid = frame.Challenges{Entries: make([]frame.Challenge, size/14)}, size%14 == 0
 			case frame.Responses:
 				want, valid = frame.Responses{Nonces: make([]frame.Nonce, size/8)}, size%8 == 0
+			case frame.RouteRequest:
+				want, valid = frame.RouteRequest{Relays: make([]frame.MAC, max(extra, 0)/6)}, valid && extra%6 == 0
 			case frame.RouteError:
 				want, valid = frame.RouteError{Entries: make([]frame.Unreachable, size/10)}, size%10 == 0
 			case frame.Update:

@@ -80,18 +80,28 @@ type RouteRequest struct {
 	// Sequence is the oldest number of the target that will do.
 	Sequence Sequence
 	Target   Target
+	// Relays, unless it is empty, lists the only nodes with a zone that are to pass the request on.
+	Relays []MAC
 }
 
 // RecordType implements Record.
 func (RouteRequest) RecordType() RecordType { return RecordRouteRequest }
 
 func (r RouteRequest) appendBody(b []byte) []byte {
-	return r.Target.append(be.AppendUint32(r.Origin.append(append(b, byte(r.Flags), r.HopLimit)), uint32(r.Sequence)))
+	b = r.Target.append(be.AppendUint32(r.Origin.append(append(b, byte(r.Flags), r.HopLimit)), uint32(r.Sequence)))
+	for _, relay := range r.Relays {
+		b = append(b, relay[:]...)
+	}
+	return b
 }
 
 func parseRouteRequest(b []byte) (Record, bool) {
-	target, _, ok := cutTarget(b[routeRequestLen-1:])
-	return RouteRequest{DiscoveryFlags(b[0]), b[1], parseRoute(b[2:]), Sequence(be.Uint32(b[2+RouteLen:])), target}, ok
+	target, rest, ok := cutTarget(b[routeRequestLen-1:])
+	r := RouteRequest{DiscoveryFlags(b[0]), b[1], parseRoute(b[2:]), Sequence(be.Uint32(b[2+RouteLen:])), target, nil}
+	for ; len(rest) >= len(MAC{}); rest = rest[len(MAC{}):] {
+		r.Relays = append(r.Relays, MAC(rest))
+	}
+	return r, ok && len(rest) == 0
 }
 
 // ReplyFlags qualify a RouteReply.

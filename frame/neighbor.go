@@ -23,6 +23,9 @@ type Abilities uint8
 // needs no unicast while it is idle. It also answers a Train.
 const AbleToReport Abilities = 1 << 0
 
+// AbleToBorder says that a node that runs DSDV or AODV meshes with neighbors that run the other.
+const AbleToBorder Abilities = 1 << 1
+
 // An AirShare is a share of a radio channel's time, from 0 for none to 255 for all or more.
 type AirShare uint8
 

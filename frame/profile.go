@@ -89,6 +89,8 @@ const (
 	RoleStranded
 	// RoleGateway marks a node that routes IPv4 to the outside.
 	RoleGateway
+	// RoleBorder marks a node that runs DSDV and has a neighbor that runs AODV.
+	RoleBorder Roles = 1 << 7
 )
 
 // An UplinkState is what a gateway knows of its way out. Nodes prefer the gateway with the lowest.

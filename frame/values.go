@@ -79,10 +79,11 @@ const (
 	DSDVAdaptive Routing = 3
 	AODV         Routing = 4
 	DSR          Routing = 5
+	ZRP          Routing = 6
 )
 
-// OnDemand reports whether the protocol looks for a route only when traffic needs it.
-func (r Routing) OnDemand() bool { return r == AODV || r == DSR }
+// OnDemand reports whether the protocol looks for some or all routes only when traffic needs it.
+func (r Routing) OnDemand() bool { return r == AODV || r == DSR || r == ZRP }
 
 func (r Routing) String() string {
 	switch r {
@@ -96,6 +97,8 @@ func (r Routing) String() string {
 		return "aodv"
 	case DSR:
 		return "dsr"
+	case ZRP:
+		return "zrp"
 	}
 	return fmt.Sprintf("protocol %d", uint8(r))
 }
@@ -105,11 +108,11 @@ func (r Routing) MarshalText() ([]byte, error) { return []byte(r.String()), nil 
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (r *Routing) UnmarshalText(text []byte) error {
-	for _, known := range []Routing{DSDV, DSDVClassic, DSDVAdaptive, AODV, DSR} {
+	for _, known := range []Routing{DSDV, DSDVClassic, DSDVAdaptive, AODV, DSR, ZRP} {
 		if string(text) == known.String() {
 			*r = known
 			return nil
 		}
 	}
-	return fmt.Errorf("%q is not a routing protocol; choose dsdv, dsdv-classic, dsdv-adaptive, aodv or dsr", text)
+	return fmt.Errorf("%q is not a routing protocol; choose dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp", text)
 }

@@ -47,7 +47,7 @@ func TestMeshIDIsTheStartOfSHA256(t *testing.T) {
 }
 
 func TestRoutingNames(t *testing.T) {
-	for name, want := range map[string]frame.Routing{"dsdv": 1, "dsdv-classic": 2, "dsdv-adaptive": 3, "aodv": 4, "dsr": 5} {
+	for name, want := range map[string]frame.Routing{"dsdv": 1, "dsdv-classic": 2, "dsdv-adaptive": 3, "aodv": 4, "dsr": 5, "zrp": 6} {
 		var got frame.Routing
 		wantEqual(t, got.UnmarshalText([]byte(name)), nil)
 		wantEqual(t, got, want)

@@ -43,7 +43,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	n.updateDirectory(now)
 	n.chooseExits(now)
 	deadline := min(n.lan.Advance(now), n.advanceExitSearch(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
-	if n.updateDirectory(now); n.directory.ExitsStale() {
+	if n.updateDirectory(now); n.followBorders(now) || n.directory.ExitsStale() {
 		deadline = now
 	}
 	claims, claimAt := n.guard.Advance(now)
@@ -68,7 +68,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 // repair, the node's messages to other nodes, and its own frames for the TAP. It costs little if nothing has changed.
 func (n *Node) Publish(now time.Duration, sink Sink) {
 	n.updateDirectory(now)
-	n.lan.Publish(n.forwarder.Publish(now, n.publisher.State(now, n.directory.Base, n.lan), sink))
+	n.lan.Publish(n.forwarder.Publish(now, n.publisher.State(now, n.directory.Base, n.onDemand, n.lan), sink))
 	for _, m := range n.responder.TakeAnswers() {
 		n.forwarder.SendMessage(now, m.Node, m.Record, sink)
 	}
@@ -82,7 +82,10 @@ func (n *Node) Publish(now time.Duration, sink Sink) {
 func (n *Node) updateDirectory(now time.Duration) {
 	for _, node := range n.profiles.TakeChanged() {
 		n.directory.Update(now, node, n.profiles.Items(node))
-		if n.seeker != nil { // passesOver goes by the profile
+		if n.hybrid != nil {
+			n.hybrid.SetBorder(node, n.profiles.Items(node).Brief().Roles&frame.RoleBorder != 0)
+		}
+		if n.onDemand { // passesOver goes by the profile
 			n.directory.DistanceChanged(node)
 		}
 		n.actions.ProfilesChanged = true
@@ -100,7 +103,7 @@ func (n *Node) chooseExits(now time.Duration) {
 		return frame.Infinity, 0
 	})
 	if changed {
-		if n.seeker != nil {
+		if n.onDemand {
 			n.exitSearch = exitSearch{exitTries, now}
 		}
 		n.own.Touch()

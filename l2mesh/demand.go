@@ -36,8 +36,28 @@ func (n *Node) Explore(now time.Duration) {
 	n.seek(now, routing.Wish{Flags: frame.WantsEveryone, Once: true})
 }
 
+// OnDemand reports whether there may be nodes that this one has yet to look for. Under DSDV, that is so while the
+// mesh has nodes that run AODV.
+func (n *Node) OnDemand() bool { return n.onDemand }
+
+// followBorders tells the other parts when the node's island has got a border or lost its last, and reports whether it has told them anything.
+func (n *Node) followBorders(now time.Duration) bool {
+	if n.hybrid == nil || n.border == n.hybrid.IsBorder() && n.onDemand == n.hybrid.OnDemand() {
+		return false
+	}
+	opened := !n.onDemand && n.hybrid.OnDemand()
+	n.border, n.onDemand = n.hybrid.IsBorder(), n.hybrid.OnDemand()
+	if n.tellLAN(now); opened {
+		if (finder{n}).Fits(frame.WantsExits) {
+			n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
+		}
+		n.seekExit(now)
+	}
+	return true
+}
+
 func (n *Node) seek(now time.Duration, wish routing.Wish) {
-	if n.seeker != nil {
+	if n.onDemand {
 		n.seeker.Seek(now, wish)
 	}
 }
@@ -83,10 +103,10 @@ func (n *Node) takeDemands(now time.Duration, news forward.News) {
 // announce follows a change to the node's own profile. Whoever else has a new host or address of ours must learn of
 // us, so that one gives way; and all must learn of a way out.
 func (n *Node) announce(now time.Duration, before, after paged.Items) {
-	if n.seeker == nil {
+	if !n.onDemand {
 		return
 	}
-	if was, is := before.Brief(), after.Brief(); (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
+	if was, is := before.Brief(), after.Brief(); (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener|frame.RoleBorder) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
 		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
 	}
 	removed, added := before.Diff(after)
@@ -114,7 +134,7 @@ func newTargets(removed, added frame.Profile) (targets []frame.Target) {
 
 // remind sends the messages that keep other nodes aware of each other.
 func (n *Node) remind(now time.Duration, sink Sink) {
-	if n.seeker == nil {
+	if !n.onDemand {
 		return
 	}
 	if now >= n.membersAt {
@@ -140,7 +160,7 @@ func (n *Node) remind(now time.Duration, sink Sink) {
 // passesOver reports whether an exit is not to be chosen. The members of a LAN may not know whom a node has chosen, so all
 // choose the designated forwarder.
 func (n *Node) passesOver(exit frame.MAC) bool {
-	if n.seeker == nil || exit == n.config.MAC {
+	if !n.onDemand || exit == n.config.MAC {
 		return false
 	}
 	designated := n.directory.View().Nodes.Get(exit).Segment
@@ -156,8 +176,10 @@ func (n *Node) reaches(node frame.MAC) bool {
 type finder struct{ *Node }
 
 func (f finder) Has(target frame.Target) bool {
-	return slices.Contains(f.directory.View().NodesOf(target), f.config.MAC)
+	return slices.Contains(f.NodesOf(target), f.config.MAC)
 }
+
+func (f finder) NodesOf(target frame.Target) []frame.MAC { return f.directory.View().NodesOf(target) }
 
 func (f finder) Finds(target frame.Target) bool {
 	if target == (frame.Target{}) {

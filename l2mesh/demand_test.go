@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -11,14 +12,17 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// onDemand runs a test on a mesh at rest, under each such protocol.
+// islands stands for a mesh whose first two nodes run dsdv, and then every other one.
+const islands frame.Routing = 0
+
+// onDemand runs a test on a mesh at rest, under each protocol that looks for routes.
 func onDemand(t *testing.T, paths string, test func(t *testing.T, m *mesh)) {
-	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
-		t.Run(routing.String(), func(t *testing.T) { atRest(t, routing, paths, test) })
+	for name, routing := range map[string]frame.Routing{"aodv": frame.AODV, "dsr": frame.DSR, "zrp": frame.ZRP, "islands": islands} {
+		t.Run(name, func(t *testing.T) { atRest(t, routing, paths, test) })
 	}
 }
 
-// atRest runs a test on a mesh that has sent nothing, open and sealed, on radios and on cables.
+// atRest runs a test on a mesh whose hosts have sent nothing, open and sealed, on radios and on cables.
 func atRest(t *testing.T, routing frame.Routing, paths string, test func(t *testing.T, m *mesh)) {
 	for variant, name := range []string{"open radios", "sealed radios", "open cables", "sealed cables"} {
 		t.Run(name, func(t *testing.T) {
@@ -26,14 +30,24 @@ func atRest(t *testing.T, routing frame.Routing, paths string, test func(t *test
 			if m.cables = variant >= 2; variant%2 == 1 {
 				m.keys = []l2mesh.Key{oldKey}
 			}
+			for _, name := range strings.FieldsFunc(paths, func(r rune) bool { return r == ' ' || r == '-' }) {
+				if s := m.station(name); routing == islands && s.index > 1 && s.index%2 == 1 {
+					s.config.Routing = frame.AODV
+				}
+			}
 			air := m.record()
-			if m.graph(paths); len(*air) > 0 {
+			if m.graph(paths); len(*air) > 0 && m.silentAtRest() {
 				t.Fatalf("%d frames went before any host had sent one", len(*air))
+			}
+			for _, s := range m.stations {
+				s.take() // the queries for groups that an island sends until it has a border
 			}
 			test(t, m)
 		})
 	}
 }
+
+func (m *mesh) silentAtRest() bool { return m.routing == frame.AODV || m.routing == frame.DSR }
 
 func TestFramesWaitForTheirDiscoveryAndKeepTheirOrder(t *testing.T) {
 	onDemand(t, "A-B-C-D-E-F", func(_ *testing.T, m *mesh) {
@@ -366,7 +380,7 @@ func TestANewGivenAddressKeepsAMeshSilent(t *testing.T) {
 	onDemand(t, "A-B", func(t *testing.T, m *mesh) {
 		air := m.record()
 		m.station("A").setHost(ipv4("10.0.0.1"))
-		if m.run(time.Minute); len(*air) > 0 {
+		if m.run(time.Minute); len(*air) > 0 && m.silentAtRest() {
 			t.Errorf("A sent %+v", parse((*air)[0].bytes))
 		}
 	})

@@ -63,17 +63,19 @@ func (n *Node) SetHost(now time.Duration, host Host) {
 	if host.MAC == n.config.MAC {
 		host.MAC = frame.MAC{}
 	}
-	if n.seeker != nil { // all multicast is flooded
-		host.Selective, host.Groups = false, nil
-	}
 	host.Protocols, host.Groups = slices.Clone(host.Protocols), slices.Clone(host.Groups)
 	seeks := host.SeeksExit && !n.host.SeeksExit
 	if n.host = host; seeks {
 		n.seekExit(now)
 	}
+	n.tellLAN(now)
+}
+
+func (n *Node) tellLAN(now time.Duration) {
+	host := n.host
 	n.lan.Set(now, lan.Own{
 		HasLAN: host.Attachment == Bridge || host.Attachment == BaseStation, Roles: host.Attachment.roles(),
-		Alias: host.MAC, Protocols: host.Protocols, Selective: host.Selective, Preload: host.OwnBridge, OnDemand: n.seeker != nil,
+		Alias: host.MAC, Protocols: host.Protocols, Selective: host.Selective && !n.onDemand, Preload: host.OwnBridge, OnDemand: n.onDemand,
 	})
 	n.own.Touch()
 }
@@ -114,10 +116,16 @@ func (n *Node) ownProfile(now time.Duration) paged.Items {
 	h := n.host
 	designated, hosts := n.lan.Describe()
 	p := frame.Profile{Name: n.config.Name, Roles: h.Attachment.roles(), Protocols: slices.Clone(h.Protocols), Segment: designated}
-	if n.seeker == nil { // otherwise the members of a LAN could hold different versions, and leave the node to each other
+	if !n.onDemand { // otherwise the members of a LAN could hold different versions, and leave the node to each other
 		p.Base = n.directory.Base
 	}
 	n.own.Describe(&p)
+	if n.onDemand { // all multicast is flooded
+		h.Groups = nil
+	}
+	if n.border {
+		p.Roles |= frame.RoleBorder
+	}
 	n.lan.Groups.Describe(now, &p, h.Groups)
 	if n.sealer != nil {
 		p.Salt = n.sealer.Salt()

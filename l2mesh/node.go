@@ -34,9 +34,15 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/aodv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/classic"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsr"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/hybrid"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
+)
+
+// DefaultZoneRadius and MaxZoneRadius are in hops.
+const (
+	DefaultZoneRadius = 2
+	MaxZoneRadius     = 32
 )
 
 // Config describes a node.
@@ -48,6 +54,8 @@ type Config struct {
 	Mesh string
 	// Routing is the routing protocol. Zero means frame.DSDV.
 	Routing frame.Routing
+	// ZoneRadius is how many hops the zone of frame.ZRP reaches. Zero means DefaultZoneRadius.
+	ZoneRadius int
 	// EtherType is that of mesh frames. Zero means frame.EtherType.
 	EtherType uint16
 	// Keys, if there are any, seal the mesh. The node sends with the first and accepts all, at most four.
@@ -70,7 +78,8 @@ type Node struct {
 
 	neighbors *neighbor.Table
 	router    routing.Router
-	seeker    routing.Seeker // the same if it works on demand, and else nil
+	seeker    routing.Seeker // the same if it can work on demand, and else nil
+	hybrid    *hybrid.Router // likewise
 	dsr       *dsr.Router    // likewise
 	profiles  *profile.Store
 	directory *directory.Directory
@@ -83,12 +92,13 @@ type Node struct {
 	monitor   diagnose.Monitor
 	responder *diagnose.Responder
 
-	host    Host
-	due     time.Duration // the Deadline of the last Advance
-	actions Actions       // for the next Advance
-	handed  []frame.MAC   // the Changed of the last one, for use again
-	claims  []frame.Claim // for the next Publish
-	scratch []byte        // for encoding control frames
+	host             Host
+	onDemand, border bool          // as the other parts have been told
+	due              time.Duration // the Deadline of the last Advance
+	actions          Actions       // for the next Advance
+	handed           []frame.MAC   // the Changed of the last one, for use again
+	claims           []frame.Claim // for the next Publish
+	scratch          []byte        // for encoding control frames
 
 	exitSearch         exitSearch
 	membersAt, clashAt time.Duration // when remind may next send
@@ -110,7 +120,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))
 	}
 	n.neighbors = neighbor.NewTable(neighbor.Config{
-		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV || config.Routing.OnDemand(), OnDemand: config.Routing.OnDemand(),
+		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV || config.Routing.OnDemand(), OnDemand: config.Routing == frame.AODV || config.Routing == frame.DSR,
 		NoHellos: config.Routing == frame.DSR, Sealed: n.sealer != nil, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
 	n.router = n.newRouter(now, routing.Config{
@@ -118,6 +128,8 @@ func New(now time.Duration, config Config) (*Node, error) {
 		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
 	})
 	n.seeker, _ = n.router.(routing.Seeker)
+	n.hybrid, _ = n.router.(*hybrid.Router)
+	n.onDemand = config.Routing.OnDemand()
 	var profileSender routing.Sender = n.neighbors
 	if n.dsr, _ = n.router.(*dsr.Router); n.dsr != nil {
 		profileSender = n.dsr.Courier()
@@ -125,7 +137,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
 		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16),
-		OnDemand: config.Routing.OnDemand(), SourceRouting: n.dsr != nil, Sealer: n.sealer, Drops: &n.drops,
+		SourceRouting: n.dsr != nil, Sealer: n.sealer, Drops: &n.drops,
 	}, random)
 	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)
 	n.lan = lan.New(n.forwarder.Port, n.publisher, n.directory)
@@ -149,6 +161,8 @@ func (c Config) check() error {
 		return fmt.Errorf("%s cannot be a node's MAC; choose one that is not zero and whose first byte is even", c.MAC)
 	case len(c.Name) > frame.MaxNameLen:
 		return fmt.Errorf("the node's name has %d bytes; choose one of at most %d", len(c.Name), frame.MaxNameLen)
+	case c.ZoneRadius < 0 || c.ZoneRadius > MaxZoneRadius:
+		return fmt.Errorf("a zone cannot have a radius of %d hops; choose 1 to %d", c.ZoneRadius, MaxZoneRadius)
 	case len(c.Keys) > seal.KeyLimit:
 		return errTooManyKeys
 	case len(c.Keys) > 0 && c.Seed == [32]byte{}:
@@ -170,7 +184,9 @@ func (n *Node) newRouter(now time.Duration, config routing.Config) routing.Route
 	case frame.DSR:
 		return dsr.New(config, n.neighbors, finder{n})
 	case frame.DSDV:
-		return dsdv.New(now, config)
+		return hybrid.NewIsland(now, config, finder{n})
+	case frame.ZRP:
+		return hybrid.NewZRP(now, config, finder{n}, uint8(cmp.Or(n.config.ZoneRadius, DefaultZoneRadius)))
 	}
 	panic("no router for " + n.config.Routing.String()) // Config.check admits only protocols that have a name
 }

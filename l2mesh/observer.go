@@ -41,7 +41,7 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 		o.directory.DistanceChanged(node)
 	}
 	if before.Via != after.Via || before.Profile != after.Profile {
-		if o.seeker != nil { // it may have restarted long ago, and frames must not be sealed with its old salt
+		if o.onDemand { // it may have restarted long ago, and frames must not be sealed with its old salt
 			o.profiles.ForgetOther(node, after.Profile)
 		}
 		from := after.Via
@@ -55,7 +55,7 @@ func (o observer) RouteChanged(now time.Duration, before, after routing.Route) {
 	}
 }
 
-func (o observer) RouteForgotten(destination frame.MAC) {
+func (o observer) RouteForgotten(_ time.Duration, destination frame.MAC) {
 	o.profiles.Forget(destination)
 	if o.sealer != nil {
 		o.sealer.Forget(destination)

@@ -98,12 +98,17 @@ func (n *Node) fromOurMesh(c frame.Control, parseErr error) bool {
 
 func (n *Node) speaksOurProtocol(now time.Duration, a neighbor.Incoming) bool {
 	for _, record := range a.Records {
-		if hello, ok := record.(frame.Hello); ok && hello.Routing != n.config.Routing {
+		if hello, ok := record.(frame.Hello); ok && !n.meshesWith(hello) {
 			n.monitor.Refuse(diagnose.Stranger{Node: a.Sender, Link: a.Link.Name, Refusal: drop.OtherProtocol, Routing: hello.Routing, HeardAt: now})
 			return false
 		}
 	}
 	return true
+}
+
+func (n *Node) meshesWith(hello frame.Hello) bool {
+	borders := func(r frame.Routing) bool { return r == frame.DSDV || r == frame.AODV }
+	return hello.Routing == n.config.Routing || borders(hello.Routing) && borders(n.config.Routing) && hello.Abilities&frame.AbleToBorder != 0
 }
 
 // inspect shows other parts than the router what a record about routes means for them.

@@ -15,12 +15,11 @@ import (
 
 // A Snapshot is what a node last published. Snapshots are equal until it publishes a change.
 type Snapshot struct {
-	state    *forward.State
-	onDemand bool
+	state *forward.State
 }
 
 // Snapshot returns the tables that the Forwarder works by.
-func (f *Forwarder) Snapshot() Snapshot { return Snapshot{f.path.State(), f.path.OnDemand} }
+func (f *Forwarder) Snapshot() Snapshot { return Snapshot{f.path.State()} }
 
 // A Way is a next hop as a data path needs it: the link and the addresses that lead to one two-way neighbor.
 type Way struct {
@@ -84,7 +83,7 @@ func (s Snapshot) Changes(since Snapshot) iter.Seq2[frame.MAC, Forwarding] {
 			if route.Source != nil {
 				route = forward.Route{}
 			}
-			if !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil, s.onDemand}) {
+			if !yield(final, Forwarding{wayOf(route.Hop), wayOf(route.Alternate), route.HoldUntil, s.state.OnDemand}) {
 				return
 			}
 		}

@@ -47,7 +47,7 @@ func newSettings() *settings {
 	flags.StringVar(&c.Gateway, "gateway", "", "share the IPv4 uplink on `IFACE` with the mesh, by NAT")
 	flags.Var(hostFlag{&c.UplinkCheck}, "uplink-check", "ping this IPv4 address through the gateway's uplink, to see that it works (default: judge by traffic)")
 	flags.BoolVar(&c.NoDefaultRoute, "no-default-route", false, "take no default route and no DNS servers from the mesh")
-	flags.TextVar(&c.Protocol, "protocol", c.Protocol, "`NAME` of the routing protocol: dsdv, dsdv-classic, dsdv-adaptive, aodv or dsr")
+	flags.TextVar(&c.Protocol, "protocol", c.Protocol, "`NAME` of the routing protocol: dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp")
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")
 	flags.TextVar(&c.AdHoc, "adhoc", c.AdHoc, "first join the Wi-Fi interfaces to the mesh's ad hoc cell on this `CHANNEL`")
 	flags.TextVar(&c.MeshPoint, "80211s", c.MeshPoint, "like --adhoc, but as 802.11s mesh points with 802.11n rates, on this `CHANNEL`")
@@ -76,7 +76,7 @@ func addSettings(cmd *cobra.Command) *settings {
 	cmd.ValidArgsFunction = completeInterfaces
 	for name, choices := range map[string][]string{
 		"ip":             {"auto", "dhcp", "none"},
-		"protocol":       {"dsdv", "dsdv-classic", "dsdv-adaptive", "aodv", "dsr"},
+		"protocol":       {"dsdv", "dsdv-classic", "dsdv-adaptive", "aodv", "dsr", "zrp"},
 		"adhoc":          {"1", "6", "11", "36", "40", "44", "48"},
 		"80211s":         {"1", "6", "11", "36", "40", "44", "48"},
 		"multicast-rate": {"1", "2", "6", "12", "24"},

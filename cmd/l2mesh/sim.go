@@ -60,7 +60,7 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
 func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.SortFlags = false
 	f.StringVar(&s.Topology, "topology", "", "a shape like grid:7x7, or a `FILE`")
-	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic, dsdv-adaptive, aodv or dsr")
+	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp")
 	f.TextVar(&s.Medium, "medium", s.Medium, "the medium `M`: ideal, or wifi for a shared 802.11g channel")
 	f.TextVar(&s.BroadcastRate, "broadcast-rate", s.BroadcastRate, "`MBIT/S` of broadcasts on wifi")
 	f.BoolVar(&s.Compare, "compare", false, "also run the other two protocols")

@@ -121,6 +121,7 @@ func (e expectation) value(name string, v reflect.Value) {
 		}
 		if name == "profile.roles" {
 			e.add(name+".uplink", uint8(value.Uplink()))
+			e.add(name+".border", value&frame.RoleBorder != 0)
 		}
 	}
 	if c, ok := v.Interface().(frame.ProfileChunk); ok && c.Whole() {

@@ -43,7 +43,7 @@ func eachProtocol(t *testing.T, protocols []frame.Routing, test func(*testing.T,
 
 // No event of any schedule may close a loop, and when the faults are over the routes must settle.
 func TestFaultSchedules(t *testing.T) {
-	playSchedules(t, nil, append(proactive, frame.AODV, frame.DSR)...)
+	playSchedules(t, nil, append(proactive, frame.AODV, frame.DSR, frame.ZRP)...)
 }
 
 func TestFaultSchedulesWithVersion1(t *testing.T) {

@@ -58,6 +58,7 @@ local roles = {
 	field("profile.roles.stranded", "Base station without its LAN", ftypes.BOOLEAN, nil, 8, 0x08),
 	field("profile.roles.gateway", "Gateway", ftypes.BOOLEAN, nil, 8, 0x10),
 	field("profile.roles.uplink", "Gateway's uplink", ftypes.UINT8, { [0] = "Works", "Unproven", "Silent", "No router" }, base.DEC, 0x60),
+	field("profile.roles.border", "Border node", ftypes.BOOLEAN, nil, 8, 0x80),
 }
 
 local function read_roles(r)

@@ -3,7 +3,7 @@
 local INFINITY = 0xffff
 local ETHERNET_HEADER_SIZE = 14
 
-local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive", "aodv", "dsr" }
+local routings = { "dsdv", "dsdv-classic", "dsdv-adaptive", "aodv", "dsr", "zrp" }
 local dumps = { "full", "incremental", "refresh" }
 
 local route = {
@@ -136,6 +136,7 @@ end
 local train_padding = bytes("train.padding", "Padding")
 
 local request_sequence = uint(4, "route_request.sequence", "Least sequence number of the target")
+local relay = mac("route_request.relays", "Relay")
 local target_size = uint(1, "target.size", "Size of the target")
 local target_vlan = uint(2, "target.vlan", "VLAN")
 local targets = {
@@ -171,7 +172,10 @@ local function read_route_request(r)
 	if r:need(size_of(route) + request_sequence.size + target_size.size, "Route request") then
 		local origin = read_one_route(r)
 		local target = read_target(r, r:columns({ request_sequence, target_size }).size)
-		return target and "of " .. origin .. target
+		if target then
+			local relays = r:entries(relay.size, "Relay", function() r:columns({ relay }) end)
+			return "of " .. origin .. target .. (relays > 0 and " (" .. count(relays, "relay") .. ")" or "")
+		end
 	end
 end
 

@@ -52,7 +52,6 @@ type Config struct {
 	Mesh          frame.MeshID
 	EtherType     uint16
 	HostMTU       int
-	OnDemand      bool
 	SourceRouting bool
 	Sealer        *seal.Sealer // nil in an open mesh
 	Drops         *drop.Counters

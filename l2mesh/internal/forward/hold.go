@@ -78,7 +78,7 @@ func (p pass) releaseRoutable() {
 // HeldUntil returns when the first held frame must be released, or pace.Never if there is none.
 func (f *Forwarder) HeldUntil() time.Duration {
 	deferred := min(f.Port.DeferredUntil(), f.waiting.until(), f.checks.until())
-	if f.OnDemand {
+	if f.State().OnDemand {
 		deferred = min(deferred, f.demand.until(), f.questions.until())
 	}
 	f.held.mu.Lock()
@@ -111,7 +111,7 @@ func (f *Forwarder) Publish(now time.Duration, s *State, sink Sink) lan.Pass {
 	for _, held := range released {
 		p.sendBy(s.Routes.Get(held.final), held.routed)
 	}
-	if f.OnDemand {
+	if s.OnDemand || earlier.OnDemand {
 		p.releaseLocated()
 		p.floodNewNeighbors(earlier)
 	}

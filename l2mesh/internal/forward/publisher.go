@@ -19,6 +19,7 @@ type Publisher struct {
 	self      frame.MAC
 	neighbors *neighbor.Table
 	router    routing.Router
+	onDemand  bool
 	shares    map[neighbor.LinkID]*Share
 
 	hops       map[*neighbor.Neighbor]*Hop
@@ -72,9 +73,10 @@ func (p *Publisher) Overload(link neighbor.LinkID) (at time.Duration, origin fra
 }
 
 // State returns what the data path is to go by. It is the same pointer until something changes.
-func (p *Publisher) State(now time.Duration, base frame.MAC, l *lan.LAN) *State {
+func (p *Publisher) State(now time.Duration, base frame.MAC, onDemand bool, l *lan.LAN) *State {
 	links, routes := p.state.Links, p.state.Routes
-	if p.neighbors.TakeStale() || len(p.changed) > routing.NodeLimit {
+	if p.neighbors.TakeStale() || len(p.changed) > routing.NodeLimit || onDemand != p.onDemand {
+		p.onDemand = onDemand
 		links, p.routes = p.makeLinks(now), cow.Map[frame.MAC, Route]{}
 		for route := range p.router.Routes() {
 			p.setRoute(route)
@@ -92,7 +94,7 @@ func (p *Publisher) State(now time.Duration, base frame.MAC, l *lan.LAN) *State 
 	}
 	p.changed = p.changed[:0]
 	if view := l.View(routes); view != p.state.View || base != p.state.Base {
-		p.state = &State{Links: links, Routes: routes, Neighbors: p.best, Base: base, View: view}
+		p.state = &State{Links: links, Routes: routes, Neighbors: p.best, OnDemand: onDemand, Base: base, View: view}
 	}
 	return p.state
 }
@@ -105,7 +107,7 @@ func (p *Publisher) setRoute(route routing.Route) {
 	if route.Source != nil {
 		r.Source, r.Profile, r.Hop = route.Source, route.Profile, cmp.Or(r.Hop, &p.oneWay)
 	}
-	if p.neighbors.Rationed() || p.neighbors.OnDemand {
+	if p.neighbors.Rationed() || p.onDemand {
 		r.ReportAt = new(atomic.Int64)
 	}
 	p.routes.Set(route.Destination, r)

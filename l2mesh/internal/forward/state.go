@@ -18,6 +18,8 @@ type State struct {
 	Routes *Routes
 	// Neighbors has the hops to each neighbor, under source routing.
 	Neighbors map[frame.MAC]Route
+	// OnDemand says that there may be nodes that only a discovery finds.
+	OnDemand bool
 	// Base is the base station in use, or zero.
 	Base frame.MAC
 	*lan.View

@@ -17,6 +17,8 @@ const (
 	solicitInterval = 2 * time.Second
 	// A neighbor that has not answered its eager challenges is given no more for retryHandshake.
 	retryHandshake = 5 * time.Second
+	// A node stays active for borderPeriod after a hello of DSDV.
+	borderPeriod = maxSilence
 	// responseTime is how long a response takes to arrive and to count.
 	responseTime = 20 * time.Millisecond
 	// recently is how long a proof or a solicitation is taken to hold.
@@ -29,7 +31,7 @@ func (t *Table) Active(now time.Duration) bool {
 }
 
 func (t *Table) activate(now time.Duration) {
-	t.activeUntil = now + UsePeriod
+	t.activeUntil = max(t.activeUntil, now+UsePeriod)
 	for _, l := range t.links {
 		if l.helloAt == pace.Never {
 			l.helloAt = now + pace.Between(t.Rand, busyHelloInterval/2, busyHelloInterval)
@@ -44,7 +46,7 @@ func (t *Table) Greeting(now time.Duration) bool {
 
 // Solicit says that the node has a flood from an origin for everyone in range.
 func (t *Table) Solicit(now time.Duration, origin frame.BootID) {
-	if t.activate(now); now-t.solicitedAt < solicitInterval {
+	if t.activate(now); !t.OnDemand || now-t.solicitedAt < solicitInterval {
 		return
 	}
 	t.solicitedAt = now

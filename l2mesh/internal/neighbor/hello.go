@@ -36,7 +36,7 @@ func (t *Table) hello(l *Link) frame.Hello {
 		MTU:       uint16(min(l.MTU, math.MaxUint16)),
 		Table:     t.Observer.TableVersion(),
 		Audience:  l.audience.Version,
-		Abilities: frame.AbleToReport,
+		Abilities: frame.AbleToReport | frame.AbleToBorder,
 		Load:      l.load.wire(),
 	}
 }
@@ -96,9 +96,13 @@ func (t *Table) receiveHello(now time.Duration, n *Neighbor, h frame.Hello, broa
 	if n.twoWay && h.MTU != n.hello.MTU {
 		t.stale = true
 	}
+	h.Routing = n.hello.Routing // routers rely on that
 	h.Interval = min(max(h.Interval, firstHelloInterval), maxHelloInterval)
 	rising, restarted := h.Load > n.hello.Load, h.Interval <= 2*firstHelloInterval && h.Interval < n.hello.Interval
-	n.hello = h
+	if n.hello = h; h.Routing != t.Routing && t.OnDemand { // an island knows only the neighbors that it hears
+		t.activate(now)
+		t.activeUntil = now + borderPeriod
+	}
 	t.measureLoad(now, n.Link, rising)
 	if !broadcast {
 		n.countHello(h.Number-1, false) // the latest one may still be on its way

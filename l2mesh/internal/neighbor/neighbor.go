@@ -85,6 +85,9 @@ type Traffic struct {
 // holds no route through an earlier incarnation of this node, or from before we last gave it up.
 func (n *Neighbor) TwoWay() bool { return n.twoWay }
 
+// Routing returns the protocol that the neighbor runs.
+func (n *Neighbor) Routing() frame.Routing { return n.hello.Routing }
+
 // Suspect reports whether the neighbor has been silent, or has not answered, for longer than its loss explains.
 func (n *Neighbor) Suspect() bool { return n.suspect }
 

@@ -88,6 +88,8 @@ type Wish struct {
 type Directory interface {
 	// Has reports whether a target is the node's own or one of its hosts'.
 	Has(target frame.Target) bool
+	// NodesOf returns those whose profiles have a target.
+	NodesOf(target frame.Target) []frame.MAC
 	// Finds reports whether a target is known to be at a node with a route. The zero target is any exit.
 	Finds(target frame.Target) bool
 	// Fits reports whether the node is of a kind that a request's flags ask for.
@@ -125,7 +127,7 @@ type Sender interface {
 type Observer interface {
 	RouteChanged(now time.Duration, before, after Route)
 	// RouteForgotten says that a broken route has been deleted.
-	RouteForgotten(destination frame.MAC)
+	RouteForgotten(now time.Duration, destination frame.MAC)
 	// RouteDisputed says that neighbors keep offering routes to different incarnations of a node.
 	RouteDisputed(now time.Duration, destination frame.MAC)
 }

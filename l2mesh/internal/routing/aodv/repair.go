@@ -41,7 +41,7 @@ func (r *Router) Use(now time.Duration, destination frame.MAC) {
 // breakRoute ends a route whose next hop has failed. An idle one is repaired when a frame comes for it.
 func (r *Router) breakRoute(now time.Duration, e *entry) {
 	switch r.end(now, e, e.route.Sequence); {
-	case !e.inUse(now):
+	case !e.inUse(now), r.zone != nil && r.zone.Reaches(e.route.Destination):
 	case len(e.precursors) == 0:
 		r.Seek(now, routing.Wish{Target: e.target()})
 	default:

@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -54,7 +55,7 @@ type discovery struct{ *Router }
 
 func (r discovery) Found(s *demand.Search) bool {
 	if e := r.byMAC[s.Target.MAC]; e != nil {
-		return e.via != nil && (s.Tries > 0 || !s.Once)
+		return (e.via != nil || r.zone != nil && r.zone.Reaches(s.Target.MAC)) && (s.Tries > 0 || !s.Once)
 	}
 	return !s.Once && r.directory.Finds(s.Target)
 }
@@ -77,7 +78,17 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
 		q.Flags |= frame.WantsLANs
 	}
-	r.requests.Originate(now, q)
+	own := request{Record: q}
+	if r.zone != nil {
+		if !s.LastTry() { // which is flooded, in case the zones are wrong
+			own.Record.Relays = []frame.MAC{r.Self}
+		}
+		var send bool
+		if own.To, send = r.zone.Steer(now, &own.Record, nil); !send {
+			return
+		}
+	}
+	r.requests.Originate(now, own)
 }
 
 func (r discovery) Failed(now time.Duration, s *demand.Search, retryAt time.Duration) {
@@ -100,7 +111,9 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 		return
 	}
 	id := demand.RequestID{Origin: record.Origin.Destination, Number: record.Origin.Sequence, Profile: record.Origin.Profile}
-	if record.HopLimit = max(record.HopLimit, 1) - 1; !r.requests.Hear(now, request{ID: id, Record: record, From: from, Metric: record.Origin.Metric, HopCost: from.Cost()}) {
+	heard := request{ID: id, Record: record, From: from, Metric: record.Origin.Metric, HopCost: from.Cost()}
+	heard.Overheard = r.zone != nil && len(record.Relays) > 0 && !slices.Contains(record.Relays, r.Self) && !r.directory.Has(record.Target) && record.Target.MAC != r.Self
+	if heard.Record.HopLimit = max(record.HopLimit, 1) - 1; !r.requests.Hear(now, heard) {
 		return
 	}
 	e := r.consider(now, from, record.Origin)
@@ -117,7 +130,16 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 
 // act reports whether a request is to go further.
 func (r *Router) act(now time.Duration, q *request) bool {
-	return q.From.TwoWay() && r.byMAC[q.ID.Origin] != nil && !r.answer(now, q.From, &q.Record) && q.Record.HopLimit > 0
+	if !q.From.TwoWay() || r.byMAC[q.ID.Origin] == nil || r.answer(now, q.From, &q.Record) || q.Overheard {
+		return false
+	}
+	if r.zone == nil {
+		q.Record.Relays = nil
+		return q.Record.HopLimit > 0
+	}
+	var send bool
+	q.To, send = r.zone.Steer(now, &q.Record, q.Senders)
+	return send
 }
 
 // answer replies to a request if we can, and reports whether that is the end of it.

@@ -23,6 +23,7 @@ import (
 type Router struct {
 	routing.Config
 	directory routing.Directory
+	zone      Zone // or nil
 	self      *entry
 	entries   []*entry
 	byMAC     map[frame.MAC]*entry
@@ -106,7 +107,7 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 	}
 	searchAt := r.searches.Advance(now, r.Sender.ReadyAt(nil, neighbor.Urgent), r.Sender.Rationed(), discovery{r})
 	deadline := min(searchAt, r.requests.Advance(now, r.act), r.sendReplies(now), r.sendErrors(now))
-	if r.Sender.Greeting(now) {
+	if r.zone == nil && r.Sender.Greeting(now) {
 		r.Sender.Broadcast(frame.RouteReply{To: frame.Broadcast(), Route: r.self.offer(now, briefLife)}, neighbor.Normal)
 	}
 	return min(deadline, r.expireAt)

@@ -101,18 +101,27 @@ func (r *Router) extended(from *neighbor.Neighbor, offer frame.Route) (frame.Rou
 	return offer, true
 }
 
+// add returns a new entry without a route, or nil if there is no room.
+func (r *Router) add(route frame.Route) *entry {
+	if len(r.entries) >= routing.NodeLimit {
+		r.Drops.Add(drop.NodeLimit)
+		return nil
+	}
+	e := &entry{route: routing.Broken(route), Outcome: demand.Outcome{Failed: true}, usedAt: pace.LongAgo, improveAt: pace.LongAgo, errorAt: pace.LongAgo}
+	r.entries, r.byMAC[route.Destination] = append(r.entries, e), e
+	return e
+}
+
 // consider takes an extended offer if that cannot close a loop. It returns the destination's entry, or nil if it has none.
 func (r *Router) consider(now time.Duration, from *neighbor.Neighbor, offer frame.Route) *entry {
 	e := r.byMAC[offer.Destination]
 	switch {
 	case e == r.self:
 		return nil
-	case e == nil && len(r.entries) >= routing.NodeLimit:
-		r.Drops.Add(drop.NodeLimit)
-		return nil
 	case e == nil:
-		e = &entry{route: routing.Broken(offer), Outcome: demand.Outcome{Failed: true}, usedAt: pace.LongAgo, improveAt: pace.LongAgo, errorAt: pace.LongAgo}
-		r.entries, r.byMAC[offer.Destination] = append(r.entries, e), e
+		if e = r.add(offer); e == nil {
+			return nil
+		}
 	case offer.Sequence.After(e.route.Sequence), offer.Sequence == e.route.Sequence && offer.Metric < e.route.Metric:
 	case offer.Sequence == e.route.Sequence && from == e.via:
 		offer.Metric, offer.Hops = e.route.Metric, e.route.Hops
@@ -166,7 +175,7 @@ func (r *Router) expire(now time.Duration) {
 			e.until = now + deletePeriod
 		default:
 			delete(r.byMAC, mac)
-			r.Observer.RouteForgotten(mac)
+			r.Observer.RouteForgotten(now, mac)
 			return true
 		}
 		r.expireAt = min(r.expireAt, e.dueAt())

@@ -172,7 +172,7 @@ func (r *Router) expire(now time.Duration) {
 		case now < e.expiresAt || e.deleted:
 		case e.Via == nil:
 			e.deleted, e.expiresAt = true, now+gracePeriod
-			r.Observer.RouteForgotten(e.Destination)
+			r.Observer.RouteForgotten(now, e.Destination)
 		case e.Via.Node == e.Destination:
 			r.NeighborDown(now, e.Via) // a neighbor's own route stands for the link to it
 		default:

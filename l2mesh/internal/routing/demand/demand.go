@@ -53,6 +53,11 @@ type Search struct {
 	ended    bool // it has failed, and dueAt is the end of the pause
 }
 
+// LastTry reports whether the latest request is the last that the search will send to the whole mesh.
+func (s *Search) LastTry() bool {
+	return s.wide == wideTries || s.wide > 0 && s.Target.Address.IsValid()
+}
+
 // A Protocol is what Searches need of theirs.
 type Protocol interface {
 	// Found reports whether the search has reached its end.
@@ -141,7 +146,7 @@ func (all *Searches) advance(now, readyAt time.Duration, radio bool, p Protocol,
 		return s.dueAt
 	}
 	// A host repeats its question for an address by itself.
-	if s.Tries > 0 && s.Once || s.wide == wideTries || s.wide > 0 && s.Target.Address.IsValid() {
+	if s.Tries > 0 && s.Once || s.LastTry() {
 		if s.ended, s.dueAt = true, now; !s.Once {
 			s.dueAt += pace.Backoff(firstPause, s.failures, longestPause)
 			s.failures++

@@ -27,6 +27,7 @@ const (
 	requestLimit = 4096
 	requestLife  = 30 * time.Second
 	crowdedLife  = 6 * time.Second
+	senderLimit  = 16
 	// waitingLimit bounds those that wait for air time, each for MaxWait.
 	waitingLimit = 256
 	MaxWait      = time.Second
@@ -46,6 +47,11 @@ type Copy[R frame.Record] struct {
 	From   *neighbor.Neighbor
 	// Metric is that of the whole path, and HopCost that of its last hop.
 	Metric, HopCost frame.Metric
+	// Overheard says that no copy so far has asked the node to pass it on. Senders are the first senderLimit that have sent one.
+	Overheard bool
+	Senders   []*neighbor.Neighbor
+	// To is the one neighbor that it goes on to, or nil for all.
+	To *neighbor.Neighbor
 }
 
 type request[R frame.Record] struct {
@@ -100,26 +106,42 @@ func (t *Requests[R]) add(now time.Duration, q *request[R]) bool {
 // Hear keeps a copy of another node's request, and reports true, if it is the cheapest so far.
 func (t *Requests[R]) Hear(now time.Duration, c Copy[R]) bool {
 	q := t.byID[c.ID]
-	switch {
-	case q == nil:
+	first := q == nil
+	if first {
 		if q = (&request[R]{Copy: c, heardAt: now, acted: frame.Infinity}); !t.add(now, q) {
 			t.config.Drops.Add(drop.SearchLimit)
 			return false
 		}
-	case c.Metric >= q.Metric, now-q.heardAt > MaxWait:
+	}
+	if now-q.heardAt > MaxWait {
 		return false
 	}
-	if q.Copy = c; !Cheaper(c.Metric, q.acted) {
-		return true
+	if len(q.Senders) < senderLimit && !slices.Contains(q.Senders, c.From) {
+		q.Senders = append(q.Senders, c.From)
 	}
-	delay := min(hopDelay*time.Duration(max(c.HopCost, neighbor.GoodCost)-neighbor.GoodCost)/time.Duration(neighbor.GoodCost), maxDelay)
+	cheapest := first || c.Metric < q.Metric
+	if q.Overheard && !c.Overheard {
+		q.Overheard, q.acted = false, frame.Infinity
+	} else if !cheapest {
+		return false
+	}
+	if cheapest {
+		q.Record, q.From, q.Metric, q.HopCost = c.Record, c.From, c.Metric, c.HopCost
+	}
+	if Cheaper(q.Metric, q.acted) {
+		t.schedule(now, q)
+	}
+	return cheapest
+}
+
+func (t *Requests[R]) schedule(now time.Duration, q *request[R]) {
+	delay := min(hopDelay*time.Duration(max(q.HopCost, neighbor.GoodCost)-neighbor.GoodCost)/time.Duration(neighbor.GoodCost), maxDelay)
 	dueAt := now + delay + min(t.config.Sender.Jitter(), pace.Between(t.config.Rand, 0, maxJitter))
 	if slices.Contains(t.waiting, q) {
 		q.dueAt = min(q.dueAt, dueAt)
 	} else {
 		q.dueAt, t.waiting = dueAt, append(t.waiting, q)
 	}
-	return true
 }
 
 // Cheaper reports whether a metric is a fifth below another.
@@ -129,11 +151,15 @@ func Cheaper(m, than frame.Metric) bool { return m <= than-than/5 }
 func Worse(m, before frame.Metric) bool { return m >= before.Plus(before/2) }
 
 // Originate sends a request of the node's own.
-func (t *Requests[R]) Originate(now time.Duration, record R) {
-	t.broadcast(now, &request[R]{Copy: Copy[R]{Record: record}}, neighbor.Urgent)
+func (t *Requests[R]) Originate(now time.Duration, c Copy[R]) {
+	t.send(now, &request[R]{Copy: c}, neighbor.Urgent)
 }
 
-func (t *Requests[R]) broadcast(now time.Duration, q *request[R], u neighbor.Urgency) {
+func (t *Requests[R]) send(now time.Duration, q *request[R], u neighbor.Urgency) {
+	if q.To != nil {
+		t.config.Sender.Send(q.To, q.Record, neighbor.Urgent)
+		return
+	}
 	t.config.Sender.Broadcast(q.Record, u)
 	t.sent = slices.DeleteFunc(t.sent, func(other *request[R]) bool { return other == q })
 	q.dueAt, t.sent = now, append(t.sent[max(len(t.sent)-repeatLimit, 0):], q)
@@ -149,7 +175,7 @@ func (t *Requests[R]) Advance(now time.Duration, act func(now time.Duration, c *
 			return false
 		}
 		if q.acted = q.Metric; now-q.heardAt < MaxWait && act(now, &q.Copy) {
-			t.broadcast(now, q, neighbor.Normal)
+			t.send(now, q, neighbor.Normal)
 		}
 		return true
 	})

@@ -49,7 +49,7 @@ var urgencies = [priorities]neighbor.Urgency{minor: neighbor.Lazy, idle: neighbo
 
 // change classifies the difference between our route and what we advertised.
 func (r *Router) change(now time.Duration, d *destination) priority {
-	is, was := d.route, d.advertised
+	is, was := r.offered(d), d.advertised
 	drift := float64(max(is.Metric, was.Metric)-min(is.Metric, was.Metric)) / float64(max(min(is.Metric, was.Metric), 1))
 	reachable := is.Metric != frame.Infinity
 	switch {
@@ -192,11 +192,11 @@ func (r *Router) take(now time.Duration, p priority, limit int) (taken []*destin
 func (r *Router) advertise(now time.Duration, d *destination) *destination {
 	r.version++
 	r.newcomer = r.newcomer && d != r.self
-	if d.route.Metric == frame.Infinity {
+	d.advertised, d.version, d.repeat = r.offered(d), r.version, false
+	if d.advertised.Metric == frame.Infinity {
 		d.retractedAt = now
 	}
-	d.advertised, d.version, d.repeat = d.route, r.version, false
-	if offered := (distance{d.route.Sequence, d.route.Metric}); offered.metric != frame.Infinity && offered.betterThan(d.fd) {
+	if offered := (distance{d.advertised.Sequence, d.advertised.Metric}); offered.metric != frame.Infinity && offered.betterThan(d.fd) {
 		if offered.sequence != d.fd.sequence || d.fd.metric == frame.Infinity {
 			d.numberedAt = now
 		}

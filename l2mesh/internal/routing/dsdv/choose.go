@@ -30,7 +30,7 @@ func (r *Router) takeOffer(now time.Duration, p *peer, route frame.Route, versio
 		}
 		return
 	}
-	if route.Hops == frame.MaxHops {
+	if route.Hops >= r.radius {
 		route = routing.Broken(route)
 	}
 	d := r.destination(now, route.Destination)

@@ -190,7 +190,7 @@ func (r *Router) receiveSequenceRequest(now time.Duration, from *peer, request f
 		r.Use(now, request.Destination)
 	}
 	switch {
-	case d.route.Metric != frame.Infinity && satisfies(d.route.Sequence, request):
+	case r.offered(d).Metric != frame.Infinity && satisfies(d.route.Sequence, request):
 		// If we have advertised it, the asker missed that; otherwise it is on its way.
 		if urgency == neighbor.Lazy || d.advertised.Sequence != d.route.Sequence {
 			r.refresh(now, d)

@@ -33,6 +33,7 @@ const (
 // Router implements routing.Router.
 type Router struct {
 	routing.Config
+	radius       uint8
 	self         *destination
 	destinations []*destination
 	byMAC        map[frame.MAC]*destination
@@ -53,6 +54,7 @@ type Router struct {
 func New(now time.Duration, config routing.Config) *Router {
 	r := &Router{
 		Config:   config,
+		radius:   frame.MaxHops,
 		byMAC:    map[frame.MAC]*destination{},
 		peers:    map[*neighbor.Neighbor]*peer{},
 		updates:  newUpdateQueue(),
@@ -154,7 +156,7 @@ func (r *Router) upkeep(now time.Duration) {
 		r.offers -= len(d.offers)
 		d.offers = nil
 		delete(r.byMAC, d.route.Destination)
-		r.Observer.RouteForgotten(d.route.Destination)
+		r.Observer.RouteForgotten(now, d.route.Destination)
 		return true
 	})
 	// Refreshing mends whatever else went wrong, and keeps every route's version far from wrapping.

@@ -216,7 +216,7 @@ func (r *Router) expire(now time.Duration) {
 			e.forgetAt = now + forgetPeriod
 		default:
 			delete(r.byMAC, e.mac)
-			r.Observer.RouteForgotten(e.mac)
+			r.Observer.RouteForgotten(now, e.mac)
 			return true
 		}
 		r.expireAt = min(r.expireAt, e.forgetAt, e.RetryAt())

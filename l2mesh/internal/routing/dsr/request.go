@@ -67,7 +67,7 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
 		q.Flags |= frame.WantsLANs
 	}
-	r.requests.Originate(now, q)
+	r.requests.Originate(now, request{Record: q})
 }
 
 func (r discovery) Failed(now time.Duration, s *demand.Search, retryAt time.Duration) {
