@@ -107,7 +107,7 @@ func (n *Network) noteChange(s *station, mac frame.MAC) {
 	}
 	n.hops.set(s.id, destination, node)
 	n.survey.forgetRoutesTo(destination)
-	if n.config.Routing == frame.DSR { // frames do not follow next hops; see checkPath
+	if s.routing == frame.DSR { // frames do not follow next hops; see checkPath
 		return
 	}
 	for steps := 0; node != nowhere && steps < n.Size(); steps++ {

@@ -40,7 +40,10 @@ func (n *Network) Node(id NodeID) Node { return n.stations[id].node }
 func (n *Network) Start(id NodeID) {
 	n.Kill(id)
 	s := n.stations[id]
-	config := l2mesh.Config{MAC: MAC(id), Name: s.name[:min(len(s.name), frame.MaxNameLen)], Mesh: meshName, Routing: n.config.Routing, Keys: n.config.Keys}
+	if s.routing = n.config.Routing; n.config.RoutingOf != nil {
+		s.routing = n.config.RoutingOf(id)
+	}
+	config := l2mesh.Config{MAC: MAC(id), Name: s.name[:min(len(s.name), frame.MaxNameLen)], Mesh: meshName, Routing: s.routing, Keys: n.config.Keys}
 	for i := 0; i < len(config.Seed); i += 8 {
 		binary.BigEndian.PutUint64(config.Seed[i:], n.random.Uint64())
 	}

@@ -34,6 +34,8 @@ type NodeID = topology.NodeID
 // Config describes a Network.
 type Config struct {
 	Routing frame.Routing
+	// RoutingOf, if set, gives each incarnation its protocol, in place of Routing.
+	RoutingOf func(NodeID) frame.Routing
 	// Seed decides everything that is random.
 	Seed   uint64
 	Medium Medium

@@ -21,8 +21,9 @@ type station struct {
 	network *Network
 	id      NodeID
 	name    string
-	node    Node // nil when not running
-	booting bool // its first start is still to come
+	node    Node          // nil when not running
+	routing frame.Routing // of the latest incarnation
+	booting bool          // its first start is still to come
 	carrier bool
 	edges   []edge // sorted by receiver
 	// lastHandover is when the newest frame reaches the radio, on WiFi.
