@@ -129,9 +129,9 @@ test-datapaths:
 	L2MESH_TEST_FLAGS='--datapath user' L2MESH_TEST_LINK_OFFLOADS=off $(E2E)
 	L2MESH_TEST_LINK_OFFLOADS=off $(E2E)
 
-# The same tests under AODV and then DSR, but for those with version 1. RUN applies, and PROTOCOL picks one.
+# The same tests under AODV, DSR and then ZRP, but for those with version 1. RUN applies, and PROTOCOL picks one.
 test-on-demand:
 	scripts/install-test-tools
-	for protocol in $(or $(PROTOCOL),aodv dsr); do \
+	for protocol in $(or $(PROTOCOL),aodv dsr zrp); do \
 		L2MESH_TEST_FLAGS="--protocol $$protocol" $(E2E) -skip OldAndNew -timeout 30m || exit; \
 	done

@@ -240,7 +240,8 @@ func TestTwoNodesLearnOfTheirClashWhenAThirdSeesIt(t *testing.T) {
 		a, c, e := m.station("A"), m.station("C"), m.station("E")
 		a.setHost(ipv4("10.0.0.1"))
 		e.setHost(ipv4("10.0.0.1"))
-		c.fromHost(arpRequest(c, "10.0.0.1"))
+		c.Explore(m.now)
+		c.step()
 		if m.run(5 * time.Second); !a.warns("duplicate address") || !e.warns("duplicate address") {
 			t.Errorf("A has %+v and E %+v", a.Hosts(), e.Hosts())
 		}
@@ -347,6 +348,7 @@ func TestARouteCrossesInterfacesAndNarrowLinks(t *testing.T) {
 			s.setLink(cable, l2mesh.Link{Name: "cable", MTU: 600, Cost: 10})
 		}
 		m.join(b, c, cable)
+		m.run(5 * time.Second)
 		for _, ends := range [][2]*station{{a, d}, {d, a}} {
 			sent := datagram(ends[0], ends[1].config.MAC, 1514)
 			ends[0].fromHost(sent)

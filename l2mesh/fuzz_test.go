@@ -10,11 +10,11 @@ import (
 )
 
 // There are meshes of each routing protocol, and a sealed one.
-const variants = 6
+const variants = 7
 
 // fuzzMesh is the same each time, so that recorded frames come from a two-way neighbor.
 func fuzzMesh(t testing.TB, variant uint8, tap func(*station, l2mesh.LinkID, []byte) bool) *mesh {
-	m := newMesh(t, [variants]frame.Routing{frame.DSDV, frame.DSDVClassic, frame.DSDVAdaptive, frame.DSDV, frame.AODV, frame.DSR}[variant%variants])
+	m := newMesh(t, [variants]frame.Routing{frame.DSDV, frame.DSDVClassic, frame.DSDVAdaptive, frame.DSDV, frame.AODV, frame.DSR, frame.ZRP}[variant%variants])
 	if variant%variants == 3 {
 		m.keys = []l2mesh.Key{oldKey}
 	}

@@ -148,6 +148,9 @@ func (s *script) show(from *station, _ l2mesh.LinkID, b []byte) bool {
 	}
 	when := fmt.Sprintf("%.1fs %s", s.now.Truncate(100*time.Millisecond).Seconds(), from.config.Name)
 	for _, u := range recordsIn[frame.Update](b) {
+		if from.OnDemand() {
+			break
+		}
 		var routes []string
 		for _, r := range u.Routes {
 			metric := strings.Replace(fmt.Sprint(r.Metric), fmt.Sprint(frame.Infinity), "inf", 1)
@@ -159,7 +162,11 @@ func (s *script) show(from *station, _ l2mesh.LinkID, b []byte) bool {
 		s.print("%s asks %s for number %d", when, s.nameOf(r.Destination), r.Sequence)
 	}
 	for _, r := range recordsIn[frame.RouteRequest](b) {
-		s.print("%s RREQ of %s for %s, %d hops left", when, s.nameOf(r.Origin.Destination), s.nameOf(r.Target.MAC), r.HopLimit)
+		relays := ""
+		for _, relay := range r.Relays {
+			relays += " >" + s.nameOf(relay)
+		}
+		s.print("%s RREQ of %s for %s, %d hops left%s", when, s.nameOf(r.Origin.Destination), s.nameOf(r.Target.MAC), r.HopLimit, relays)
 	}
 	for _, r := range recordsIn[frame.RouteReply](b) {
 		if !r.To.IsGroup() {

@@ -15,6 +15,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/configfile"
 	"github.com/l2mesh/l2mesh/internal/daemon"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 // interfacesKey stands in a file for the command's arguments.
@@ -48,6 +49,7 @@ func newSettings() *settings {
 	flags.Var(hostFlag{&c.UplinkCheck}, "uplink-check", "ping this IPv4 address through the gateway's uplink, to see that it works (default: judge by traffic)")
 	flags.BoolVar(&c.NoDefaultRoute, "no-default-route", false, "take no default route and no DNS servers from the mesh")
 	flags.TextVar(&c.Protocol, "protocol", c.Protocol, "`NAME` of the routing protocol: dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp")
+	flags.Var(countFlag{&c.ZoneRadius, 1, l2mesh.MaxZoneRadius}, "zone-radius", "under zrp, how many hops the routes that are always kept reach")
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")
 	flags.TextVar(&c.AdHoc, "adhoc", c.AdHoc, "first join the Wi-Fi interfaces to the mesh's ad hoc cell on this `CHANNEL`")
 	flags.TextVar(&c.MeshPoint, "80211s", c.MeshPoint, "like --adhoc, but as 802.11s mesh points with 802.11n rates, on this `CHANNEL`")

@@ -98,7 +98,7 @@ func locate(ctx context.Context, client control.Client, word string) (nettool.Ta
 	if unknown == nil {
 		return target, nil
 	}
-	if status, err := client.Status(ctx); err != nil || !status.Protocol.OnDemand() {
+	if status, err := client.Status(ctx); err != nil || !status.OnDemand {
 		return target, unknown
 	}
 	if _, err := client.Topology(ctx); err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/link/wifi"
 	"github.com/l2mesh/l2mesh/internal/tools/web"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 // Config is what the user chooses. Errors name its fields by their flags.
@@ -17,12 +18,13 @@ type Config struct {
 	Mesh       string
 	Name       string
 	// MAC is the node's identity. Zero means one derived from the first interface.
-	MAC       frame.MAC
-	IP        IP
-	Subnet    netip.Prefix
-	Protocol  frame.Routing
-	EtherType EtherType
-	Datapath  Datapath
+	MAC        frame.MAC
+	IP         IP
+	Subnet     netip.Prefix
+	Protocol   frame.Routing
+	ZoneRadius int
+	EtherType  EtherType
+	Datapath   Datapath
 	// KeyFile seals the mesh. Empty means an open one.
 	KeyFile string
 	// Radios names links that are radios although nl80211 does not know them.
@@ -51,15 +53,16 @@ type Config struct {
 func DefaultConfig() Config {
 	name, _ := os.Hostname() // without one, Validate asks for a name
 	return Config{
-		TAP:       "mesh0",
-		Mesh:      "l2mesh",
-		Name:      name,
-		IP:        IP{Auto: true},
-		Subnet:    netip.MustParsePrefix("10.242.0.0/16"),
-		Protocol:  frame.DSDV,
-		EtherType: frame.EtherType,
-		Datapath:  DatapathAuto,
-		LinkCosts: map[string]frame.Metric{},
+		TAP:        "mesh0",
+		Mesh:       "l2mesh",
+		Name:       name,
+		IP:         IP{Auto: true},
+		Subnet:     netip.MustParsePrefix("10.242.0.0/16"),
+		Protocol:   frame.DSDV,
+		ZoneRadius: l2mesh.DefaultZoneRadius,
+		EtherType:  frame.EtherType,
+		Datapath:   DatapathAuto,
+		LinkCosts:  map[string]frame.Metric{},
 	}
 }
 

@@ -181,7 +181,7 @@ func (d *daemon) awaitIdentity(ctx context.Context) (mac frame.MAC, known bool) 
 
 func (d *daemon) startNode(mac frame.MAC) error {
 	c := d.config
-	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
+	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, ZoneRadius: c.ZoneRadius, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
 	config.Keys, config.HostMTU = d.keyring.keys, hostconf.MTU
 	rand.Read(config.Seed[:])
 	node, err := l2mesh.New(d.clock.now(), config)

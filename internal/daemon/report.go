@@ -23,6 +23,7 @@ func (d *daemon) status() control.Status {
 		TAP:           d.config.TAP,
 		EtherType:     uint16(d.config.EtherType),
 		Protocol:      d.config.Protocol,
+		OnDemand:      d.node != nil && d.node.OnDemand(),
 		Datapath:      string(DatapathUser),
 		Sealed:        d.keyring.sealed(),
 		UptimeSeconds: int64(d.clock.now() / time.Second),

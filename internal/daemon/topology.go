@@ -71,11 +71,17 @@ func (s *surveyor) Topology(ctx context.Context) (control.Topology, error) {
 
 // allRoutes returns those to every node, for which a protocol that works on demand must first search.
 func (s *surveyor) allRoutes(ctx context.Context) (routes []control.Route, err error) {
-	if !s.tools.config.Protocol.OnDemand() || s.tools.messenger.Load() == nil {
-		return s.Routes(ctx)
-	}
-	if _, err := ask(ctx, s.queryQueue, func(d *daemon) bool { d.node.Explore(d.clock.now()); return true }); err != nil {
+	exploring, err := ask(ctx, s.queryQueue, func(d *daemon) bool {
+		if d.node != nil {
+			d.node.Explore(d.clock.now())
+		}
+		return d.node != nil && d.node.OnDemand()
+	})
+	if err != nil {
 		return nil, err
+	}
+	if !exploring {
+		return s.Routes(ctx)
 	}
 	for range exploreRounds {
 		time.Sleep(explorePause)

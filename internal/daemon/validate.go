@@ -67,6 +67,8 @@ func (c Config) validateNames() error {
 
 func (c Config) validateNode() error {
 	switch {
+	case c.ZoneRadius != l2mesh.DefaultZoneRadius && c.Protocol != frame.ZRP:
+		return invalid("zone-radius protocol", "--zone-radius has no effect under %v; add --protocol zrp, or leave it out", c.Protocol)
 	case !isInterfaceName(c.TAP) || strings.Contains(c.TAP, "%"):
 		return invalid("tap", "--tap %q cannot name an interface; use 1 to %d letters and digits, such as mesh0", c.TAP, unix.IFNAMSIZ-1)
 	case c.Mesh == "":

@@ -44,6 +44,9 @@ func (n *Network) Start(id NodeID) {
 		s.routing = n.config.RoutingOf(id)
 	}
 	config := l2mesh.Config{MAC: MAC(id), Name: s.name[:min(len(s.name), frame.MaxNameLen)], Mesh: meshName, Routing: s.routing, Keys: n.config.Keys}
+	if n.config.ZoneRadius != nil {
+		config.ZoneRadius = n.config.ZoneRadius(id)
+	}
 	for i := 0; i < len(config.Seed); i += 8 {
 		binary.BigEndian.PutUint64(config.Seed[i:], n.random.Uint64())
 	}

@@ -36,6 +36,8 @@ type Config struct {
 	Routing frame.Routing
 	// RoutingOf, if set, gives each incarnation its protocol, in place of Routing.
 	RoutingOf func(NodeID) frame.Routing
+	// ZoneRadius, if set, gives each incarnation its radius under ZRP.
+	ZoneRadius func(NodeID) int
 	// Seed decides everything that is random.
 	Seed   uint64
 	Medium Medium

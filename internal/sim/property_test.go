@@ -32,9 +32,16 @@ const (
 
 var proactive = []frame.Routing{frame.DSDV, frame.DSDVClassic, frame.DSDVAdaptive}
 
+func nameOf(routing frame.Routing) string {
+	if routing == islands {
+		return "islands"
+	}
+	return routing.String()
+}
+
 func eachProtocol(t *testing.T, protocols []frame.Routing, test func(*testing.T, frame.Routing)) {
 	for _, routing := range protocols {
-		t.Run(routing.String(), func(t *testing.T) {
+		t.Run(nameOf(routing), func(t *testing.T) {
 			t.Parallel()
 			test(t, routing)
 		})
@@ -43,7 +50,7 @@ func eachProtocol(t *testing.T, protocols []frame.Routing, test func(*testing.T,
 
 // No event of any schedule may close a loop, and when the faults are over the routes must settle.
 func TestFaultSchedules(t *testing.T) {
-	playSchedules(t, nil, append(proactive, frame.AODV, frame.DSR, frame.ZRP)...)
+	playSchedules(t, nil, append(proactive, frame.AODV, frame.DSR, frame.ZRP, islands)...)
 }
 
 func TestFaultSchedulesWithVersion1(t *testing.T) {
@@ -62,7 +69,7 @@ func playSchedules(t *testing.T, old sim.Release, protocols ...frame.Routing) {
 			}
 			if err != nil {
 				failures++
-				t.Errorf("seed %d: %v\nsee its faults: go test ./internal/sim -run '^%s$/^%v$' -seed %[1]d -schedules 1", seed, err, test, routing)
+				t.Errorf("seed %d: %v\nsee its faults: go test ./internal/sim -run '^%s$/^%v$' -seed %[1]d -schedules 1", seed, err, test, nameOf(routing))
 			}
 		}
 	})
@@ -74,7 +81,7 @@ func (s *schedule) play(routing frame.Routing) (err error) {
 			err = fmt.Errorf("panic at %v: %v\n%s", s.Now(), cause, debug.Stack())
 		}
 	}()
-	if routing.OnDemand() {
+	if onDemand(routing) {
 		return s.playOnDemand()
 	}
 	optimal := s.onShortestPaths
@@ -141,7 +148,7 @@ func (s *schedule) playOnDemand() error {
 // passes on, so that it looks newer than all before it, which leaves plain distance-vector routing
 // that believes the latest word.
 func TestLoopsAppearWithoutTheSequenceNumberRule(t *testing.T) {
-	eachProtocol(t, append(proactive, frame.AODV), func(t *testing.T, routing frame.Routing) {
+	eachProtocol(t, append(proactive, frame.AODV, frame.ZRP, islands), func(t *testing.T, routing frame.Routing) {
 		for seed := range uint64(20) {
 			s := newSchedule(routing, seed, nil)
 			s.Tap = renumber()

@@ -29,10 +29,12 @@ func newSchedule(routing frame.Routing, seed uint64, old sim.Release) *schedule 
 	t := s.topology()
 	s.links = t.Links
 	cables := pick(s, []uint64{0, 0, s.random.Uint64(), math.MaxUint64})
-	s.Network = sim.New(sim.Config{
+	config := sim.Config{
 		Routing: routing, Seed: seed, InitialSequence: s.sequences(), Release: s.releases(seed, old), Strict: true,
 		Cable: func(id sim.NodeID) bool { return cables>>id&1 == 1 },
-	}, t)
+	}
+	s.mix(&config)
+	s.Network = sim.New(config, t)
 	s.tell("%d nodes; links %s; a bit for each that is on a cable: %b", s.Size(), describe(s.links), cables%(1<<s.Size()))
 
 	start := s.upTo(20 * time.Second)
@@ -46,9 +48,9 @@ func newSchedule(routing frame.Routing, seed uint64, old sim.Release) *schedule 
 		s.At(at, func() { s.At(min(at+length, s.end-1), fault()) })
 	}
 	s.At(s.end, s.calm)
-	if s.oneIn(2) || routing.OnDemand() {
+	if s.oneIn(2) || onDemand(routing) {
 		flows := 1 + s.random.IntN(4)
-		if routing.OnDemand() { // only traffic makes routes
+		if onDemand(routing) { // only traffic makes routes
 			flows *= 3
 		}
 		for range flows {
@@ -58,6 +60,33 @@ func newSchedule(routing frame.Routing, seed uint64, old sim.Release) *schedule 
 		}
 	}
 	return s
+}
+
+// islands stands for a mesh in which each incarnation runs dsdv or aodv.
+const islands frame.Routing = 0
+
+func onDemand(routing frame.Routing) bool { return routing == islands || routing.OnDemand() }
+
+// mix draws anew at each start: a protocol, or under ZRP a radius, which is the same for all in half of the schedules.
+func (s *schedule) mix(config *sim.Config) {
+	random := rand.New(rand.NewPCG(config.Seed, 3))
+	share, least, spread := 0.15+0.7*random.Float64(), 1+random.IntN(3), 1+2*random.IntN(2)
+	if config.Routing == frame.ZRP {
+		config.ZoneRadius = func(id sim.NodeID) int {
+			radius := least + random.IntN(spread)
+			s.tell("%d has the radius %d", id+1, radius)
+			return radius
+		}
+	}
+	if config.Routing == islands {
+		config.RoutingOf = func(id sim.NodeID) frame.Routing {
+			if random.Float64() < share {
+				s.tell("%d runs aodv", id+1)
+				return frame.AODV
+			}
+			return frame.DSDV
+		}
+	}
 }
 
 func (s *schedule) topology() topology.Topology {

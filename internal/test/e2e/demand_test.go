@@ -10,16 +10,21 @@ import (
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
-var onDemand = []frame.Routing{frame.AODV, frame.DSR}
+var onDemand = []frame.Routing{frame.AODV, frame.DSR, frame.ZRP}
 
-// ringOnDemand starts seven daemons in a ring, whose hosts have IPv4 only and so send nothing unasked.
 func (w *world) ringOnDemand(protocol frame.Routing, flags ...string) []*machine {
 	w.t.Helper()
-	ring := w.stations(7)
+	return w.quietRing(ringOf(7, protocol), flags...)
+}
+
+// quietRing starts a daemon for each protocol, in a ring. Their hosts have IPv4 only, and so send nothing unasked.
+func (w *world) quietRing(protocols []frame.Routing, flags ...string) []*machine {
+	w.t.Helper()
+	ring := w.stations(len(protocols))
 	w.inRange(append(ring, ring[0])...)
 	for i, m := range ring {
 		must(w.t, m.ns.Sysctl("ipv6/conf/default/disable_ipv6", "1"))
-		m.up(append(flags, "--protocol", protocol.String(), "--no-default-route", "--ip", lanIPv4(i+1).String()+"/24")...)
+		m.up(append(flags, "--protocol", protocols[i].String(), "--no-default-route", "--ip", lanIPv4(i+1).String()+"/24")...)
 	}
 	for i, m := range ring {
 		m.awaitHolders(lanIPv4(i+1), m)

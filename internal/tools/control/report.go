@@ -40,14 +40,16 @@ type Status struct {
 	// Addresses are those that the node advertises, IPv4 first.
 	Addresses []netip.Addr `json:"addresses"`
 	// Subnet is that of the address which the node gives itself, or nil.
-	Subnet      *netip.Prefix `json:"subnet"`
-	Mesh        string        `json:"mesh"`
-	TAP         string        `json:"tap"`
-	EtherType   uint16        `json:"ethertype"`
-	Protocol    frame.Routing `json:"protocol"`
-	Datapath    string        `json:"datapath"`
-	Sealed      bool          `json:"sealed"`
-	BaseStation *frame.MAC    `json:"base_station"`
+	Subnet    *netip.Prefix `json:"subnet"`
+	Mesh      string        `json:"mesh"`
+	TAP       string        `json:"tap"`
+	EtherType uint16        `json:"ethertype"`
+	Protocol  frame.Routing `json:"protocol"`
+	// OnDemand says that there may be nodes that this one has yet to look for.
+	OnDemand    bool       `json:"on_demand"`
+	Datapath    string     `json:"datapath"`
+	Sealed      bool       `json:"sealed"`
+	BaseStation *frame.MAC `json:"base_station"`
 	// Gateway is the one in use, which may be this node.
 	Gateway *frame.MAC `json:"gateway"`
 	Lease   *Lease     `json:"lease"`

@@ -32,7 +32,7 @@ type observer struct{ *Router }
 func (o observer) Nodes() int { return o.Size() }
 
 func (*fixture) RouteChanged(time.Duration, routing.Route, routing.Route) {}
-func (*fixture) RouteForgotten(time.Duration, frame.MAC)                                 {}
+func (*fixture) RouteForgotten(time.Duration, frame.MAC)                  {}
 func (*fixture) RouteDisputed(time.Duration, frame.MAC)                   {}
 func (*fixture) Greeting(time.Duration) bool                              { return false }
 func (*fixture) Responding() bool                                         { return false }

@@ -15,7 +15,7 @@ import (
 const maxRelays = 32
 
 // forAll are the flags of a request that nodes must hear whether or not they have the target.
-const forAll = frame.WantsEveryone | frame.FromExit | frame.WantsLANs | frame.Announces
+const forAll = frame.WantsEveryone | frame.FromExit | frame.Announces
 
 // steering is the router as an aodv.Zone.
 type steering struct{ *Router }
