@@ -32,6 +32,13 @@ func (r *Router) Renumber(now time.Duration, sequence frame.Sequence) {
 	}
 }
 
+// AskForNumber asks a destination, along its route, for a number after the given one.
+func (r *Router) AskForNumber(now time.Duration, destination frame.MAC, after frame.Sequence, u neighbor.Urgency) {
+	if d := r.byMAC[destination]; d != nil && d.via != nil && now >= r.Sender.ReadyAt(d.via.Neighbor, u) {
+		r.sendRequest(now, d, d.via, frame.SequenceRequest{Destination: destination, Sequence: after.Next(), HopLimit: frame.MaxHops}, u)
+	}
+}
+
 // An Offer is what a neighbor has advertised of a destination.
 type Offer struct {
 	From *neighbor.Neighbor

@@ -20,6 +20,9 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
 )
 
+// A route of the zone that frames must not take is left for unblockInterval to the update that is normally on its way.
+const unblockInterval = 3 * time.Second
+
 // Router implements routing.Seeker.
 type Router struct {
 	routing.Config
@@ -34,7 +37,8 @@ type Router struct {
 	onDemand bool
 
 	// known has the destinations that the AODV half has an entry for.
-	known map[frame.MAC]*destination
+	known     map[frame.MAC]*destination
+	unblockAt time.Duration
 }
 
 type destination struct {
@@ -54,7 +58,7 @@ func NewZRP(now time.Duration, config routing.Config, directory routing.Director
 
 // NewIsland returns the router of a dsdv node.
 func NewIsland(now time.Duration, config routing.Config, directory routing.Directory) *Router {
-	r := &Router{Config: config, directory: directory, known: map[frame.MAC]*destination{}}
+	r := &Router{Config: config, directory: directory, known: map[frame.MAC]*destination{}, unblockAt: pace.Never}
 	zone, far := config, config
 	zone.Observer, far.Observer = zoneObserver{r}, farObserver{r}
 	r.zone, r.far = dsdv.New(now, zone), aodv.New(far, directory)
@@ -150,13 +154,28 @@ func (r *Router) Seek(now time.Duration, wish routing.Wish) {
 
 // exclude keeps the AODV half from resting on a route that frames must not take.
 func (r *Router) exclude(now time.Duration, mac frame.MAC) {
-	zone, known := r.zone.Route(mac)
+	zone, _ := r.zone.Route(mac)
 	far, _ := r.far.Route(mac)
-	if best := r.zone.Best(mac); known && mac != r.Self && !r.admits(far) {
-		if best.Metric != frame.Infinity {
+	if hasHadRoute := zone.Profile != 0; hasHadRoute && mac != r.Self && !r.admits(far) {
+		if best := r.zone.Best(mac); best.Metric != frame.Infinity {
 			zone.Sequence = best.Sequence
 		}
 		r.far.Exclude(now, zone.Route)
+		r.unblock(now, mac, neighbor.Urgent)
+	}
+}
+
+// blocked reports whether the zone has a route to a node, and frames have none.
+func (r *Router) blocked(mac frame.MAC) bool {
+	zone, _ := r.zone.Route(mac)
+	return zone.Via != nil && r.known[mac] != nil && r.known[mac].route.Via == nil
+}
+
+// unblock gets such a route a number that the AODV half has not passed. After a restart, it would not come by itself.
+func (r *Router) unblock(now time.Duration, mac frame.MAC, u neighbor.Urgency) {
+	if r.blocked(mac) {
+		r.zone.AskForNumber(now, mac, r.known[mac].advertised.Sequence, u)
+		r.unblockAt = min(r.unblockAt, now+unblockInterval)
 	}
 }
 
@@ -166,10 +185,16 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 		route, _ := r.zone.Route(node)
 		return route.Via != nil
 	})
+	if now >= r.unblockAt {
+		r.unblockAt = pace.Never
+		for route := range r.zone.Routes() {
+			r.unblock(now, route.Destination, neighbor.Lazy)
+		}
+	}
 	r.far.Renumber(r.zone.Sequence())
 	deadline := r.far.Advance(now)
 	r.zone.Renumber(now, r.far.Sequence())
-	return min(deadline, r.zone.Advance(now))
+	return min(deadline, r.zone.Advance(now), r.unblockAt)
 }
 
 // TableVersion implements routing.Router.
@@ -246,7 +271,9 @@ func (r *Router) choose(mac frame.MAC, d *destination) routing.Route {
 // update tells the node of a route that may have changed.
 func (r *Router) update(now time.Duration, mac frame.MAC, d *destination) {
 	before := d.route
-	d.route = r.choose(mac, d)
+	if d.route = r.choose(mac, d); r.blocked(mac) {
+		r.unblockAt = min(r.unblockAt, now+unblockInterval)
+	}
 	r.Observer.RouteChanged(now, before, d.route)
 }
 
