@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -11,14 +12,17 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// onDemand runs a test on a mesh at rest, under each such protocol.
+// islands stands for a mesh whose first two nodes run dsdv, and then every other one.
+const islands frame.Routing = 0
+
+// onDemand runs a test on a mesh at rest, under each protocol that looks for routes.
 func onDemand(t *testing.T, paths string, test func(t *testing.T, m *mesh)) {
-	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
-		t.Run(routing.String(), func(t *testing.T) { atRest(t, routing, paths, test) })
+	for name, routing := range map[string]frame.Routing{"aodv": frame.AODV, "dsr": frame.DSR, "zrp": frame.ZRP, "islands": islands} {
+		t.Run(name, func(t *testing.T) { atRest(t, routing, paths, test) })
 	}
 }
 
-// atRest runs a test on a mesh that has sent nothing, open and sealed, on radios and on cables.
+// atRest runs a test on a mesh whose hosts have sent nothing, open and sealed, on radios and on cables.
 func atRest(t *testing.T, routing frame.Routing, paths string, test func(t *testing.T, m *mesh)) {
 	for variant, name := range []string{"open radios", "sealed radios", "open cables", "sealed cables"} {
 		t.Run(name, func(t *testing.T) {
@@ -26,14 +30,24 @@ func atRest(t *testing.T, routing frame.Routing, paths string, test func(t *test
 			if m.cables = variant >= 2; variant%2 == 1 {
 				m.keys = []l2mesh.Key{oldKey}
 			}
+			for _, name := range strings.FieldsFunc(paths, func(r rune) bool { return r == ' ' || r == '-' }) {
+				if s := m.station(name); routing == islands && s.index > 1 && s.index%2 == 1 {
+					s.config.Routing = frame.AODV
+				}
+			}
 			air := m.record()
-			if m.graph(paths); len(*air) > 0 {
+			if m.graph(paths); len(*air) > 0 && m.silentAtRest() {
 				t.Fatalf("%d frames went before any host had sent one", len(*air))
+			}
+			for _, s := range m.stations {
+				s.take() // the queries for groups that an island sends until it has a border
 			}
 			test(t, m)
 		})
 	}
 }
+
+func (m *mesh) silentAtRest() bool { return m.routing == frame.AODV || m.routing == frame.DSR }
 
 func TestFramesWaitForTheirDiscoveryAndKeepTheirOrder(t *testing.T) {
 	onDemand(t, "A-B-C-D-E-F", func(_ *testing.T, m *mesh) {
@@ -126,16 +140,18 @@ func TestASilentBreakInARingOfSevenHealsWithinASecondAndAHalf(t *testing.T) {
 }
 
 func TestAHostThatScansCannotFillTheAir(t *testing.T) {
-	m := newMesh(t, frame.AODV).graph("A-B-C-D")
-	a, air := m.station("A"), m.record()
-	for i := range 30_000 {
-		a.fromHost(arpRequest(a, fmt.Sprintf("10.1.%d.%d", i/256, i%256)))
-		m.run(time.Millisecond)
+	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
+		m := newMesh(t, routing).graph("A-B-C-D")
+		a, air := m.station("A"), m.record()
+		for i := range 30_000 {
+			a.fromHost(arpRequest(a, fmt.Sprintf("10.1.%d.%d", i/256, i%256)))
+			m.run(time.Millisecond)
+		}
+		if sent := len(*air); sent > 30*40 {
+			t.Errorf("under %v, %d frames went in 30 s", routing, sent)
+		}
+		a.mustReach(m.station("D"))
 	}
-	if sent := len(*air); sent > 30*40 {
-		t.Errorf("%d frames went in 30 s", sent)
-	}
-	a.mustReach(m.station("D"))
 }
 
 func TestExitsAreFoundWhicheverComesFirstAndOutlastTheirRoutes(t *testing.T) {
@@ -226,7 +242,8 @@ func TestTwoNodesLearnOfTheirClashWhenAThirdSeesIt(t *testing.T) {
 		a, c, e := m.station("A"), m.station("C"), m.station("E")
 		a.setHost(ipv4("10.0.0.1"))
 		e.setHost(ipv4("10.0.0.1"))
-		c.fromHost(arpRequest(c, "10.0.0.1"))
+		c.Explore(m.now)
+		c.step()
 		if m.run(5 * time.Second); !a.warns("duplicate address") || !e.warns("duplicate address") {
 			t.Errorf("A has %+v and E %+v", a.Hosts(), e.Hosts())
 		}
@@ -333,6 +350,7 @@ func TestARouteCrossesInterfacesAndNarrowLinks(t *testing.T) {
 			s.setLink(cable, l2mesh.Link{Name: "cable", MTU: 600, Cost: 10})
 		}
 		m.join(b, c, cable)
+		m.run(5 * time.Second)
 		for _, ends := range [][2]*station{{a, d}, {d, a}} {
 			sent := datagram(ends[0], ends[1].config.MAC, 1514)
 			ends[0].fromHost(sent)
@@ -366,7 +384,7 @@ func TestANewGivenAddressKeepsAMeshSilent(t *testing.T) {
 	onDemand(t, "A-B", func(t *testing.T, m *mesh) {
 		air := m.record()
 		m.station("A").setHost(ipv4("10.0.0.1"))
-		if m.run(time.Minute); len(*air) > 0 {
+		if m.run(time.Minute); len(*air) > 0 && m.silentAtRest() {
 			t.Errorf("A sent %+v", parse((*air)[0].bytes))
 		}
 	})
@@ -415,6 +433,22 @@ func TestAFlowMovesToACheaperLinkThatComesUp(t *testing.T) {
 		stream(a, b, 64, 100*time.Millisecond, 15*time.Second)
 		if hop, _ := a.NextHop(b.config.MAC); hop.Link != cable {
 			t.Errorf("A has %+v", a.Neighbors())
+		}
+	})
+}
+
+func TestAnAddressThatHasMovedMeanwhileIsAnsweredForByItsNewHolder(t *testing.T) {
+	onDemand(t, "A-B-C-D B-X", func(t *testing.T, m *mesh) {
+		c, d, x := m.station("C"), m.station("D"), m.station("X")
+		d.setHost(ipv4("10.0.0.3"))
+		x.mustReach(d)
+		m.run(20 * time.Second)
+		d.setHost()
+		c.setHost(ipv4("10.0.0.3"))
+		m.run(25 * time.Second)
+		x.fromHost(arpRequest(x, "10.0.0.3"))
+		if m.run(2 * time.Second); len(x.delivered) != 1 || frame.MAC(x.delivered[0][6:]) != c.config.MAC {
+			t.Errorf("X got %x", x.delivered)
 		}
 	})
 }

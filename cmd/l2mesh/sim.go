@@ -95,7 +95,7 @@ func planSim(given *pflag.FlagSet, s study.Study) (plan *study.Plan, notes []str
 func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.SortFlags = false
 	f.StringVar(&s.Topology, "topology", "", "a shape like grid:7x7, a map's `FILE`, or trace:FILE")
-	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic, dsdv-adaptive, aodv or dsr")
+	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp")
 	f.StringArrayVar(&s.Mixture.Nodes, "node-protocol", nil, "give some nodes another protocol, as `NODE,...=P`; may be repeated")
 	f.StringVar(&s.Mixture.Protocol, "mix", "", "give a random share of the nodes the protocol `P`")
 	f.Float64Var(&s.Mixture.Share, "mix-share", 0, "that `SHARE`, from 0 to 1 (default 0.5)")
