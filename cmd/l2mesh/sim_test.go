@@ -150,7 +150,7 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		"--seeds 1-3 --capture air":             {exitUsage, "--capture takes one run"},
 		"--csv --json":                          {exitUsage, "choose one"},
 		"--sweep speed":                         {exitUsage, "like speed=2,10"},
-		"--sweep speeed=2":                        {exitUsage, "did you mean speed"},
+		"--sweep speeed=2":                      {exitUsage, "did you mean speed"},
 		"--sweep report=a,b":                    {exitUsage, "cannot be swept"},
 		"--sweep speed=2,":                      {exitUsage, "a value is empty"},
 		"--sweep speed=2,fast":                  {exitUsage, `--speed does not take "fast"`},

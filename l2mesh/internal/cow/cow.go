@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	// Each level of the trie takes levelBits of a key's hash.
-	levelBits = 4
+	// Each level of the trie takes levelBits of a key's hash. With more, a split would leave leaves
+	// of one or two entries, which take more memory than what they hold.
+	levelBits = 2
 	fanOut    = 1 << levelBits
 	// A leaf with more than leafLimit entries is split, while the hash has bits left.
-	leafLimit = 8
+	leafLimit = 16
 	hashBits  = 64
 )
 
@@ -120,8 +121,22 @@ func (n *node[K, V]) differing(other *node[K, V], yield func(K, V) bool) bool {
 
 // Freeze returns the map as it is now.
 func (m *Map[K, V]) Freeze() Snapshot[K, V] {
+	m.root.trim(m.version)
 	m.version++
 	return m.Snapshot
+}
+
+// trim takes the spare room from the leaves of a version, which can never use it once they are frozen.
+func (n *node[K, V]) trim(version uint64) {
+	switch {
+	case n == nil || n.version != version:
+	case n.children != nil:
+		for _, child := range n.children {
+			child.trim(version)
+		}
+	case len(n.entries) < cap(n.entries):
+		n.entries = append(make([]entry[K, V], 0, len(n.entries)), n.entries...)
+	}
 }
 
 // Set gives a key a value.
@@ -171,7 +186,7 @@ func (m *Map[K, V]) own(slot **node[K, V]) *node[K, V] {
 	case n.children != nil:
 		*slot = &node[K, V]{version: m.version, children: new(*n.children)}
 	default:
-		*slot = &node[K, V]{version: m.version, entries: slices.Clone(n.entries)}
+		*slot = &node[K, V]{version: m.version, entries: slices.Clip(slices.Clone(n.entries))}
 	}
 	return *slot
 }

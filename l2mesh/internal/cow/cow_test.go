@@ -1,6 +1,7 @@
 package cow
 
 import (
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -50,5 +51,22 @@ func TestAChangeTouchesOneLeafOfALargeMap(t *testing.T) {
 	m.Set(7, 0)
 	if changed := slices.Collect(m.Freeze().ChangedSince(before)); len(changed) > 4*leafLimit {
 		t.Errorf("%d keys may have changed", len(changed))
+	}
+}
+
+func BenchmarkLookup(b *testing.B) {
+	for _, size := range []int{5, 30, 400, 5000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			key := func(i int) [6]byte { return [6]byte{2, 4: byte(i >> 8), 5: byte(i)} }
+			var m Map[[6]byte, [6]int]
+			for i := range size {
+				m.Set(key(i), [6]int{i})
+			}
+			for i := 0; b.Loop(); i = (i + 1) % size {
+				if m.Get(key(i))[0] != i {
+					b.Fatalf("key %d is lost", i)
+				}
+			}
+		})
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/l2mesh/l2mesh/arpproxy"
@@ -35,17 +34,6 @@ type binding struct {
 	plain      bool
 }
 
-type move struct {
-	to frame.MAC // a host
-	at time.Duration
-}
-
-// A holding is what is known of one address. All views share its last move.
-type holding struct {
-	bindings []binding // in order of node
-	moved    *atomic.Pointer[move]
-}
-
 // A holder is a host that has an address, and the node that serves it.
 type holder struct {
 	node frame.MAC
@@ -69,33 +57,33 @@ func bindingsIn(node frame.MAC, p frame.Profile) iter.Seq2[Address, binding] {
 
 // bind reports whether there was room.
 func (d *Directory) bind(now time.Duration, address Address, b binding) bool {
-	h, known := d.addresses.Lookup(address)
+	bindings := d.bindingsOf(address)
 	switch {
-	case len(h.bindings) == holderLimit, !known && d.addresses.Len() == indexLimit:
+	case len(bindings) == holderLimit, bindings == nil && d.addresses.now().Len() == indexLimit:
 		return false
-	case !known:
-		h.moved = new(atomic.Pointer[move])
+	case bindings == nil:
+		d.moves.forget(address)
 	default:
-		if d.shared[address] = true; !slices.Contains(h.bindings, b) {
-			h.moved.Store(&move{b.host, now})
+		if d.shared[address] = true; !slices.Contains(bindings, b) {
+			d.moves.note(address, move{b.host, now})
 		}
 	}
-	h.bindings = with(h.bindings, b)
-	slices.SortStableFunc(h.bindings, func(a, b binding) int { return a.node.Compare(b.node) })
-	d.addresses.Set(address, h)
+	bindings = with(bindings, b)
+	slices.SortStableFunc(bindings, func(a, b binding) int { return a.node.Compare(b.node) })
+	d.addresses.set(address, bindings)
 	return true
 }
 
 func (d *Directory) unbind(address Address, b binding) {
-	h := d.addresses.Get(address)
-	if h.bindings, _ = without(h.bindings, b); len(h.bindings) < 2 {
+	bindings, _ := without(d.bindingsOf(address), b)
+	if len(bindings) < 2 {
 		delete(d.shared, address)
 	}
-	if len(h.bindings) == 0 {
-		d.addresses.Delete(address)
-	} else {
-		d.addresses.Set(address, h)
-	}
+	d.addresses.set(address, bindings)
+}
+
+func (d *Directory) bindingsOf(address Address) []binding {
+	return d.addresses.now().get(address, new([1]binding))
 }
 
 // Duplicates yields, in no order, each address that is the own of several nodes, with those in order.
@@ -103,7 +91,7 @@ func (d *Directory) Duplicates() iter.Seq2[Address, []frame.MAC] {
 	return func(yield func(Address, []frame.MAC) bool) {
 		for address := range maps.Keys(d.shared) {
 			var nodes []frame.MAC
-			for _, b := range d.addresses.Get(address).bindings {
+			for _, b := range d.bindingsOf(address) {
 				if !b.plain {
 					nodes = append(nodes, b.node)
 				}
@@ -116,8 +104,8 @@ func (d *Directory) Duplicates() iter.Seq2[Address, []frame.MAC] {
 }
 
 // holders appends those of an address. A plain host's binding counts only at its latest location.
-func (v *View) holders(all []holder, h holding) []holder {
-	for _, b := range h.bindings {
+func (v *View) holders(all []holder, address Address) []holder {
+	for _, b := range v.addresses.get(address, new([1]binding)) {
 		one := holder{b.node, arpproxy.Association{MAC: b.host}}
 		if !b.plain {
 			one.Router = v.Nodes.Get(b.node).Roles&frame.RoleRouter != 0
@@ -138,7 +126,7 @@ func (v *View) NodesOf(target frame.Target) (nodes []frame.MAC) {
 	if at, ok := v.Locate(target.MAC); ok {
 		return append(nodes, at.Node)
 	}
-	for _, h := range v.holders(nil, v.addresses.Get(Address{target.VLAN, target.Address})) {
+	for _, h := range v.holders(nil, Address{target.VLAN, target.Address}) {
 		nodes = append(nodes, h.node)
 	}
 	return nodes
@@ -154,26 +142,22 @@ func (v *View) Saw(now time.Duration, s carried.Sighting) (fromOurHost bool) {
 	if !s.Address.IsValid() {
 		return false
 	}
-	h := v.addresses.Get(Address{s.VLAN, s.Address})
-	holders := v.holders(make([]holder, 0, 4), h)
+	address := Address{s.VLAN, s.Address}
+	holders := v.holders(make([]holder, 0, 4), address)
 	if len(holders) == 0 || includes(holders, s.Host) {
 		return false
 	}
-	h.moved.Store(&move{s.Host, now})
+	v.moves.note(address, move{s.Host, now})
 	return slices.ContainsFunc(holders, func(h holder) bool { return h.node == v.Self && h.MAC != h.node })
 }
 
 // Moving reports whether an address has moved, and the profiles have yet to catch up.
 func (v *View) Moving(now time.Duration, address Address) bool {
-	h, known := v.addresses.Lookup(address)
-	if !known {
+	last, moved := v.moves.recent(now, address)
+	if !moved || v.addresses.get(address, new([1]binding)) == nil {
 		return false
 	}
-	last := h.moved.Load()
-	if last == nil || now-last.at >= withdrawalDelay {
-		return false
-	}
-	if holders := v.holders(make([]holder, 0, 4), h); includes(holders, last.to) {
+	if holders := v.holders(make([]holder, 0, 4), address); includes(holders, last.to) {
 		return len(holders) > 1
 	}
 	return now-last.at < profileDelay
@@ -185,7 +169,7 @@ func (v *View) Moving(now time.Duration, address Address) bool {
 // Some must answer for themselves: a holder on our own side; plain hosts that seem to share an address, since
 // one may have given it up unseen; and plain hosts that route IPv6, since silence tells others to use another router.
 func (v *View) Resolve(now time.Duration, address Address, distance func(node frame.MAC) frame.Metric) (nearest arpproxy.Association, ok bool) {
-	holders, least := v.holders(make([]holder, 0, 4), v.addresses.Get(address)), frame.Infinity
+	holders, least := v.holders(make([]holder, 0, 4), address), frame.Infinity
 	for _, h := range holders {
 		d := distance(h.node)
 		if d == 0 || h.MAC != h.node && (len(holders) > 1 || h.Router && address.IP.Is6()) {

@@ -27,11 +27,19 @@ const (
 type Node struct {
 	Roles         frame.Roles
 	Base, Segment frame.MAC
-	Salt          frame.Salt
 	Multicast     frame.MulticastFlags
-	Snooped       []frame.VLAN
+	Salt          frame.Salt
+	snooped       *[]frame.VLAN // nil for none, as is usual
 	// Profile is the whole. It is empty until it has arrived.
 	Profile paged.Items
+}
+
+// Snooped returns the tagged VLANs whose listeners the node knows.
+func (n Node) Snooped() []frame.VLAN {
+	if n.snooped == nil {
+		return nil
+	}
+	return *n.snooped
 }
 
 // Steers reports whether the node takes multicast records, and lists its groups. Version 1 does not.
@@ -43,7 +51,7 @@ func (n Node) NeedsReports() bool { return !n.Steers() || n.Multicast&frame.Mult
 // NeedsAll reports whether the node may need groups of a VLAN that it does not list.
 func (n Node) NeedsAll(vlan frame.VLAN) bool {
 	return !n.Steers() || n.Multicast&frame.MulticastAll != 0 ||
-		n.Multicast&frame.MulticastTagged != 0 && vlan != 0 && !slices.Contains(n.Snooped, vlan)
+		n.Multicast&frame.MulticastTagged != 0 && vlan != 0 && !slices.Contains(n.Snooped(), vlan)
 }
 
 // A View is the directory at one time. Any goroutine may use it.
@@ -57,7 +65,8 @@ type View struct {
 	Unselective []frame.MAC
 
 	hosts     cow.Snapshot[frame.MAC, []Location]
-	addresses cow.Snapshot[Address, holding]
+	addresses bindingView
+	moves     *moves
 }
 
 // A Directory belongs to the node's goroutine. A change costs as much as it changes.
@@ -66,7 +75,8 @@ type Directory struct {
 	self                   frame.MAC
 	nodes                  cow.Map[frame.MAC, Node]
 	hosts                  cow.Map[frame.MAC, []Location]
-	addresses              cow.Map[Address, holding]
+	addresses              bindingTable
+	moves                  *moves
 	groups                 cow.Map[frame.Group, []frame.MAC]
 	memberships            int
 	listeners, unselective nodeList
@@ -80,6 +90,7 @@ type Directory struct {
 // New returns a directory that knows only of the node itself.
 func New(self frame.MAC) *Directory {
 	d := &Directory{Exits: Exits{offered: map[frame.MAC]frame.Roles{}}, self: self, shared: map[Address]bool{}, incomplete: map[frame.MAC]bool{}}
+	d.moves = &moves{last: map[Address]move{}}
 	d.Add(self)
 	return d
 }
@@ -89,7 +100,7 @@ func (d *Directory) View() *View {
 	if d.view == nil {
 		d.view = &View{
 			Self: d.self, Nodes: d.nodes.Freeze(), Listeners: d.listeners.freeze(), Groups: d.groups.Freeze(), Unselective: d.unselective.freeze(),
-			hosts: d.hosts.Freeze(), addresses: d.addresses.Freeze(),
+			hosts: d.hosts.Freeze(), addresses: d.addresses.freeze(), moves: d.moves,
 		}
 	}
 	return d.view
@@ -132,7 +143,11 @@ func (d *Directory) Update(now time.Duration, node frame.MAC, profile paged.Item
 	if !allGroups || len(p.Snooped) > VLANLimit {
 		p.Multicast |= frame.MulticastAll
 	}
-	d.setNode(node, Node{p.Roles, p.Base, p.Segment, p.Salt, p.Multicast, p.Snooped, profile})
+	after := Node{Roles: p.Roles, Base: p.Base, Segment: p.Segment, Multicast: p.Multicast, Salt: p.Salt, Profile: profile}
+	if len(p.Snooped) > 0 {
+		after.snooped = new(p.Snooped)
+	}
+	d.setNode(node, after)
 }
 
 func (d *Directory) setNode(mac frame.MAC, node Node) {

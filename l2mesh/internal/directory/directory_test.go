@@ -2,7 +2,6 @@ package directory
 
 import (
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -119,7 +118,11 @@ func TestChangesInPlaceGiveWhatTheLastProfilesAloneWould(t *testing.T) {
 	group := func(last byte) frame.Group { return frame.Group{Address: netip.AddrFrom4([4]byte{239, 3: last})} }
 	describe := func(d *Directory) string {
 		v := d.View()
-		text := fmt.Sprint(v.Listeners, v.Unselective, maps.Collect(v.Nodes.All()), v.hosts.Len(), v.addresses.Len(), d.memberships, len(d.shared))
+		nodes := map[frame.MAC]string{}
+		for mac, n := range v.Nodes.All() {
+			nodes[mac] = fmt.Sprint(n.Roles, n.Base, n.Segment, n.Multicast, n.Salt, n.Snooped(), n.Profile.Flat())
+		}
+		text := fmt.Sprint(v.Listeners, v.Unselective, nodes, v.hosts.Len(), v.addresses.Len(), d.memberships, len(d.shared))
 		for i := range byte(5) {
 			at, _ := v.Locate(mac('h' + i))
 			text += fmt.Sprint(at, resolve(d, time.Hour, address(i)), slices.SortedFunc(slices.Values(v.Groups.Get(group(i))), frame.MAC.Compare))
@@ -146,5 +149,16 @@ func TestChangesInPlaceGiveWhatTheLastProfilesAloneWould(t *testing.T) {
 		if got, want := describe(d), describe(fresh); got != want {
 			t.Fatalf("after step %d it is\n%s\nwant\n%s", step, got, want)
 		}
+	}
+}
+
+func TestMovesAreForgottenOnceTheyNoLongerCount(t *testing.T) {
+	m := moves{last: map[Address]move{}}
+	for i := range indexLimit + 1 {
+		m.note(Address{IP: netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)})}, move{})
+	}
+	full := len(m.last)
+	if m.note(address(1), move{at: withdrawalDelay}); full != indexLimit || len(m.last) != 1 {
+		t.Errorf("%d moves are kept, and later %d", full, len(m.last))
 	}
 }

@@ -31,6 +31,9 @@ type Publisher struct {
 	state      *State
 }
 
+// keptChanges is the most room for changed routes that outlasts a burst of them.
+const keptChanges = 64
+
 // oneWayMTU is what a hop is taken to carry whose other end cannot say.
 const oneWayMTU = 1500
 
@@ -92,7 +95,9 @@ func (p *Publisher) State(now time.Duration, base frame.MAC, onDemand bool, l *l
 		}
 		routes = &Routes{p.routes.Freeze()}
 	}
-	p.changed = p.changed[:0]
+	if p.changed = p.changed[:0]; cap(p.changed) > keptChanges {
+		p.changed = nil
+	}
 	if view := l.View(routes); view != p.state.View || base != p.state.Base {
 		p.state = &State{Links: links, Routes: routes, Neighbors: p.best, OnDemand: onDemand, Base: base, View: view}
 	}

@@ -23,7 +23,7 @@ func (p pass) notePassing(c carried.Frame) {
 		p.news.answersUntil.Store(int64(p.now + answerPeriod))
 	}
 	// Nobody lists the VLANs of a LAN, so the node begins to ask in one when a stream shows it.
-	if own := p.Directory.Nodes.Get(p.Self); own.Multicast&frame.MulticastTagged != 0 && len(own.Snooped) < groups.VLANLimit {
+	if own := p.Directory.Nodes.Get(p.Self); own.Multicast&frame.MulticastTagged != 0 && len(own.Snooped()) < groups.VLANLimit {
 		if g, ok := c.Group(); ok && own.NeedsAll(g.VLAN) {
 			p.report(func(n *News) bool {
 				return !slices.Contains(n.Groups.VLANs, g.VLAN) && enqueue(&n.Groups.VLANs, g.VLAN)

@@ -9,21 +9,54 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"unique"
 
 	"github.com/l2mesh/l2mesh/frame"
 )
 
-// pageItems is the mean number of items in a page.
-const pageItems = 8
+const (
+	// pageItems is the mean number of items in a page.
+	pageItems = 8
+	// A profile without hosts is one page up to smallSize bytes.
+	smallSize = 256
+)
 
 // The seed keeps a sender from choosing the size of pages. No result depends on it.
 var seed = maphash.MakeSeed()
 
 // Items is one version of a profile. It never changes, and the zero value is empty.
-type Items struct {
-	pages []frame.Items
-	size  int
+// The nodes of one process, as in the simulator, share a small one.
+type Items struct{ handle unique.Handle[content] }
+
+type content struct {
 	brief frame.Items // all but the hosts
+	size  int
+	pages *[]frame.Items // nil if brief is all, and small
+}
+
+func newItems(pages []frame.Items, size int, brief frame.Items) Items {
+	c := content{brief: brief, size: size}
+	if size != len(brief) || size > smallSize {
+		c.pages = &pages
+	}
+	return Items{unique.Make(c)}
+}
+
+func (p Items) content() content {
+	if p == (Items{}) {
+		return content{}
+	}
+	return p.handle.Value()
+}
+
+func (p Items) pages() []frame.Items {
+	switch c := p.content(); {
+	case c.pages != nil:
+		return *c.pages
+	case c.size > 0:
+		return []frame.Items{c.brief}
+	}
+	return nil
 }
 
 // Of keeps a list byte for byte. One that is not in order, which no release sends, stays in one page.
@@ -32,7 +65,7 @@ func Of(list frame.Items) Items {
 	if list.Apply("") == list {
 		pages = split(list)
 	}
-	return Items{pages, len(list), list.WithoutHosts()}
+	return newItems(pages, len(list), list.WithoutHosts())
 }
 
 func split(list frame.Items) (pages []frame.Items) {
@@ -55,15 +88,15 @@ func join(pages []frame.Items) frame.Items {
 }
 
 // Len returns the size in bytes.
-func (p Items) Len() int { return p.size }
+func (p Items) Len() int { return p.content().size }
 
 // Flat returns the items as one list.
-func (p Items) Flat() frame.Items { return join(p.pages) }
+func (p Items) Flat() frame.Items { return join(p.pages()) }
 
 // Bytes returns up to size bytes of the list, from offset on.
 func (p Items) Bytes(offset, size int) []byte {
-	b := make([]byte, 0, min(size, p.size))
-	for _, page := range p.pages {
+	b := make([]byte, 0, min(size, p.Len()))
+	for _, page := range p.pages() {
 		rest := page[min(offset, len(page)):]
 		b, offset = append(b, rest[:min(len(rest), size-len(b))]...), max(offset-len(page), 0)
 	}
@@ -74,22 +107,23 @@ func (p Items) Bytes(offset, size int) []byte {
 func (p Items) Profile() frame.Profile { return p.Flat().Profile() }
 
 // Brief decodes all but the hosts and their bindings, at a cost that does not grow with those.
-func (p Items) Brief() frame.Profile { return p.brief.Profile() }
+func (p Items) Brief() frame.Profile { return p.content().brief.Profile() }
 
 // Apply returns p with the change made.
 func (p Items) Apply(change frame.Items) Items {
+	own := p.pages()
 	// An item touches the last page that starts no later. If it is that page's end, or beyond, it touches the next too.
-	touched := make([]bool, len(p.pages)+1)
+	touched := make([]bool, len(own)+1)
 	for item := range change.Each() {
-		next := sort.Search(len(p.pages), func(i int) bool { return p.pages[i][:min(len(item), len(p.pages[i]))] > item })
+		next := sort.Search(len(own), func(i int) bool { return own[i][:min(len(item), len(own[i]))] > item })
 		last := max(next-1, 0)
 		touched[last] = true
-		touched[next] = touched[next] || !goesBeyond(p.pages[last], item)
+		touched[next] = touched[next] || !goesBeyond(own[last], item)
 	}
 	var old []frame.Items
-	pages := make([]frame.Items, 0, len(p.pages)+1)
-	for i, page := range p.pages {
-		if touched[i] || len(p.pages) == 1 {
+	pages := make([]frame.Items, 0, len(own)+1)
+	for i, page := range own {
+		if touched[i] || len(own) == 1 {
 			old = append(old, page)
 		} else {
 			pages = append(pages, page)
@@ -101,7 +135,7 @@ func (p Items) Apply(change frame.Items) Items {
 		i, _ := slices.BinarySearch(pages, page)
 		pages = slices.Insert(pages, i, page)
 	}
-	return Items{pages, p.size + len(after) - len(before), p.brief.Apply(change.WithoutHosts())}
+	return newItems(pages, p.Len()+len(after)-len(before), p.content().brief.Apply(change.WithoutHosts()))
 }
 
 func goesBeyond(page, item frame.Items) bool {
@@ -121,7 +155,7 @@ func (p Items) ChangeTo(next Items) frame.Items {
 
 // Diff returns the items that only p has, and those that only next has.
 func (p Items) Diff(next Items) (removed, added frame.Items) {
-	before, after := unshared(p.pages, next.pages)
+	before, after := unshared(p.pages(), next.pages())
 	return unshared(slices.Collect(before.Apply("").Each()), slices.Collect(after.Apply("").Each()))
 }
 

@@ -17,7 +17,7 @@ func hosts(first, count int) (p frame.Profile) {
 }
 
 func drawList(t *rapid.T) frame.Items {
-	p := hosts(rapid.IntRange(0, 300).Draw(t, "first"), rapid.IntRange(0, 300).Draw(t, "count"))
+	p := hosts(rapid.IntRange(0, 300).Draw(t, "first"), max(0, rapid.IntRange(-100, 300).Draw(t, "count")))
 	p.Name, p.Salt = rapid.SampledFrom([]string{"", "a", "barn"}).Draw(t, "name"), frame.Salt(rapid.IntRange(0, 2).Draw(t, "salt"))
 	for _, i := range rapid.SliceOf(rapid.IntRange(0, 300)).Draw(t, "gaps") {
 		p.Hosts = slices.Delete(p.Hosts, min(i, len(p.Hosts)), min(i+1, len(p.Hosts)))
@@ -39,8 +39,8 @@ func TestPagesBehaveAsTheFlatList(t *testing.T) {
 			}
 			wanted := drawList(t)
 			next := p.Apply(p.ChangeTo(Of(wanted)))
-			if !slices.Equal(next.pages, Of(wanted).pages) || next.brief != wanted.WithoutHosts() {
-				t.Fatalf("got %q, want %q", next.pages, Of(wanted).pages)
+			if !slices.Equal(next.pages(), Of(wanted).pages()) || next.content().brief != wanted.WithoutHosts() {
+				t.Fatalf("got %q, want %q", next.pages(), Of(wanted).pages())
 			}
 			removed, added := p.Diff(next)
 			if flat.Apply(removed.ChangeTo(added)) != wanted || len(flat.Apply(""))-len(removed)+len(added) != len(wanted) {
@@ -54,7 +54,7 @@ func TestPagesBehaveAsTheFlatList(t *testing.T) {
 func TestANewHostChangesOnlyThePageWhereItLands(t *testing.T) {
 	p := Of(hosts(0, 2000).Items())
 	next := p.Apply(frame.Profile{Hosts: []frame.Host{{MAC: frame.MAC{2, 0, 0, 0, 3, 0}, Moves: 1}}}.Items())
-	if before, after := unshared(p.pages, next.pages); len(split(before)) > 1 || len(after)-len(before) != next.Len()-p.Len() || len(before) > p.Len()/4 {
+	if before, after := unshared(p.pages(), next.pages()); len(split(before)) > 1 || len(after)-len(before) != next.Len()-p.Len() || len(before) > p.Len()/4 {
 		t.Errorf("%d bytes of %d gave way to %d", len(before), p.Len(), len(after))
 	}
 }

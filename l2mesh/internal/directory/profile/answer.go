@@ -56,13 +56,13 @@ func (s *Store) Small(node frame.MAC) []frame.Record {
 // share broadcasts. A lone asker is left to ask once more, since a unicast is retried and may go faster.
 func (s *Store) answerLarge(now time.Duration, to *neighbor.Neighbor, e *entry, r frame.ProfileRequest, u neighbor.Urgency) {
 	v, offset := s.resume(now, e, r)
-	alone := e.asker == to.Addr
-	e.asker = to.Addr
+	alone := e.pin.asker == to.Addr
+	e.pin.asker = to.Addr
 	switch {
-	case v.tag == e.pinned.tag && (u <= neighbor.Normal || !s.hasRoom(to) && !alone):
+	case v.tag == e.pin.tag && (u <= neighbor.Normal || !s.hasRoom(to) && !alone):
 		s.queueChunk(now, v.chunk(e.node, offset))
 	case !s.hasRoom(to):
-		e.asker = frame.MAC{}
+		e.pin.asker = frame.MAC{}
 	default:
 		for end := min(offset+window*maxChunk, v.items.Len()); offset < end && s.canSend(now, to); offset += maxChunk {
 			s.send(now, to, v.chunk(e.node, offset))
@@ -92,15 +92,18 @@ func (e *entry) changesSince(base frame.ProfileTag) []frame.ProfileChunk {
 // resume returns the version of a large profile that an asker is to get, and the offset to go on from.
 // That is the pinned one, unless the asker is past it.
 func (s *Store) resume(now time.Duration, e *entry, r frame.ProfileRequest) (version, int) {
-	if r.Tag != e.pinned.tag {
+	if e.pin == nil {
+		e.pin = &pin{}
+	}
+	if r.Tag != e.pin.tag {
 		s.expirePin(now, e, pinYield)
 	}
-	if e.pinned.tag == 0 {
-		e.pinned = e.version
+	if e.pin.tag == 0 {
+		e.pin.version = e.version
 	}
 	v := e.version
-	if e.pinned.tag != 0 && !r.Base.Covers(e.pinned.tag) {
-		v, e.askedAt = e.pinned, now
+	if e.pin.tag != 0 && !r.Base.Covers(e.pin.tag) {
+		v, e.pin.askedAt = e.pin.version, now
 	}
 	if v.tag == r.Tag && r.Offset < uint32(v.items.Len()) {
 		return v, int(r.Offset)
@@ -109,9 +112,9 @@ func (s *Store) resume(now time.Duration, e *entry, r frame.ProfileRequest) (ver
 }
 
 func (s *Store) expirePin(now time.Duration, e *entry, idle time.Duration) {
-	if now-e.askedAt >= idle || !e.pinned.tag.Related(e.tag) {
+	if e.pin != nil && (now-e.pin.askedAt >= idle || !e.pin.tag.Related(e.tag)) {
 		s.size -= e.size()
-		e.pinned = version{}
+		e.pin.version = version{}
 		s.size += e.size()
 	}
 }
@@ -180,7 +183,7 @@ func (s *Store) broadcast(now time.Duration, room int) {
 			if chunk := e.nextBroadcast(); chunk.Whole() {
 				s.sender.Broadcast(chunk, neighbor.Normal)
 				left -= frame.RecordLen(chunk)
-			} else if v, _ := s.resume(now, e, frame.ProfileRequest{Base: e.base}); v.tag == e.pinned.tag {
+			} else if v, _ := s.resume(now, e, frame.ProfileRequest{Base: e.base}); v.tag == e.pin.tag {
 				s.queueChunk(now, v.chunk(e.node, 0))
 			}
 		}

@@ -34,29 +34,32 @@ type version struct {
 
 // An entry is one node's profile, and what its route says that it should be.
 type entry struct {
-	node   frame.MAC
-	asked  bool // a neighbor waits for it
-	wanted frame.ProfileTag
+	node     frame.MAC
+	asked    bool // a neighbor waits for it
+	outgoing bool // it waits for a broadcast
+	wanted   frame.ProfileTag
+	base     frame.ProfileTag // the oldest version among those that the broadcast is for
 	version
-	// pinned is the large version that neighbors are fetching, if its tag is not 0. They all finish that
-	// and then catch up by changes, where starting anew at each change might never end.
-	pinned  version
-	askedAt time.Duration
-	asker   frame.MAC // the link address that last asked for a chunk of it
+	pin *pin // nil until a large version is asked for
 
 	changes []frame.ProfileChunk // those that led to tag, oldest first
 	via     *neighbor.Neighbor
 	fetch   *fetch
 	checkAt time.Duration // when tag is checked with the node, if the route has not reached it
+}
 
-	outgoing bool             // it waits for a broadcast
-	base     frame.ProfileTag // the oldest version among those that this is for
+// A pin has the large version that neighbors are fetching, if its tag is not 0. They all finish that
+// and then catch up by changes, where starting anew at each change might never end.
+type pin struct {
+	version
+	askedAt time.Duration
+	asker   frame.MAC // the link address that last asked for a chunk of it
 }
 
 func (e *entry) size() int {
 	size := e.items.Len()
-	if e.pinned.tag != e.tag { // or they are the same bytes
-		size += e.pinned.items.Len()
+	if e.pin != nil && e.pin.tag != e.tag { // or they are the same bytes
+		size += e.pin.items.Len()
 	}
 	for _, change := range e.changes {
 		size += len(change.Data)
@@ -181,8 +184,8 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items paged.Items, chang
 	if e.fetch != nil {
 		e.fetch.transfer = transfer{}
 	}
-	if s.size+e.size() > totalLimit {
-		e.pinned = version{}
+	if s.size+e.size() > totalLimit && e.pin != nil {
+		e.pin.version = version{}
 	}
 	s.size += e.size()
 }

@@ -215,7 +215,7 @@ func updates(dump frame.Dump, from, to frame.TableVersion, batch []*destination,
 	for from != to {
 		u := frame.Update{Dump: dump, From: from, To: to, Routes: make([]frame.Route, min(len(batch), neighbor.MaxRoutes))}
 		for i := range u.Routes {
-			u.Routes[i] = batch[i].advertised
+			u.Routes[i] = batch[i].advertised.whole()
 		}
 		if len(batch) > len(u.Routes) {
 			u.To = batch[len(u.Routes)-1].version

@@ -74,7 +74,7 @@ func (r *Router) choose(now time.Duration, d *destination) {
 		d.via = chosen.from
 		d.route.Sequence, d.route.Metric, d.route.Hops, d.route.Profile = chosen.sequence, chosen.total(), chosen.hops+1, chosen.profile
 	case d.via != nil:
-		d.via, d.route, d.lostAt = nil, routing.Broken(d.route), now
+		d.via, d.route, d.lostAt = nil, d.route.broken(), now
 	}
 	if after := d.forwarding(); after != before {
 		r.queue(now, d)

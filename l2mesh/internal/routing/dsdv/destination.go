@@ -33,31 +33,51 @@ func (a distance) betterThan(b distance) bool {
 	return b.metric == frame.Infinity || a.sequence.After(b.sequence) || a.sequence == b.sequence && a.metric < b.metric
 }
 
+// A brief is a frame.Route without the interval, which DSDV does not use, and without padding.
+type brief struct {
+	Destination frame.MAC
+	Metric      frame.Metric
+	Sequence    frame.Sequence
+	Profile     frame.ProfileTag
+	Hops        uint8
+}
+
+func briefOf(r frame.Route) brief {
+	return brief{r.Destination, r.Metric, r.Sequence, r.Profile, r.Hops}
+}
+
+func (b brief) whole() frame.Route {
+	return frame.Route{Destination: b.Destination, Sequence: b.Sequence, Metric: b.Metric, Hops: b.Hops, Profile: b.Profile}
+}
+
+func (b brief) broken() brief { return briefOf(routing.Broken(b.whole())) }
+
+// A destination is most of the memory that a route takes, so its fields are in an order that needs no padding.
 type destination struct {
 	offers []offer
-	via    *peer       // the next hop, or nil
-	route  frame.Route // what we forward by
+	via    *peer // the next hop, or nil
 	lostAt time.Duration
+	route  brief // what we forward by
 
-	advertised  frame.Route // what neighbors have been told; without a destination if nothing
-	version     frame.TableVersion
+	advertised  brief         // what neighbors have been told; without a destination if nothing
 	fd          distance      // the feasibility distance: the best that we ever advertised
 	numberedAt  time.Duration // when that got its sequence number
 	retractedAt time.Duration // when we last advertised it as broken
-	priority    priority      // of the change that waits
-	listed      uint8         // a bit for each list of the update queue that it is in
-	repeat      bool          // it is to be advertised even without a change
+	version     frame.TableVersion
+	priority    priority // of the change that waits
+	listed      uint8    // a bit for each list of the update queue that it is in
+	repeat      bool     // it is to be advertised even without a change
+	starved     bool
 
 	usedUntil  time.Duration
 	askedUntil time.Duration // the same, by urgent requests alone
-	starved    bool
 	request    *request
 	disputedAt time.Duration
 }
 
 func newDestination(now time.Duration, mac frame.MAC) *destination {
 	return &destination{
-		route:       routing.Broken(frame.Route{Destination: mac}),
+		route:       brief{Destination: mac}.broken(),
 		lostAt:      now,
 		retractedAt: now,
 		askedUntil:  pace.LongAgo,
@@ -109,7 +129,7 @@ func (d *destination) expired(now time.Duration) bool {
 }
 
 func (d *destination) forwarding() routing.Route {
-	route := routing.Route{Route: d.route, LostAt: d.lostAt, Starved: d.starved}
+	route := routing.Route{Route: d.route.whole(), LostAt: d.lostAt, Starved: d.starved}
 	if d.via != nil {
 		route.Via = d.via.Neighbor
 	}

@@ -196,7 +196,7 @@ func (r *Router) receiveSequenceRequest(now time.Duration, from *peer, request f
 			r.refresh(now, d)
 		} else if now >= r.Sender.ReadyAt(from.Neighbor, urgency) {
 			r.Sender.Send(from.Neighbor, frame.Update{
-				Dump: frame.Refresh, From: r.version, To: r.version, Routes: []frame.Route{d.advertised},
+				Dump: frame.Refresh, From: r.version, To: r.version, Routes: []frame.Route{d.advertised.whole()},
 			}, urgency)
 		}
 	case d == r.self:

@@ -61,7 +61,7 @@ func New(now time.Duration, config routing.Config) *Router {
 		upkeepAt: now + pace.Between(config.Rand, upkeepInterval/2, upkeepInterval),
 	}
 	r.self = r.destination(now, config.Self)
-	r.self.route = frame.Route{Destination: config.Self, Sequence: config.Sequence}
+	r.self.route = brief{Destination: config.Self, Sequence: config.Sequence}
 	r.advertise(now, r.self)
 	return r
 }

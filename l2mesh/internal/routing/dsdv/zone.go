@@ -6,7 +6,6 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
 // This file is for a router that runs DSDV in a zone, and finds other routes on demand.
@@ -15,9 +14,9 @@ import (
 func (r *Router) SetRadius(hops uint8) { r.radius = hops }
 
 // offered returns the route as neighbors are to have it. One at the zone's edge is of no use to them.
-func (r *Router) offered(d *destination) frame.Route {
+func (r *Router) offered(d *destination) brief {
 	if r.radius < frame.MaxHops && d.route.Hops >= r.radius {
-		return routing.Broken(d.route)
+		return d.route.broken()
 	}
 	return d.route
 }
