@@ -24,6 +24,9 @@ func awaitTables(ring []*machine, protocols []frame.Routing) {
 			continue
 		}
 		await(m, control.Client.Routes, func(routes []route) error {
+			if protocols[i] == frame.DSDV { // a neighbor's hello leaves a route
+				routes = slices.DeleteFunc(routes, func(r route) bool { return r.LifetimeSeconds != nil })
+			}
 			return want(len(routes) == size && !slices.ContainsFunc(routes, func(r route) bool { return len(r.Protocols) == 0 }), "%d routes with addresses, got %+v", size, routes)
 		})
 		await(m, control.Client.Status, func(s status) error { return want(s.OnDemand && s.Neighbors == 2, "to work on demand, got %+v", s) })
