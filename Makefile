@@ -49,7 +49,7 @@ bin/wifi/radio: bench/ns3/radio.cc bench/ns3/wifi.h
 # The node beside ns-3's OLSR, AODV and DSDV on ns-3's 802.11g. It fails if a target is missed.
 #   BENCH=WiFi/room          only the scenarios that match a regular expression
 #   SEED=4 RUNS=1            from another seed, and fewer runs of each scenario than 3
-#   PROTOCOL=dsdv-classic    another of l2mesh's protocols
+#   PROTOCOL=dsdv-classic    another of l2mesh's protocols; aodv must match ns-3's AODV
 #   LIMIT=20m                more time for one run than 5 minutes
 .PHONY: bench-wifi calibrate
 NS3_ARGS = -timeout 0 -args -seed $(SEED) $(RUNS:%=-runs %) $(PROTOCOL:%=-protocol %) $(LIMIT:%=-limit %)

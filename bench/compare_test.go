@@ -29,6 +29,11 @@ func (m manet) measurePeers(b *testing.B, s scenario) (target result, cells []st
 		return broadcastTarget, cells
 	}
 	var peers []result
+	if protocol(*ours) == "aodv" { // its peer is ns-3's own
+		target, _ = m.measure(b, s, aodv)
+		cells[1] = target.String()
+		return target, cells
+	}
 	for i, p := range []protocol{olsr, aodv, dsdv} {
 		r, _ := m.measure(b, s, p)
 		if peers, cells[i] = append(peers, r), r.String(); peers[0].Delivery >= 0.99 {

@@ -54,6 +54,7 @@ ip = "auto"
 subnet = "10.242.0.0/16"
 no-default-route = true
 protocol = "dsdv"
+zone-radius = "2"
 key-file = "` + dir + `/mesh.key"
 adhoc = "6"
 http = "127.0.0.1:8080"
