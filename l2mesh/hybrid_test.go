@@ -95,8 +95,8 @@ func TestTheZonesWayRoundABreakSavesADiscovery(t *testing.T) {
 	s, b, d := m.station("S"), m.station("B"), m.station("D")
 	stream(s, d, 64, 10*time.Millisecond, 5*time.Second)
 	air := m.record()
-	if got := outage(s, d, b, m.station(b.via(d))); got > time.Second || len(said[frame.RouteRequest](air, s, nil)) > 0 {
-		t.Errorf("the outage was %v, and S sent %+v", got, said[frame.RouteRequest](air, s, nil))
+	if got := outage(s, d, b, m.station(b.via(d))); got > time.Second || len(said[frame.RouteRequest](air, b, nil)) > 0 {
+		t.Errorf("the outage was %v, and B sent %+v", got, said[frame.RouteRequest](air, b, nil))
 	}
 }
 
@@ -130,5 +130,52 @@ func TestOtherMixturesRemainAWarning(t *testing.T) {
 		if b := m.graph("A-B").station("B"); !b.warns("protocol mismatch") || b.reaches(m.station("A")) {
 			t.Errorf("%v has meshed with %v, or does not warn", pair[1], pair[0])
 		}
+	}
+}
+
+func TestAnExitThatLeavesAZoneOrAFormerIslandIsGivenUp(t *testing.T) {
+	for _, m := range []*mesh{withSea(t, "G-A-B-C-H B-X", "X"), newMesh(t, frame.ZRP).graph("G-A-B-C-H B-X")} {
+		g, a, h := m.station("G"), m.station("A"), m.station("H")
+		for s, host := range map[*station]l2mesh.Host{g: {Gateway: true}, h: {Gateway: true}, a: {SeeksExit: true}} {
+			s.SetHost(m.now, host)
+			s.Wake()
+		}
+		m.run(time.Minute)
+		m.cut(m.station("B"), m.station("X"))
+		m.run(10 * time.Minute)
+		g.stop()
+		m.run(10 * time.Second)
+		if got, _ := a.Gateway(); got != h.config.MAC {
+			t.Errorf("under %v, A uses %q", m.routing, m.nameOf(got))
+		}
+	}
+}
+
+func TestANodeWithAWiderZoneThanItsNeighborsBordercasts(t *testing.T) {
+	for _, wider := range []string{"A", "C"} {
+		m := newMesh(t, frame.ZRP)
+		m.station(wider).config.ZoneRadius = 3
+		a, g := m.graph("A-B-C-D-E-F-G").station("A"), m.station("G")
+		if stream(a, g, 64, time.Second, time.Second); len(g.delivered) == 0 {
+			t.Errorf("with a wider zone at %s, the first frame takes over a second", wider)
+		}
+	}
+}
+
+func TestManySearchesCostAZoneFewNumbers(t *testing.T) {
+	m := withSea(t, "A-B-C-X", "X")
+	a, air := m.station("A"), m.record()
+	for range 30 {
+		a.fromHost(arpRequest(a, "10.0.0.9"))
+		m.run(time.Second)
+	}
+	numbers := map[frame.Sequence]bool{}
+	for _, u := range said[frame.Update](air, a, nil) {
+		for _, r := range u.Routes {
+			numbers[r.Sequence] = true
+		}
+	}
+	if requests := len(said[frame.RouteRequest](air, a, nil)); len(numbers) > 8 || requests < 20 {
+		t.Errorf("%d requests have spread %d numbers", requests, len(numbers))
 	}
 }

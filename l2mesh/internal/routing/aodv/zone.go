@@ -43,7 +43,7 @@ func (r *Router) Keep(now time.Duration, destination frame.MAC, tag frame.Profil
 	}
 	if e.route.Profile != tag {
 		e.usedAt = now
-		r.searchNearby(now, e)
+		r.improve(now, e)
 	}
 }
 

@@ -179,7 +179,7 @@ func (t *Requests[R]) Advance(now time.Duration, act func(now time.Duration, c *
 		}
 		return true
 	})
-	if sender.Responding() {
+	if len(t.sent) > 0 && sender.Responding() {
 		for _, q := range t.sent {
 			if age := now - q.dueAt; age > 0 && age < repeatPeriod {
 				sender.Broadcast(q.Record, neighbor.Normal)

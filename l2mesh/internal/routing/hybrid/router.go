@@ -20,8 +20,13 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/dsdv"
 )
 
-// A route of the zone that frames must not take is left for unblockInterval to the update that is normally on its way.
-const unblockInterval = 3 * time.Second
+const (
+	// Each request and reply takes a new number, and each that DSDV spreads costs the whole zone an update. So it
+	// gets one at most every renumberInterval, which is less than the route of a request lasts.
+	renumberInterval = 5 * time.Second
+	// A route of the zone that frames must not take is left for unblockInterval to the update that is normally on its way.
+	unblockInterval = 3 * time.Second
+)
 
 // Router implements routing.Seeker.
 type Router struct {
@@ -37,8 +42,8 @@ type Router struct {
 	onDemand bool
 
 	// known has the destinations that the AODV half has an entry for.
-	known     map[frame.MAC]*destination
-	unblockAt time.Duration
+	known                 map[frame.MAC]*destination
+	unblockAt, renumberAt time.Duration
 }
 
 type destination struct {
@@ -58,7 +63,7 @@ func NewZRP(now time.Duration, config routing.Config, directory routing.Director
 
 // NewIsland returns the router of a dsdv node.
 func NewIsland(now time.Duration, config routing.Config, directory routing.Directory) *Router {
-	r := &Router{Config: config, directory: directory, known: map[frame.MAC]*destination{}, unblockAt: pace.Never}
+	r := &Router{Config: config, directory: directory, known: map[frame.MAC]*destination{}, unblockAt: pace.Never, renumberAt: pace.LongAgo}
 	zone, far := config, config
 	zone.Observer, far.Observer = zoneObserver{r}, farObserver{r}
 	r.zone, r.far = dsdv.New(now, zone), aodv.New(far, directory)
@@ -129,10 +134,12 @@ func (r *Router) SetProfile(now time.Duration, tag frame.ProfileTag) {
 // Use implements routing.Router.
 func (r *Router) Use(now time.Duration, mac frame.MAC) {
 	switch r.zone.Use(now, mac); {
-	case !r.onDemand && r.known[mac] == nil:
+	case !r.onDemand:
+		r.unblock(now, mac, neighbor.Urgent)
 	case r.takesZone(mac):
-		zone, _ := r.zone.Route(mac)
-		r.far.Keep(now, mac, zone.Profile)
+		if d := r.known[mac]; d != nil && d.advertised.Metric != frame.Infinity {
+			r.far.Keep(now, mac, d.route.Profile)
+		}
 	default:
 		r.exclude(now, mac)
 		if r.far.Use(now, mac); r.known[mac] != nil && r.known[mac].route.Via != nil && !r.known[mac].route.Healthy() {
@@ -167,8 +174,11 @@ func (r *Router) exclude(now time.Duration, mac frame.MAC) {
 
 // blocked reports whether the zone has a route to a node, and frames have none.
 func (r *Router) blocked(mac frame.MAC) bool {
+	if d := r.known[mac]; d == nil || d.route.Via != nil {
+		return false
+	}
 	zone, _ := r.zone.Route(mac)
-	return zone.Via != nil && r.known[mac] != nil && r.known[mac].route.Via == nil
+	return zone.Via != nil
 }
 
 // unblock gets such a route a number that the AODV half has not passed. After a restart, it would not come by itself.
@@ -181,10 +191,16 @@ func (r *Router) unblock(now time.Duration, mac frame.MAC, u neighbor.Urgency) {
 
 // Advance implements routing.Router.
 func (r *Router) Advance(now time.Duration) time.Duration {
+	was := r.onDemand
 	r.onDemand = r.radius > 0 || r.sea > 0 || slices.ContainsFunc(r.borders, func(node frame.MAC) bool {
 		route, _ := r.zone.Route(node)
 		return route.Via != nil
 	})
+	if was != r.onDemand {
+		for _, mac := range slices.SortedFunc(maps.Keys(r.known), frame.MAC.Compare) {
+			r.update(now, mac, r.known[mac])
+		}
+	}
 	if now >= r.unblockAt {
 		r.unblockAt = pace.Never
 		for route := range r.zone.Routes() {
@@ -193,7 +209,12 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 	}
 	r.far.Renumber(r.zone.Sequence())
 	deadline := r.far.Advance(now)
-	r.zone.Renumber(now, r.far.Sequence())
+	if sequence := r.far.Sequence(); sequence != r.zone.Sequence() && now >= r.renumberAt {
+		r.zone.Renumber(now, sequence)
+		r.renumberAt = now + renumberInterval
+	} else if sequence != r.zone.Sequence() {
+		deadline = min(deadline, r.renumberAt)
+	}
 	return min(deadline, r.zone.Advance(now), r.unblockAt)
 }
 
@@ -265,6 +286,9 @@ func (r *Router) choose(mac frame.MAC, d *destination) routing.Route {
 	case far.Via != nil && !r.admits(far):
 		far.Via, far.Until, far.Idle, far.Starved, far.LostAt = nil, 0, true, true, pace.LongAgo
 	}
+	if !r.onDemand && far.Via == nil && zone.Via == nil { // no search will show that it is gone
+		far.Route, far.Idle, far.Starved, far.LostAt = routing.Broken(far.Route), false, zone.Starved, zone.LostAt
+	}
 	return far
 }
 
@@ -294,8 +318,10 @@ func (r *Router) noteAdvertised(now time.Duration, route frame.Route) {
 type zoneObserver struct{ *Router }
 
 func (o zoneObserver) RouteChanged(now time.Duration, before, after routing.Route) {
-	if d := o.known[after.Destination]; d != nil {
-		o.update(now, after.Destination, d)
+	if mac, d := after.Destination, o.known[after.Destination]; d != nil {
+		if o.update(now, mac, d); o.onDemand && before.Via != nil && d.route.Via == nil && o.directory.Keeps(mac) {
+			o.far.Seek(now, routing.Wish{Target: frame.Target{MAC: mac}}) // an exit that is gone must not stay chosen
+		}
 	} else {
 		o.Observer.RouteChanged(now, o.zoneOnly(before), o.zoneOnly(after))
 	}

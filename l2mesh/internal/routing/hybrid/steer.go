@@ -6,6 +6,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
 // A node knows its zone, so a request need not visit the nodes in there. If the zone has the target, the request goes
@@ -52,9 +53,15 @@ func (r steering) Steer(now time.Duration, q *frame.RouteRequest, senders []*nei
 // towardPeripherals returns neighbors that lead to all peripheral nodes, but for those in the zone of a node that has sent the
 // request. That is ZRP's query detection, by relaying (QD1) or overhearing (QD2), and its early termination.
 func (r steering) towardPeripherals(senders []*neighbor.Neighbor) (relays []frame.MAC) {
+	edge := uint8(1) // less than the radius if the neighbors' is
 	for route := range r.zone.Routes() {
-		if route.Healthy() && route.Hops == r.radius && !r.inZoneOf(senders, route.Destination) {
-			relays = r.addRelay(relays, route.Destination, route.Via)
+		if route.Healthy() {
+			edge = max(edge, route.Hops)
+		}
+	}
+	for route := range r.zone.Routes() {
+		if route.Healthy() && route.Hops == edge && !r.inZoneOf(senders, route.Destination) {
+			relays = r.addRelay(relays, route)
 		}
 	}
 	return relays
@@ -88,12 +95,12 @@ func (r steering) towardBorders(senders []*neighbor.Neighbor) (relays []frame.MA
 	return relays
 }
 
-// addRelay adds the next hop to a node, unless a relay that is listed leads there too.
-func (r steering) addRelay(relays []frame.MAC, node frame.MAC, via *neighbor.Neighbor) []frame.MAC {
-	for offer := range r.zone.Offers(node) {
-		if offer.Hops < r.radius && slices.Contains(relays, offer.From.Node) {
+// addRelay adds a route's next hop, unless a relay that is listed leads there as directly.
+func (r steering) addRelay(relays []frame.MAC, route routing.Route) []frame.MAC {
+	for offer := range r.zone.Offers(route.Destination) {
+		if offer.Hops < route.Hops && slices.Contains(relays, offer.From.Node) {
 			return relays
 		}
 	}
-	return append(relays, via.Node)
+	return append(relays, route.Via.Node)
 }
