@@ -96,6 +96,7 @@ func addSimFlags(f *pflag.FlagSet, s *study.Study) {
 	f.SortFlags = false
 	f.StringVar(&s.Topology, "topology", "", "a shape like grid:7x7, a map's `FILE`, or trace:FILE")
 	f.TextVar(&s.Protocol, "protocol", frame.DSDV, "the routing protocol `P`: dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp")
+	f.IntVar(&s.Radius, "zone-radius", s.Radius, "under zrp, how many `HOPS` a zone reaches")
 	f.StringArrayVar(&s.Mixture.Nodes, "node-protocol", nil, "give some nodes another protocol, as `NODE,...=P`; may be repeated")
 	f.StringVar(&s.Mixture.Protocol, "mix", "", "give a random share of the nodes the protocol `P`")
 	f.Float64Var(&s.Mixture.Share, "mix-share", 0, "that `SHARE`, from 0 to 1 (default 0.5)")

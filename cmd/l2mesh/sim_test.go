@@ -158,6 +158,7 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		"--sweep speed=2 --speed 3":             {exitUsage, "both given and swept"},
 		"--sweep speed=2 --sweep speed=3":       {exitUsage, "swept twice"},
 		"--sweep protocol=aodv --compare":       {exitUsage, "leave out --compare"},
+		"--zone-radius 0":                       {exitUsage, "--zone-radius must be"},
 		"--mix olsr":                            {exitUsage, "--mix: "},
 		"--mix-share 0.2":                       {exitUsage, "like --mix aodv"},
 		"--topology trace:walk --speed 2":       {exitUsage, "leave out --speed"},

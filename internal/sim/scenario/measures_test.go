@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/sim"
+	"github.com/l2mesh/l2mesh/internal/sim/topology"
 )
 
 func TestMeanReachabilitySeesWhatTheEndHides(t *testing.T) {
@@ -24,7 +26,7 @@ func TestMeanReachabilitySeesWhatTheEndHides(t *testing.T) {
 func TestTheMeasuresOfFlows(t *testing.T) {
 	// The last sample comes just after the flow's route has broken.
 	o := options("ring:7", 20*time.Second, "9.6 flow 1 4", "19.999 cut 2 3")
-	for _, routing := range []frame.Routing{frame.DSDV, frame.AODV, frame.DSR} {
+	for _, routing := range []frame.Routing{frame.DSDV, frame.AODV, frame.DSR, frame.ZRP} {
 		r, _ := run(t, o, routing)
 		if *r.FlowReachability != 0.9 || (r.MeanReachability == nil) != routing.OnDemand() || *r.FlowsNeverDelivered != 0 || *r.Stretch < 1 {
 			t.Errorf("%v: flow reachability %v in %+v", routing, *r.FlowReachability, r)
@@ -49,14 +51,34 @@ func TestOverheadIsTheControlTrafficSinceTheFirstDatagram(t *testing.T) {
 }
 
 func TestStretchFollowsSourceRoutes(t *testing.T) {
-	// 1 keeps its path of four hops to 5 when a link appears that none of them can notice.
-	r, _ := run(t, options("line:5", 5*time.Second, "1 flow 1 5", "4.9999 link 1 5"), frame.DSR)
 	w := load(t, options("line:5", 5*time.Second, "1 flow 1 5")).newWorld(frame.DSR)
-	if err := w.net.Run(4 * time.Second); err != nil || !w.net.Routed(0, 4) || *r.Stretch <= 1 {
-		t.Errorf("stretch %v, %v", *r.Stretch, err)
+	if err := w.net.Run(4 * time.Second); err != nil || !w.net.Routed(0, 4) {
+		t.Fatalf("there is no route: %v", err)
+	}
+	// A link appears that no node has noticed.
+	w.net.SetLink(topology.Lossless(0, 4))
+	sum, routes := 0.0, 0.0
+	for id := range sim.NodeID(5) {
+		for _, route := range w.net.Node(id).Routes() {
+			if hops := float64(len(route.Path) - 1); hops > 0 {
+				sum, routes = sum+hops/min(hops, 5-hops), routes+1
+			}
+		}
+	}
+	if got, _ := w.net.Stretch(); math.Abs(got-sum/routes) > 1e-9 || got <= 1 {
+		t.Errorf("stretch %v, want %v", got, sum/routes)
 	}
 	if w.net.Cut(3, 4); w.net.Routed(0, 4) {
 		t.Error("a source route works without its last link")
+	}
+}
+
+func TestTheRadiusDecidesHowManyPairsHaveRoutes(t *testing.T) {
+	o := options("ring:9", 10*time.Second)
+	for _, o.Radius = range []int{1, 3} {
+		if r, _ := run(t, o, frame.ZRP); *r.Reachability != float64(2*o.Radius)/8 {
+			t.Errorf("radius %d reaches %v", o.Radius, *r.Reachability)
+		}
 	}
 }
 

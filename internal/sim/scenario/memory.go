@@ -1,10 +1,6 @@
 package scenario
 
-import (
-	"fmt"
-
-	"github.com/l2mesh/l2mesh/frame"
-)
+import "fmt"
 
 // Bytes is an amount of memory.
 type Bytes int64
@@ -26,12 +22,8 @@ const (
 	collectorShare = 0.5
 )
 
-// Memory estimates what a run with a protocol needs.
-func (s *Scenario) Memory(routing frame.Routing) Bytes {
+// Memory estimates what a run needs. It is much the same under every protocol.
+func (s *Scenario) Memory() Bytes {
 	nodes, ends := float64(len(s.Map.Nodes)), 2*float64(len(s.Map.Links))
-	routes := nodes
-	if senders := s.Flows + len(s.script); s.onDemand(routing) == len(s.Map.Nodes) && s.Flows > 0 {
-		routes = min(nodes, 2*float64(senders)+ends/nodes)
-	}
-	return Bytes((1 + collectorShare) * (nodes*(nodeBytes+routes*routeBytes) + ends*(neighborBytes+routes*offerBytes)))
+	return Bytes((1 + collectorShare) * (nodes*(nodeBytes+nodes*routeBytes) + ends*(neighborBytes+nodes*offerBytes)))
 }

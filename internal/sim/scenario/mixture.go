@@ -86,15 +86,15 @@ func (s *Scenario) routingOf(usual frame.Routing) func(sim.NodeID) frame.Routing
 	}
 }
 
-// onDemand counts the nodes that look for routes only when traffic needs them.
-func (s *Scenario) onDemand(usual frame.Routing) (nodes int) {
+// onDemand reports whether any node looks for routes only when traffic needs them.
+func (s *Scenario) onDemand(usual frame.Routing) bool {
 	routingOf := s.routingOf(usual)
 	for id := range sim.NodeID(len(s.Map.Nodes)) {
 		if routingOf(id).OnDemand() {
-			nodes++
+			return true
 		}
 	}
-	return nodes
+	return false
 }
 
 // otherProtocols returns the protocols of the nodes that do not run the usual one, by name.

@@ -16,6 +16,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/sim"
 	"github.com/l2mesh/l2mesh/internal/sim/dot11"
 	"github.com/l2mesh/l2mesh/internal/sim/topology"
+	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
 // Limits of the options.
@@ -58,6 +59,8 @@ type Options struct {
 	Faults    []string // lines of a script, beside those of the file
 
 	Mixture Mixture
+	// Radius is that of every zone under ZRP, unless Config.ZoneRadius is set.
+	Radius int
 	// Files may be nil.
 	Files *Files
 }
@@ -66,7 +69,7 @@ type Options struct {
 func Defaults() Options {
 	return Options{
 		Duration: 2 * time.Minute, Config: sim.Config{Seed: 1}, Delay: time.Millisecond, Range: 250,
-		Movement: Movement{MinSpeed: 1}, Flow: Flow{Rate: 4, Size: 64},
+		Movement: Movement{MinSpeed: 1}, Flow: Flow{Rate: 4, Size: 64}, Radius: l2mesh.DefaultZoneRadius,
 	}
 }
 
@@ -99,6 +102,7 @@ func (o Options) Check() error {
 		within("--flows", o.Flows, 0, maxFlows),
 		o.Flow.check("--"),
 		o.Mixture.check(),
+		within("--zone-radius", o.Radius, 1, l2mesh.MaxZoneRadius),
 	} {
 		if err != nil {
 			return err

@@ -33,7 +33,7 @@ func (s *Scenario) Run(ctx context.Context, routing frame.Routing, watchers Watc
 	w := s.newWorld(routing)
 	flush := w.capture(watchers.Capture)
 	r := Result{Protocol: routing, Seed: s.Seed, DurationSeconds: s.Duration.Seconds(), Nodes: len(s.Map.Nodes), Links: w.countLinks()}
-	r.OnDemand, r.NodeProtocols = s.onDemand(routing) > 0, s.otherProtocols(routing)
+	r.OnDemand, r.NodeProtocols = s.onDemand(routing), s.otherProtocols(routing)
 	if err := cmp.Or(w.run(ctx, &r, watchers.Progress), flush()); err != nil {
 		return Result{}, fmt.Errorf("simulate %v: %w", routing, err)
 	}

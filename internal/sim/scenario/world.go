@@ -34,6 +34,9 @@ func (o Options) Network() (*sim.Network, error) {
 func (s *Scenario) newWorld(routing frame.Routing) *world {
 	config := s.Config
 	config.Routing, config.RoutingOf = routing, s.routingOf(routing)
+	if config.ZoneRadius == nil {
+		config.ZoneRadius = func(sim.NodeID) int { return s.Radius }
+	}
 	w := &world{
 		Scenario: s,
 		net:      sim.New(config, topology.Topology{Nodes: s.Map.Nodes}),

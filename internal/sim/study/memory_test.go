@@ -8,7 +8,6 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/sim/scenario"
 )
 
@@ -36,10 +35,10 @@ func TestTheTightestLimitDecidesTheAvailableMemory(t *testing.T) {
 }
 
 func TestMemoryBoundsTheRuns(t *testing.T) {
-	s := Study{Options: scenario.Defaults(), Protocol: frame.DSDV}
+	s := Study{Options: scenario.Defaults()}
 	s.Topology = "grid:40"
 	p := Plan{points: []Study{s}, seeds: []uint64{1}}
-	if _, err := p.load(t.Context(), io.Discard, 1<<30); err == nil || !strings.Contains(err.Error(), "GiB of memory under dsdv, and 1.0 GiB is available") {
+	if _, err := p.load(t.Context(), io.Discard, 1<<30); err == nil || !strings.Contains(err.Error(), "GiB of memory, and 1.0 GiB is available") {
 		t.Errorf("with 1 GiB: %v", err)
 	}
 	need, err := p.load(t.Context(), io.Discard, 16<<30)

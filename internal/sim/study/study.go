@@ -95,10 +95,10 @@ func (p *Plan) load(ctx context.Context, stderr io.Writer, available scenario.By
 				fmt.Fprintf(stderr, "l2mesh: %s: %s\n", text.Escape(point.Topology), note)
 			}
 		}
-		need := scene.Memory(point.Protocol)
+		need := scene.Memory()
 		if need > available {
-			return 0, p.explain(i, fmt.Errorf("%d nodes with %d links need about %v of memory under %v, and %v is available; take fewer nodes, or free some memory",
-				len(scene.Map.Nodes), len(scene.Map.Links), need, point.Protocol, available))
+			return 0, p.explain(i, fmt.Errorf("%d nodes with %d links need about %v of memory, and %v is available; take fewer nodes, or free some memory",
+				len(scene.Map.Nodes), len(scene.Map.Links), need, available))
 		}
 		most = max(most, need)
 	}

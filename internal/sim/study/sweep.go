@@ -68,7 +68,7 @@ func parseSweep(sweep string, flags *pflag.FlagSet) (report.Axis, error) {
 		return a, fmt.Errorf("that cannot be swept; choose from %s", strings.Join(names, ", "))
 	}
 	placeholder, _ := pflag.UnquoteUsage(flags.Lookup(a.Flag))
-	a.Unit = map[string]string{"M/S": "m/s", "METERS": "m", "BYTES": "bytes", "MBIT/S": "Mbit/s"}[placeholder]
+	a.Unit = map[string]string{"M/S": "m/s", "METERS": "m", "BYTES": "bytes", "HOPS": "hops", "MBIT/S": "Mbit/s"}[placeholder]
 	for value := range strings.SplitSeq(list, ",") {
 		switch value = strings.TrimSpace(value); {
 		case value == "":
