@@ -128,6 +128,9 @@ func TestWiresharkOpensASimCapture(t *testing.T) {
 
 func TestSimRefusesBadInputInOneLine(t *testing.T) {
 	inDirectoryWith(t, "map.json", `{"links": [{"source": 1, "target": 2}]}`)
+	if err := os.WriteFile("walk", []byte("$node_(0) set X_ 1"), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	for flags, want := range map[string]struct {
 		status  exitStatus
 		message string
@@ -159,6 +162,7 @@ func TestSimRefusesBadInputInOneLine(t *testing.T) {
 		"--sweep speed=2 --sweep speed=3":       {exitUsage, "swept twice"},
 		"--sweep protocol=aodv --compare":       {exitUsage, "leave out --compare"},
 		"--zone-radius 0":                       {exitUsage, "--zone-radius must be"},
+		"--topology walk":                       {exitFailure, "write trace:walk"},
 		"--mix olsr":                            {exitUsage, "--mix: "},
 		"--mix-share 0.2":                       {exitUsage, "like --mix aodv"},
 		"--topology trace:walk --speed 2":       {exitUsage, "leave out --speed"},

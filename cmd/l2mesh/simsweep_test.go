@@ -84,7 +84,7 @@ func TestASweepsPlotsStandAloneAndAgreeWithItsTables(t *testing.T) {
 		t.Fatalf("%v in %s", err, file)
 	}
 	for _, tip := range svg.Tips {
-		if _, figure, _ := strings.Cut(tip, ": "); !strings.Contains(table, " "+figure) || !strings.Contains(string(page), "<span>"+figure) {
+		if _, figure, _ := strings.Cut(tip, ": "); !strings.Contains(table, " "+figure) || !strings.Contains(strings.ReplaceAll(string(page), "\u00a0", " "), "<span>"+figure) {
 			t.Errorf("a table lacks %s", tip)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"html/template"
 	"io"
 	"path/filepath"
+	"strings"
 
 	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/sim"
@@ -15,7 +16,9 @@ import (
 var sources embed.FS
 
 func templates() (*template.Template, error) {
-	return template.New("").Funcs(template.FuncMap{"printable": text.Escape}).ParseFS(sources, "*")
+	// A cell may break before its interval, and before its count of seeds.
+	glued := strings.NewReplacer(" ±", " ±", " (", " (", " ", "\u00a0").Replace
+	return template.New("").Funcs(template.FuncMap{"printable": text.Escape, "glued": glued}).ParseFS(sources, "*")
 }
 
 // Page writes an HTML page that needs no other file.

@@ -18,6 +18,9 @@ func Read(path string) (Topology, error) {
 	}
 	r := newReader()
 	if err := r.read(text); err != nil {
+		if strings.Contains(text, "$node_(") {
+			return Topology{}, fmt.Errorf("%s is an ns-2 trace, and no map; write trace:%[1]s", path)
+		}
 		return Topology{}, fmt.Errorf("%s: %w", path, withPlace(text, err))
 	}
 	return r.Topology, nil
