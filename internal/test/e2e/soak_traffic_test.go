@@ -87,12 +87,13 @@ func (p *post) receive(conn *net.UDPConn, at int) {
 		p.mu.Lock()
 		first, repeated := p.arrived[d]
 		p.arrived[d] = now
-		repeated = repeated && (!p.broadcasts[d.serial] || p.movedAt[p.endpoints[at].machine].Sub(first).Abs() > floodTime)
+		broadcast := p.broadcasts[d.serial]
+		repeated = repeated && (!broadcast || p.movedAt[p.endpoints[at].machine].Sub(first).Abs() > floodTime)
 		p.mu.Unlock()
 		if changed := !bytes.Equal(buffer[:size], d.datagram()); changed || repeated {
 			sender := p.endpoints[max(0, slices.IndexFunc(p.endpoints, func(e endpoint) bool { return e.address == from.Addr() }))]
-			p.t.Errorf("%s: datagram %d from %s arrived at %s: changed %t, repeated %t (first at %s)",
-				now.Format(clockFormat), d.serial, sender.name, p.endpoints[at].name, changed, repeated, first.Format(clockFormat))
+			p.t.Errorf("%s: datagram %d from %s arrived at %s: broadcast %t, changed %t, repeated %t (first at %s)",
+				now.Format(clockFormat), d.serial, sender.name, p.endpoints[at].name, broadcast, changed, repeated, first.Format(clockFormat))
 		}
 	}
 }
