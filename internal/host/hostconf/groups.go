@@ -24,9 +24,12 @@ func observeGroups(state *State, vlans map[int]frame.VLAN) {
 	igmp, err := os.ReadFile("/proc/thread-self/net/igmp")
 	mld, err6 := os.ReadFile("/proc/thread-self/net/igmp6")
 	state.AllMulticast = state.AllMulticast || err != nil || err6 != nil && !errors.Is(err6, fs.ErrNotExist)
+	state.Groups = append(state.Groups, parseGroups(string(igmp)+string(mld), vlans)...)
+}
 
+func parseGroups(tables string, vlans map[int]frame.VLAN) (groups []frame.Group) {
 	var index int
-	for line := range strings.Lines(string(igmp) + string(mld)) {
+	for line := range strings.Lines(tables) {
 		// IPv4 has a line for the interface, and an indented one for each group. IPv6 has both in one.
 		fields := strings.Fields(line)
 		if len(fields) < 3 {
@@ -42,9 +45,10 @@ func observeGroups(state *State, vlans map[int]frame.VLAN) {
 		}
 		address, _ := netip.AddrFromSlice(group)
 		if vlan, ours := vlans[index]; ours && address.IsMulticast() {
-			state.Groups = append(state.Groups, frame.Group{VLAN: vlan, Address: address})
+			groups = append(groups, frame.Group{VLAN: vlan, Address: address})
 		}
 	}
+	return groups
 }
 
 // takesAllMulticast reports whether the user has set allmulticast on one of the interfaces, or the host routes

@@ -3,8 +3,10 @@ package resolver
 import (
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 	"syscall"
+
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
 // A daemon in another network namespace shares the machine's files and its message bus, so it could
@@ -24,18 +26,11 @@ func inInitialNetwork() bool {
 
 // listensHere reports whether the socket at a path listens in the calling thread's network namespace.
 func listensHere(socket string) bool {
-	const flags, path, listening = 3, 7, "00010000"
 	if _, err := os.Stat(socket); err != nil {
 		return false
 	}
-	table, _ := os.ReadFile("/proc/thread-self/net/unix")
-	for line := range strings.Lines(string(table)) {
-		f := strings.Fields(line)
-		if len(f) > path && f[flags] == listening && filepath.Base(f[path]) == filepath.Base(socket) && sameFile(f[path], socket) {
-			return true
-		}
-	}
-	return false
+	paths, _ := kernel.UnixListeners() // what cannot be read proves nothing
+	return slices.ContainsFunc(paths, func(path string) bool { return filepath.Base(path) == filepath.Base(socket) && sameFile(path, socket) })
 }
 
 func sameFile(a, b string) bool {

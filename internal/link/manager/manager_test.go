@@ -9,7 +9,7 @@ import (
 )
 
 // newMachine makes the files of one whose process 7 is in our namespace, and 8 in another.
-func newMachine(t *testing.T, files map[string]string) machine {
+func newMachine(t testing.TB, files map[string]string) machine {
 	root := t.TempDir()
 	files["proc/7/net/dev"], files["proc/8/net/dev"] = "", ""
 	for name, content := range files {

@@ -28,14 +28,17 @@ func (p Peer) couldBeDaemon() bool {
 		return true
 	}
 	process := strconv.Itoa(int(p.PID))
-	status := read(process, "status")
+	// The process ID may have been reused, and anyone has every capability in a user namespace of their own.
+	return isNetAdmin(read(process, "status"), p.UID) && read(process, "uid_map") == read("self", "uid_map")
+}
+
+// isNetAdmin reports whether a process's status has the given effective user, and CAP_NET_ADMIN.
+func isNetAdmin(status string, uid uint32) bool {
 	var user, effectiveUser uint32
 	var capabilities uint64
 	_, users, _ := strings.Cut(status, "\nUid:")
 	_, held, _ := strings.Cut(status, "\nCapEff:")
 	_, errUser := fmt.Sscanf(users, "%d %d", &user, &effectiveUser)
 	_, errHeld := fmt.Sscanf(held, "%x", &capabilities)
-	// The process ID may have been reused, and anyone has every capability in a user namespace of their own.
-	return errUser == nil && errHeld == nil && effectiveUser == p.UID && capabilities&(1<<unix.CAP_NET_ADMIN) != 0 &&
-		read(process, "uid_map") == read("self", "uid_map")
+	return errUser == nil && errHeld == nil && effectiveUser == uid && capabilities&(1<<unix.CAP_NET_ADMIN) != 0
 }

@@ -3,20 +3,15 @@ package control
 import (
 	"fmt"
 	"net"
-	"os"
 	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-const (
-	socketPrefix = "@l2mesh/"
-	// socketTable lists the unix sockets of the calling thread's network namespace.
-	socketTable = "/proc/thread-self/net/unix"
-	// listeningFlags is what that table shows for a socket that accepts connections.
-	listeningFlags = "00010000"
-)
+const socketPrefix = "@l2mesh/"
 
 func socketAddress(tap string) *net.UnixAddr {
 	return &net.UnixAddr{Net: "unix", Name: socketPrefix + tap}
@@ -24,17 +19,14 @@ func socketAddress(tap string) *net.UnixAddr {
 
 // running returns the sorted names of the TAPs whose daemons run in this network namespace.
 func running() ([]string, error) {
-	table, err := os.ReadFile(socketTable)
+	paths, err := kernel.UnixListeners()
 	if err != nil {
 		return nil, fmt.Errorf("cannot look for a daemon: %w; name its TAP with --tap", err)
 	}
 	var taps []string
-	for line := range strings.Lines(string(table)) {
-		// Num, RefCount, Protocol, Flags, Type, St, Inode, Path
-		if fields := strings.Fields(line); len(fields) == 8 && fields[3] == listeningFlags {
-			if tap, ours := strings.CutPrefix(fields[7], socketPrefix); ours {
-				taps = append(taps, tap)
-			}
+	for _, path := range paths {
+		if tap, ours := strings.CutPrefix(path, socketPrefix); ours {
+			taps = append(taps, tap)
 		}
 	}
 	slices.Sort(taps)

@@ -16,7 +16,7 @@ import (
 
 var must = labtest.Must
 
-func query(t *testing.T, kind dnsmessage.Type) []byte {
+func query(t testing.TB, kind dnsmessage.Type) []byte {
 	question := dnsmessage.Question{Name: dnsmessage.MustNewName("host.example."), Type: kind, Class: dnsmessage.ClassINET}
 	b, err := (&dnsmessage.Message{Header: dnsmessage.Header{ID: 7}, Questions: []dnsmessage.Question{question}}).Pack()
 	must(t, err)

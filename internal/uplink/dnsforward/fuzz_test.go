@@ -2,6 +2,7 @@ package dnsforward
 
 import (
 	"bytes"
+	"net"
 	"net/netip"
 	"sync/atomic"
 	"testing"
@@ -21,6 +22,35 @@ func FuzzQuery(f *testing.F) {
 		answer := forwarder.answer(t.Context(), "udp", query)
 		var m dnsmessage.Message
 		if answer != nil && (m.Unpack(answer) != nil || !m.Response || m.RCode == dnsmessage.RCodeSuccess || !bytes.HasPrefix(query, answer[:2])) {
+			t.Errorf("got %x", answer)
+		}
+	})
+}
+
+// FuzzReply has a resolver send anything, and then a refusal. The client must get an answer to its own query.
+func FuzzReply(f *testing.F) {
+	asked := query(f, dnsmessage.TypeA)
+	f.Add(answerWith(asked, dnsmessage.RCodeSuccess), uint16(0))
+	f.Add(answerWith(asked, dnsmessage.RCodeNameError), uint16(maxDatagram))
+	f.Add(asked, uint16(0))
+	server, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IP{127, 0, 0, 1}})
+	must(f, err)
+	defer server.Close()
+	servers := []netip.AddrPort{server.LocalAddr().(*net.UDPAddr).AddrPort()}
+	forwarder := &Forwarder{config: Config{Resolvers: func() []netip.AddrPort { return servers }}}
+	f.Fuzz(func(t *testing.T, reply []byte, padding uint16) {
+		reply = append(bytes.Clone(reply), make([]byte, padding%(2*maxDatagram))...)
+		answers := make(chan []byte, 1)
+		go func() { answers <- forwarder.answer(t.Context(), "udp", asked) }()
+		_, client, err := server.ReadFrom(make([]byte, maxDatagram))
+		must(t, err)
+		_, _ = server.WriteTo(reply, client) // one that is too long is like none
+		_, err = server.WriteTo(answerWith(asked, dnsmessage.RCodeRefused), client)
+		must(t, err)
+		answer := <-answers
+		header, err := new(dnsmessage.Parser).Start(answer)
+		ours := header.Truncated || header.RCode == dnsmessage.RCodeServerFailure
+		if err != nil || header.ID != 7 || !header.Response || len(answer) > maxDatagram || !ours && !bytes.Equal(answer, reply) {
 			t.Errorf("got %x", answer)
 		}
 	})
