@@ -13,6 +13,7 @@ func FuzzFiles(f *testing.F) {
 		"NetworkInterfaceBlacklist = ifb,wlan\n", "match-device=interface-name:wlan0\n"} {
 		f.Add(seed, "wlan0")
 	}
+	f.Add("", "\xe2")
 	files := []string{"proc/7/cmdline", "proc/7/cgroup", "etc/connman/main.conf", "etc/NetworkManager/NetworkManager.conf"}
 	m := newMachine(f, map[string]string{files[2]: "", files[3]: ""})
 	f.Fuzz(func(t *testing.T, text, name string) {
@@ -21,7 +22,7 @@ func FuzzFiles(f *testing.F) {
 				t.Fatal(err)
 			}
 		}
-		name = "w" + strings.ReplaceAll(name, "/", "")
+		name = "w" + strings.NewReplacer("/", "", "\ufffd", "").Replace(name) // the latter matches any bad byte
 		if (m.networkManagerNames(name) || m.supplicates("7", name)) && !strings.Contains(text, name) ||
 			m.connManIgnores(name) && !strings.Contains(text, "Blacklist") || !m.iwdTakes("7", "-i", "interfaces", name) && !strings.Contains(text, "-") {
 			t.Error("a rule is found that is not there")

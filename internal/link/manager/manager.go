@@ -111,7 +111,10 @@ func (m machine) enabled(service string) bool {
 
 // networkManagerNames reports whether the administrator's configuration has a rule for the interface.
 func (m machine) networkManagerNames(name string) bool {
-	rule := regexp.MustCompile(`(?m)^[^#\n]*interface-name:=?` + regexp.QuoteMeta(name) + `\s*($|[,;])`)
+	rule, err := regexp.Compile(`(?m)^[^#\n]*interface-name:=?` + regexp.QuoteMeta(name) + `\s*($|[,;])`)
+	if err != nil {
+		return false // Linux allows a name that is not UTF-8
+	}
 	files, _ := filepath.Glob(filepath.Join(string(m), "etc/NetworkManager/conf.d/*.conf"))
 	return rule.MatchString(m.read("etc/NetworkManager/NetworkManager.conf")) ||
 		slices.ContainsFunc(files, func(file string) bool { return rule.MatchString(machine("/").read(file)) })
