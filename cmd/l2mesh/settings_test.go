@@ -186,3 +186,19 @@ func TestTheReferenceFileHasEveryKeyWithItsDefaultOrAnExample(t *testing.T) {
 		}
 	})
 }
+
+func TestASubnetThatHasNoEffectIsNamed(t *testing.T) {
+	for file, want := range map[string]string{
+		"subnet = '10.9.0.0/16'\nip = 'none'":           "--subnet has no effect with --ip none",
+		"subnet = '10.9.0.0/16'\nip = 'dhcp'":           "--subnet has no effect with --ip dhcp",
+		"subnet = '10.9.0.0/16'\nip = '192.168.7.2/24'": "--subnet has no effect with --ip 192.168.7.2/24",
+		"subnet = '10.9.0.0/16'\nip = '10.9.0.2/16'":    "",
+		"subnet = '10.9.0.0/16'":                        "",
+		"subnet = '10.242.0.0/16'\nip = 'none'":         "", // as --check prints it
+	} {
+		status, _, stderr := check(t, t.TempDir(), file, "eth0")
+		if status != 0 || !strings.Contains(stderr, want) || (stderr == "") != (want == "") {
+			t.Errorf("%q: status %d, %q", file, status, stderr)
+		}
+	}
+}

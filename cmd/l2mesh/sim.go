@@ -49,7 +49,7 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
 			return s.Check()
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			noteIdleFlags(cmd, s)
+			s.Loaded = func(scene *scenario.Scenario) { noteIdleFlags(cmd, scene) }
 			return s.Run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
@@ -118,17 +118,18 @@ func wifiDefaults(f *pflag.FlagSet, s *study.Study) {
 }
 
 // noteIdleFlags names each flag that was given and that the others leave without effect.
-func noteIdleFlags(cmd *cobra.Command, s study.Study) {
+func noteIdleFlags(cmd *cobra.Command, s *scenario.Scenario) {
 	spec, _ := topology.ParseSpec(s.Topology) // checked before
 	_, scattered := spec.Scattered()
-	moving, flowing := s.Movement.MaxSpeed > 0, s.Flows > 0 || len(s.Faults) > 0 || s.FaultFile != ""
+	moving := s.Movement.MaxSpeed > 0
+	const flows = `--flows or a fault like "10s flow 1 2"`
 	for _, flag := range []struct {
 		name, needs string
 		used        bool
 	}{
 		{"range", "--topology random:N", scattered},
 		{"min-speed", "--speed", moving}, {"pause", "--speed", moving},
-		{"rate", "--flows", flowing}, {"size", "--flows", flowing},
+		{"rate", flows, s.Flowing}, {"size", flows, s.Flowing},
 	} {
 		if cmd.Flags().Changed(flag.name) && !flag.used {
 			cmd.PrintErrf("l2mesh: --%s has no effect without %s\n", flag.name, flag.needs)

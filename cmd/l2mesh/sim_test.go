@@ -168,12 +168,19 @@ func TestAnInterruptedSimKeepsTheOldReport(t *testing.T) {
 }
 
 func TestSimNamesEachFlagThatHasNoEffect(t *testing.T) {
+	inDirectoryWith(t, "cut", "1s cut 1 2 # no flow")
+	if err := os.WriteFile("flow", []byte("1s FLOW 1 2"), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	for flags, want := range map[string]string{
 		"--topology random:3 --pause 5s":             "--pause has no effect without --speed",
 		"--topology random:3 --min-speed 2":          "--min-speed has no effect without --speed",
 		"--topology ring:3 --range 100":              "--range has no effect without --topology random:N",
 		"--topology ring:3 --rate 9":                 "--rate has no effect without --flows",
 		"--topology ring:3 --size 99":                "--size has no effect without --flows",
+		"--topology ring:3 --rate 9 --faults cut":    "--rate has no effect without --flows",
+		"--topology ring:3 --size 99 --faults cut":   "--size has no effect without --flows",
+		"--topology ring:3 --rate 9 --faults flow":   "",
 		"--topology ring:3 --size 99 --flows 1":      "",
 		"--topology random:3 --pause 5s --speed 2":   "",
 		"--topology random:3 --range 99 --area 9x9 ": "",

@@ -38,6 +38,7 @@ says goodbye and undoes what it changed on this host.`,
 		return s.validate()
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		noteIdleSubnet(cmd, s)
 		if *check {
 			return checkSettings(cmd.OutOrStdout(), s)
 		}
@@ -48,6 +49,13 @@ says goodbye and undoes what it changed on this host.`,
 		return s.blame(daemon.Run(cmd.Context(), s.Config, version(), log))
 	}
 	return cmd
+}
+
+// noteIdleSubnet passes over the default, which is in every file that --check has printed.
+func noteIdleSubnet(cmd *cobra.Command, s *settings) {
+	if !s.IP.Auto && s.Subnet != daemon.DefaultConfig().Subnet && s.Subnet.Masked() != s.OwnSubnet() {
+		cmd.PrintErrf("l2mesh: --subnet has no effect with --ip %v; leave it out, or use --ip auto\n", s.keys.Lookup("ip").Value)
+	}
 }
 
 // checkSettings prints a file that means the same wherever it is saved.

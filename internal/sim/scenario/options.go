@@ -144,9 +144,11 @@ func (o Options) field(spec topology.Spec) (topology.Field, error) {
 // protocol.
 type Scenario struct {
 	Options
-	Map    topology.Topology
-	Field  topology.Field // of a random topology
-	script []fault
+	Map   topology.Topology
+	Field topology.Field // of a random topology
+	// Flowing says that there is a flow, between random pairs or in the script.
+	Flowing bool
+	script  []fault
 }
 
 // Load checks the options, and reads or generates what they name.
@@ -154,7 +156,7 @@ func (o Options) Load() (*Scenario, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
 	}
-	s := &Scenario{Options: o}
+	s := &Scenario{Options: o, Flowing: o.Flows > 0}
 	spec, err := topology.ParseSpec(o.Topology)
 	if err != nil {
 		return nil, err

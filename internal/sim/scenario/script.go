@@ -90,6 +90,7 @@ func (s *Scenario) addFault(line string, ids map[string]sim.NodeID) error {
 	if err := args.set(words[2+a.nodes:], a); err != nil {
 		return err
 	}
+	s.Flowing = s.Flowing || verb == "flow"
 	s.script = append(s.script, fault{at, func(w *world) { a.do(w, args) }})
 	return nil
 }

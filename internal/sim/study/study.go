@@ -26,6 +26,8 @@ type Study struct {
 	JSON    bool
 	// ReportFile and CaptureFile may be empty. The capture is of Protocol.
 	ReportFile, CaptureFile string
+	// Loaded, unless it is nil, sees the scenario before it runs.
+	Loaded func(*scenario.Scenario)
 }
 
 // Run prints the results to stdout, and notes and progress to stderr. It finds files that cannot be
@@ -34,6 +36,9 @@ func (s Study) Run(ctx context.Context, stdout, stderr io.Writer) error {
 	scene, err := s.Load()
 	if err != nil {
 		return err
+	}
+	if s.Loaded != nil {
+		s.Loaded(scene)
 	}
 	for _, note := range scene.Map.Notes {
 		fmt.Fprintf(stderr, "l2mesh: %s: %s\n", text.Escape(s.Topology), note)
