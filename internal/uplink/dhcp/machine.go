@@ -112,7 +112,7 @@ func (m *machine) restart(at time.Duration) {
 // advance runs the timers. It returns what to send, and when to be called again.
 func (m *machine) advance(now time.Duration) (out []packet, deadline time.Duration) {
 	m.probe(now)
-	deadline = min(m.leaveStray(now), m.followLease(now), m.announce(now))
+	deadline = min(m.leaveStray(now), m.followLease(now), m.reviewStrays(now), m.announce(now))
 	if m.state.asks() {
 		m.transmit(now)
 	}

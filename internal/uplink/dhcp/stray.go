@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/insomniacslk/dhcp/dhcpv4"
 )
 
 // A server inside the mesh, such as a home router on a bridged port, is nearer than the one on the base station's
@@ -14,22 +16,33 @@ const (
 	patientTries = 5
 	// A client with a stray server's lease asks again after strayReview, since the LAN's server may have started late.
 	strayReview = 2 * time.Minute
+	// A stray server that is ignored is asked for as often, and forgotten after strayTries that are strayRetry apart.
+	strayTries = 3
+	strayRetry = 5 * time.Second
 	// maxServersSeen bounds the servers that are remembered.
 	maxServersSeen = 4
 )
 
+// A sighting is a server's latest offer.
+type sighting struct {
+	*Lease
+	// askAt is when to see whether a stray server is still there, and unanswered how often that has failed.
+	askAt      time.Duration
+	unanswered int
+}
+
 // choice is what the client knows of the servers that have answered.
 type choice struct {
 	// offers has one of each server.
-	offers []*Lease
+	offers []sighting
 	// settled says that a stray server's offer was taken for lack of another.
 	settled bool
 }
 
 // consider takes an offer, unless it is to wait for a better one or has one as good.
 func (m *machine) consider(now time.Duration, offer *Lease) {
-	m.offers = slices.DeleteFunc(m.offers, func(o *Lease) bool { return o.Server == offer.Server })
-	m.offers = append(m.offers[:min(len(m.offers), maxServersSeen-1)], offer)
+	m.offers = slices.DeleteFunc(m.offers, func(o sighting) bool { return o.Server == offer.Server })
+	m.offers = append(m.offers[:min(len(m.offers), maxServersSeen-1)], sighting{Lease: offer, askAt: now + strayReview})
 	stray := m.isStray(offer.via)
 	if m.state == selecting && (!stray || m.settled || m.tries > patientTries) || m.settled && !stray {
 		m.state, m.offer, m.sendAt, m.tries, m.settled = requesting, offer, now, 0, stray
@@ -52,9 +65,29 @@ func (m *machine) leaveStray(now time.Duration) time.Duration {
 	return never
 }
 
+// reviewStrays asks for the stray servers that are ignored, and forgets those that have gone. It returns when to do so again.
+func (m *machine) reviewStrays(now time.Duration) time.Duration {
+	m.offers = slices.DeleteFunc(m.offers, func(o sighting) bool { return o.unanswered == strayTries && now >= o.askAt })
+	next, ask := never, false
+	for i := range m.offers {
+		if o := &m.offers[i]; m.lease != nil && o.Server != m.lease.Server && m.isStray(o.via) {
+			if now >= o.askAt {
+				o.askAt, o.unanswered, ask = now+strayRetry, o.unanswered+1, true
+			}
+			next = min(next, o.askAt)
+		}
+	}
+	if ask {
+		discover := m.broadcast(dhcpv4.MessageTypeDiscover)
+		discover.setAddress(dhcpv4.OptionRequestedIPAddress, m.wish)
+		m.out = append(m.out, discover)
+	}
+	return next
+}
+
 // strayProblem names a stray server, if one has answered.
 func (m *machine) strayProblem() error {
-	at := slices.IndexFunc(m.offers, func(o *Lease) bool { return m.isStray(o.via) })
+	at := slices.IndexFunc(m.offers, func(o sighting) bool { return m.isStray(o.via) })
 	switch {
 	case at < 0 || m.lease == nil:
 		return nil

@@ -81,3 +81,25 @@ func TestAClientWithAStrayLeaseFindsAServerThatStartsLate(t *testing.T) {
 		t.Errorf("got %+v after %v", s.lease, s.now-asked)
 	}
 }
+
+func TestAStrayServerIsNamedJustWhileItAnswers(t *testing.T) {
+	s := newScript(t)
+	s.inside = strayMAC
+	s.answerAstray(s.expect(dhcpv4.MessageTypeDiscover), dhcpv4.MessageTypeOffer)
+	s.grant()
+	for s.now < 10*time.Minute {
+		s.expect(dhcpv4.MessageTypeDiscover) // which is lost
+		discover := s.expect(dhcpv4.MessageTypeDiscover)
+		s.answer(discover, dhcpv4.MessageTypeOffer)
+		if s.answerAstray(discover, dhcpv4.MessageTypeOffer); s.strayProblem() == nil || s.state != bound {
+			t.Fatalf("at %v: the state %v, and %v", s.now, s.state, s.strayProblem())
+		}
+	}
+	for range strayTries {
+		s.expect(dhcpv4.MessageTypeDiscover)
+	}
+	if s.advance(s.now + strayRetry); s.strayProblem() != nil {
+		t.Error(s.strayProblem())
+	}
+	s.expect(dhcpv4.MessageTypeRequest) // the renewal, with no more discovers before it
+}
