@@ -73,6 +73,8 @@ func (k *Keeper) reviewSharing() (ok bool) {
 func (k *Keeper) setSharing(sharing bool, problem error) {
 	if problem != nil {
 		problem = fmt.Errorf("the uplink %s is not shared: %w", k.config.Share, problem)
+	} else if sharing {
+		problem = k.gateway.DNSProblem()
 	}
 	k.update(func(r *Report) {
 		r.Sharing = sharing

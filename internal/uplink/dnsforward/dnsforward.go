@@ -21,6 +21,8 @@ const (
 	// serverPatience is the wait for each resolver, so that a second is tried before a client gives up.
 	serverPatience = 3 * time.Second
 	idleTimeout    = 10 * time.Second
+	// deadAfter queries in a row without a useful answer, the resolvers count as dead. One lookup makes two.
+	deadAfter = 3
 	// errorPause keeps a socket that fails from causing a busy loop.
 	errorPause = 100 * time.Millisecond
 )
@@ -45,6 +47,9 @@ type Forwarder struct {
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 	failures atomic.Uint64
+	// inVain counts the queries since the last useful answer, and asked has the resolvers of the latest.
+	inVain atomic.Uint32
+	asked  atomic.Pointer[[]netip.AddrPort]
 }
 
 // Start starts to serve until Close.
@@ -75,6 +80,14 @@ func (f *Forwarder) Ports() (udp, tcp uint16) {
 
 // Failures counts the queries that no resolver answered, and on which one was silent or failed.
 func (f *Forwarder) Failures() uint64 { return f.failures.Load() }
+
+// DeadResolvers returns those that have failed or refused the latest queries, unless one has answered since.
+func (f *Forwarder) DeadResolvers() []netip.AddrPort {
+	if f.inVain.Load() < deadAfter {
+		return nil
+	}
+	return *f.asked.Load()
+}
 
 // Close ends all queries and waits for that.
 func (f *Forwarder) Close() {

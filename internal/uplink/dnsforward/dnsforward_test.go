@@ -105,6 +105,21 @@ func TestAQueryFailsOnlyIfNoResolverAnswers(t *testing.T) {
 	}
 }
 
+func TestResolversAreDeadUntilOneAnswers(t *testing.T) {
+	var code atomic.Uint32
+	f := start(t, resolver(t, dnsmessage.RCodeRefused), serve(t, func(query []byte) []byte { return answerWith(query, dnsmessage.RCode(code.Load())) }))
+	const fails, answers = dnsmessage.RCodeServerFailure, dnsmessage.RCodeNameError
+	for i, step := range []struct {
+		code dnsmessage.RCode
+		dead int
+	}{{fails, 0}, {fails, 0}, {fails, 2}, {answers, 0}, {fails, 0}} {
+		code.Store(uint32(step.code))
+		if expect(t, dial(t, nil, f.udp.LocalAddr()), dnsmessage.TypeA, step.code); len(f.DeadResolvers()) != step.dead {
+			t.Errorf("after query %d: %v", i, f.DeadResolvers())
+		}
+	}
+}
+
 func TestAnAnswerThatIsCutSaysSo(t *testing.T) {
 	for size, want := range map[int]int{maxDatagram: maxDatagram, maxDatagram + 1: len(query(t, dnsmessage.TypeTXT))} {
 		f := start(t, serve(t, func(query []byte) []byte { return append(answerWith(query, 0), make([]byte, size-len(query))...) }))

@@ -28,8 +28,8 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 	if question.Type == dnsmessage.TypeAXFR || question.Type == typeIXFR {
 		return emptyAnswer(header, question, edns, dnsmessage.RCodeRefused, false)
 	}
-	failed := false
-	for _, server := range f.config.Resolvers() {
+	failed, servers := false, f.config.Resolvers()
+	for _, server := range servers {
 		answer, code := ask(ctx, network, server, query, header.ID)
 		if network == "udp" && len(answer) > maxDatagram {
 			return emptyAnswer(header, question, edns, code, true)
@@ -37,9 +37,12 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 		if code == dnsmessage.RCodeServerFailure {
 			failed = true
 		} else if code != dnsmessage.RCodeRefused {
+			f.inVain.Store(0)
 			return answer
 		}
 	}
+	f.asked.Store(&servers)
+	f.inVain.Add(1)
 	if failed {
 		f.failures.Add(1)
 	}

@@ -117,6 +117,16 @@ func (g *Gateway) serveDNS(mesh Mesh) (err error) {
 	return err
 }
 
+// DNSProblem says why the mesh's queries fail, if they do.
+func (g *Gateway) DNSProblem() error {
+	if g.dns != nil {
+		if dead := g.dns.DeadResolvers(); dead != nil {
+			return fmt.Errorf("none of this machine's resolvers %v has answered the mesh's latest DNS queries; check them, or name others in /etc/resolv.conf", dead)
+		}
+	}
+	return nil
+}
+
 func (g *Gateway) stopDNS() {
 	if g.dns != nil {
 		g.dns.Close()
