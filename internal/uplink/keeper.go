@@ -32,7 +32,7 @@ func New(config Config, changed func()) *Keeper {
 // which the mesh must still carry frames, and undoes its changes.
 func (k *Keeper) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for _, work := range []func(context.Context) error{k.keepLease, k.solicit, k.keepRoutes, k.keepDNS, k.share} {
+	for _, work := range []func(context.Context) error{k.keepLease, k.watchRouter, k.solicit, k.keepRoutes, k.keepDNS, k.share} {
 		group.Go(func() error { return work(ctx) })
 	}
 	return group.Wait()

@@ -79,7 +79,7 @@ func (k *Keeper) setRoute() (ok bool) {
 }
 
 // choose returns the default route and the DNS servers for a host that holds the given addresses. A
-// lease comes before a gateway, unless it has no router or has lost its base station.
+// lease comes before a gateway, unless it has no router that answers, or has lost its base station.
 func choose(view View, report Report, held []netip.Prefix) (route defroute.Route, dns resolver.Settings, problem error) {
 	device := view.Device
 	if l := report.Lease; l != nil && slices.Contains(held, l.Address) {
@@ -88,7 +88,7 @@ func choose(view View, report Report, held []netip.Prefix) (route defroute.Route
 			route = defroute.Route{Index: device.Index, Via: l.Router, Source: l.Address.Addr()}
 		}
 	}
-	if route.Via.IsValid() && !report.adrift || view.Gateway == (frame.MAC{}) {
+	if route.Via.IsValid() && !report.adrift && report.problems[routerTopic] == "" || view.Gateway == (frame.MAC{}) {
 		return route, dns, nil
 	}
 	for _, via := range view.GatewayAddresses {

@@ -24,6 +24,7 @@ func TestALeaseComesBeforeAGatewayWhileItLeadsSomewhere(t *testing.T) {
 		"both":               {gateway, Report{Lease: lease}, []netip.Prefix{own, leased}, byLease},
 		"adrift":             {gateway, Report{Lease: lease, adrift: true}, []netip.Prefix{own, leased}, byGateway},
 		"adrift, no gateway": {View{}, Report{Lease: lease, adrift: true}, []netip.Prefix{own, leased}, byLease},
+		"dead router":        {gateway, Report{Lease: lease, problems: [topics]string{routerTopic: "dead"}}, []netip.Prefix{own, leased}, byGateway},
 		"no router":          {gateway, Report{Lease: &dhcp.Lease{Address: leased}}, []netip.Prefix{own, leased}, byGateway},
 		"not yet held":       {gateway, Report{Lease: lease}, []netip.Prefix{own}, byGateway},
 		"no shared subnet":   {gateway, Report{}, []netip.Prefix{leased}, "invalid IP from invalid IP, DNS [], warning true"},

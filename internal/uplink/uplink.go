@@ -82,6 +82,7 @@ type topic int
 
 const (
 	leaseTopic topic = iota
+	routerTopic
 	routeTopic
 	advertTopic
 	dnsTopic

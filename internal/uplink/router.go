@@ -1,0 +1,89 @@
+package uplink
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/l2mesh/l2mesh/frame"
+)
+
+// A lease outlives its router by hours. The kernel's ARP finds that out, and asks only while the router is
+// in use, so an idle mesh stays silent.
+
+const (
+	routerInterval = 2 * time.Second
+	// A router is dead after routerStrikes looks that find it unanswered. It is then asked at every routerRetry-th.
+	routerStrikes = 3
+	routerRetry   = 8
+)
+
+// A routerWatch judges the router of a lease.
+type routerWatch struct {
+	index  int
+	router netip.Addr
+	misses int
+}
+
+func (k *Keeper) watchRouter(ctx context.Context) error {
+	var w routerWatch
+	var due <-chan time.Time
+	for changed := k.changes(); ; {
+		view, report := k.state()
+		var router netip.Addr
+		if report.Lease != nil && !report.adrift && !k.config.Refuse {
+			router = report.Lease.Router
+		}
+		if router != w.router || view.Device.Index != w.index {
+			w, due = routerWatch{index: view.Device.Index, router: router}, nil
+		}
+		if due == nil && router.IsValid() {
+			w.look(view.Gateway != frame.MAC{})
+			due = time.After(routerInterval)
+		}
+		k.update(func(r *Report) { r.note(routerTopic, w.problem()) })
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-changed:
+		case <-due:
+			due = nil
+		}
+	}
+}
+
+// look reads the kernel's entry for the router. With haste, the kernel does not trust an answer for its usual 30 s.
+func (w *routerWatch) look(haste bool) {
+	entries, err := netlink.NeighList(w.index, netlink.FAMILY_V4)
+	if err != nil {
+		return
+	}
+	change, state := netlink.Neigh{LinkIndex: w.index, IP: w.router.AsSlice()}, netlink.NUD_NONE
+	if at := slices.IndexFunc(entries, func(e netlink.Neigh) bool { return e.IP.Equal(change.IP) }); at >= 0 {
+		state = entries[at].State
+	}
+	unanswered := state&(netlink.NUD_PROBE|netlink.NUD_INCOMPLETE|netlink.NUD_FAILED) != 0 || state == netlink.NUD_NONE && w.misses > 0
+	if w.misses++; !unanswered {
+		w.misses = 0
+	}
+	switch {
+	case state == netlink.NUD_REACHABLE && haste:
+		change.State = netlink.NUD_STALE
+	case unanswered && (w.misses < routerStrikes || w.misses%routerRetry == 0):
+		change.Flags = netlink.NTF_USE
+	default:
+		return
+	}
+	_ = netlink.NeighSet(&change) // a later look tries again
+}
+
+func (w *routerWatch) problem() error {
+	if w.misses < routerStrikes {
+		return nil
+	}
+	return fmt.Errorf("the router %v of the lease does not answer, so the node prefers any gateway; check that router", w.router)
+}
