@@ -26,6 +26,8 @@ type linkFollower struct {
 	set      *link.Set
 	seen     chan []link.Interface
 	stations chan stationList
+	// sleeping has the latest warning of power saving by position, and belongs to the node's goroutine.
+	sleeping [maxInterfaces]error
 }
 
 // followLinks takes the first look at the interfaces, and starts the helper that takes the others.

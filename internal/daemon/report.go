@@ -29,6 +29,7 @@ func (d *daemon) status() control.Status {
 		Version:       d.version,
 		Warnings:      []string{},
 		WarningKinds:  []l2mesh.WarningKind{},
+		Uplink:        d.config.Gateway,
 		Drops:         map[string]uint64{},
 	}
 	for _, w := range d.warnings() {
@@ -84,7 +85,10 @@ func (d *daemon) warnings() (warnings []l2mesh.Warning) {
 	add("datapath", d.kernel.warnings()...)
 	add("key_file", d.keyring.warnings()...)
 	add("wifi", d.radios.warnings()...)
-	for _, i := range d.interfaces {
+	for position, i := range d.interfaces {
+		if problem := d.links.sleeping[position]; problem != nil && i.Conn != nil {
+			add("wifi", problem.Error())
+		}
 		if i.Problem != nil {
 			add("link", i.Problem.Error())
 		}

@@ -17,17 +17,22 @@ const stationInterval = 2 * time.Second
 type stationList struct {
 	conn     *link.Conn
 	stations []wifi.Station
+	// sleeps is set while the card saves power, of which the kernel gives no notice.
+	sleeps error
 }
 
 // pollStations sends a card's stations until its Conn is closed or broken, or ctx ends.
 func pollStations(ctx context.Context, i link.Interface, to chan<- stationList) {
+	slept := true // so that the first look is sent
 	for tick := time.Tick(stationInterval); !i.Conn.Broken(); <-tick {
 		stations, _ := wifi.Stations(i.Index) // without them, the node measures for itself
-		if len(stations) == 0 && ctx.Err() == nil {
+		sleeps := wifi.Sleeps(i.Name, i.Index)
+		if len(stations) == 0 && slept == (sleeps != nil) && ctx.Err() == nil {
 			continue
 		}
+		slept = sleeps != nil
 		select {
-		case to <- stationList{i.Conn, stations}:
+		case to <- stationList{i.Conn, stations, sleeps}:
 		case <-ctx.Done():
 			return
 		}
@@ -39,6 +44,7 @@ func (d *daemon) setStations(list stationList) {
 	if position < 0 {
 		return
 	}
+	d.links.sleeping[position] = list.sleeps
 	for _, s := range list.stations {
 		d.node.SetStation(d.clock.now(), linkID(position), s.Addr, bitRateOf(s), s.Signal)
 	}

@@ -152,3 +152,12 @@ func (c Card) SavesPower() (on bool) {
 	})
 	return on
 }
+
+// Sleeps returns a warning if an interface is a client that saves power, which only those do.
+func Sleeps(name string, index int) error {
+	c := Card{Index: index}
+	if !c.SavesPower() || request(unix.NL80211_CMD_GET_INTERFACE, 0, index, nil, c.readInterface) != nil || c.Mode != Client {
+		return nil
+	}
+	return fmt.Errorf("%s saves power, so frames for it come late and routes flap; run: sudo iw dev %[1]s set power_save off", name)
+}

@@ -96,6 +96,8 @@ func TestCardsWithNeitherModeMeshThroughAnAccessPoint(t *testing.T) {
 	b.awaitStation(a, func(s wifi.Station) bool { return s.BitsPerSecond > 0 && s.Signal < 0 })
 
 	b.run("iw dev wlan0 set power_save on")
+	b.awaitWarning("wlan0 saves power")
 	b.follow(b.doctor().expect(doctor.Warning, "wifi", "saves power"))
 	b.awaitOutput("iw dev wlan0 get power_save", "off")
+	b.awaitNoWarning()
 }

@@ -145,6 +145,17 @@ func TestTheDoctorExaminesGivenSettingsThatTheRunningNodeLacks(t *testing.T) {
 	}
 }
 
+func TestTheDoctorKnowsTheUplinkOfARunningGateway(t *testing.T) {
+	a := newWorld(t).machine("A")
+	a.links = []string{"eth0"} // which is absent, and so spares the doctor its listening
+	a.up("--mac", "02:00:00:00:00:01", "--gateway", "usb0")
+	a.mac()
+	a.loadRules("table ip fw { chain through { type filter hook forward priority 0; policy drop; }; }")
+	a.doctor().expect(doctor.Problem, "firewall", "ip fw through")
+	a.run("nft add rule ip fw through oifname usb0 accept")
+	a.doctor().expect(doctor.Warning, "firewall", "ip fw through")
+}
+
 func TestTheDoctorsRemediesMendWhatItFinds(t *testing.T) {
 	w := newWorld(t)
 	a := w.machine("A")

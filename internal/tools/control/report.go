@@ -64,6 +64,8 @@ type Status struct {
 
 	// WarningKinds has the kind of each warning, unless the daemon is of version 1.
 	WarningKinds []l2mesh.WarningKind `json:"warning_kinds"`
+	// Uplink is the interface that the node was told to share, if any.
+	Uplink string `json:"uplink,omitempty"`
 	// DatapathReason says why the daemon forwards although the kernel was to.
 	DatapathReason string `json:"datapath_reason,omitempty"`
 	// KernelFrames is nil unless the Datapath is the kernel.

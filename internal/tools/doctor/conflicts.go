@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"net/netip"
 	"os"
 	"strings"
@@ -12,7 +13,8 @@ import (
 func (e *exam) setup() conflict.Setup {
 	s := e.Setup()
 	if r := e.running; r != nil {
-		s.Gateway = s.Gateway || r.Gateway != nil && *r.Gateway == *r.MAC
+		s.Uplink = cmp.Or(s.Uplink, r.Uplink)
+		s.Gateway = s.Uplink != "" || r.Gateway != nil && *r.Gateway == *r.MAC // version 1 names no uplink
 		if s.Subnet = (netip.Prefix{}); r.Subnet != nil {
 			s.Subnet = *r.Subnet
 		}

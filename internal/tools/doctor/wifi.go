@@ -63,7 +63,7 @@ func (e *exam) modeFor(card wifi.Card) wifi.Mode {
 
 // checkJoined is for a card that stays in the network which it is in.
 func (e *exam) checkJoined(card wifi.Card) {
-	switch stray := card.Strayed(e.WiFi().Cell()); {
+	switch stray, sleeps := card.Strayed(e.WiFi().Cell()), wifi.Sleeps(card.Name, card.Index); {
 	case withoutAccessPoint(card) && dormant(card.Index):
 		e.note(Problem, "%s is dormant, as iwd leaves an interface; run: sudo ip link set %[1]s mode default state up", card.Name)
 	case stray != nil:
@@ -72,8 +72,8 @@ func (e *exam) checkJoined(card wifi.Card) {
 		e.note(Warning, "802.11s relays frames on %s too, which hides the real hops; run: sudo iw dev %[1]s set mesh_param mesh_fwding=0", card.Name)
 	case card.Mode == wifi.MeshPoint:
 		e.note(OK, "%s is an 802.11s mesh point that relays nothing itself", card.Name)
-	case card.Mode == wifi.Client && card.SavesPower():
-		e.note(Warning, "%s saves power, so frames for it come late and routes flap; run: sudo iw dev %[1]s set power_save off", card.Name)
+	case sleeps != nil:
+		e.note(Warning, "%v", sleeps)
 	default:
 		e.note(OK, "%s is in the network %q", card.Name, card.Network)
 	}
