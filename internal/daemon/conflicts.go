@@ -7,21 +7,28 @@ import (
 
 	"github.com/l2mesh/l2mesh/internal/host/conflict"
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
+	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 )
 
 const (
 	// conflictPause comes before each look. A firewall or a VPN starts in many steps, and may have many rules.
 	conflictPause = time.Second
+	// overlapReview is how soon an overlap is looked at again, since ARP may yet show that both networks are one.
+	overlapReview = 10 * time.Second
 	// maxConflicts bounds the warnings of each kind.
 	maxConflicts = 8
 )
 
 // conflicts is what else on the machine breaks the mesh's traffic. A helper keeps it up to date.
-type conflicts struct{ firewall, subnet atomic.Pointer[[]string] }
+type conflicts struct {
+	firewall, subnet atomic.Pointer[[]string]
+	// lease is set before its address is, whose route then causes a look.
+	lease atomic.Pointer[dhcp.Lease]
+}
 
 // Setup returns what a node with this Config has on the machine.
 func (c Config) Setup() conflict.Setup {
-	return conflict.Setup{TAP: c.TAP, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
+	return conflict.Setup{TAP: c.TAP, Links: c.Interfaces, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
 }
 
 // watch looks again after each change of the routes or the firewall, until ctx ends.
@@ -32,7 +39,8 @@ func (c *conflicts) watch(ctx context.Context, setup conflict.Setup) error {
 	}
 	defer watcher.Close()
 	hasFirewall := watcher.AddFirewall() == nil
-	watcher.Poke()
+	again := time.AfterFunc(0, watcher.Poke)
+	defer again.Stop()
 	return watcher.Follow(ctx, func() bool {
 		select {
 		case <-ctx.Done():
@@ -44,8 +52,14 @@ func (c *conflicts) watch(ctx context.Context, setup conflict.Setup) error {
 			findings, _ := setup.Firewall()
 			c.firewall.Store(breaking(findings))
 		}
-		findings, _ := setup.Overlaps()
-		c.subnet.Store(breaking(findings))
+		leased := setup
+		if l := c.lease.Load(); l != nil {
+			leased.Lease, leased.LeaseServer = l.Address, l.Via()
+		}
+		findings, _ := leased.Overlaps()
+		if c.subnet.Store(breaking(findings)); leased.Lease.IsValid() && len(textsOf(&c.subnet)) > 0 {
+			again.Reset(overlapReview)
+		}
 		return true
 	})
 }

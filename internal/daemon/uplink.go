@@ -120,6 +120,7 @@ func (d *daemon) takeUplink() {
 	before, report := d.uplink.report, d.uplink.keeper.Report()
 	d.uplink.report, d.review.wanted = report, true
 	d.journal.noteUplink(before, report)
+	d.conflicts.lease.Store(report.Lease)
 	if d.addresses.leased = nil; report.Lease != nil {
 		d.addresses.leased = []netip.Prefix{report.Lease.Address}
 	}

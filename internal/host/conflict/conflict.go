@@ -7,11 +7,14 @@ import (
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/l2mesh/l2mesh/frame"
 )
 
 // A Setup is what a node has, or will have, on the machine.
 type Setup struct {
 	TAP       string
+	Links     []string
 	EtherType uint16
 	// LAN names the port or the bridge that the TAP is joined to, if any.
 	LAN string
@@ -20,6 +23,9 @@ type Setup struct {
 	Uplink  string
 	// Subnet is that of the node's own IPv4 address, if it gives itself one.
 	Subnet netip.Prefix
+	// Lease is the node's leased address, if it has one, and LeaseServer the MAC from which that came.
+	Lease       netip.Prefix
+	LeaseServer frame.MAC
 }
 
 // A Finding ends with what to do.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
 
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
@@ -24,27 +25,23 @@ func (s Setup) Firewall() (findings []Finding, _ error) {
 		if c.Table.Family == nftables.TableFamilyNetdev {
 			findings = append(findings, s.checkLinkChain(c, passing)...)
 		} else if c.closed() {
-			findings = append(findings, s.checkHostChain(c, passing)...)
+			findings = append(findings, s.checkHostChain(c, passing, s.redirectsDNS(chains))...)
 		}
 	}
 	return findings, err
 }
 
-// checkLinkChain looks at a chain that sees the mesh's own frames, if it is on one of the links.
-func (s Setup) checkLinkChain(c chain, passing rules) []Finding {
-	etherType := binary.BigEndian.AppendUint16(nil, s.EtherType)
-	const remedy = "sudo nft insert rule %[1]v ether type %#04[2]x accept"
-	switch {
-	case passing.compare(etherType):
-	case slices.ContainsFunc(c.rules, func(r *nftables.Rule) bool { return compares(r, etherType) && drops(r) }):
-		return finding(true, "the chain %v drops mesh frames; run: "+remedy, c, s.EtherType)
-	case c.closed():
-		return finding(false, "the chain %v drops what it does not know; if it is on a link, run: "+remedy, c, s.EtherType)
-	}
-	return nil
+// redirectsDNS reports whether the gateway's table gives queries another port before the firewall sees them.
+func (s Setup) redirectsDNS(chains []chain) bool {
+	return slices.ContainsFunc(chains, func(c chain) bool {
+		return c.table() == "ip l2mesh-"+s.TAP && c.Type == nftables.ChainTypeNAT && rules(c.rules).has(func(x expr.Any) bool {
+			port, _ := x.(*expr.Immediate)
+			return port != nil && len(port.Data) == 2 && binary.BigEndian.Uint16(port.Data) != dnsPort
+		})
+	})
 }
 
-func (s Setup) checkHostChain(c chain, passing rules) []Finding {
+func (s Setup) checkHostChain(c chain, passing rules, redirected bool) []Finding {
 	lan, family := cmp.Or(s.bridge(), s.LAN), c.Table.Family
 	host, forwards := cmp.Or(lan, s.TAP), c.hooks(nftables.ChainHookForward)
 	routes, bridgeSwitch := s.Gateway, "iptables"
@@ -59,7 +56,9 @@ func (s Setup) checkHostChain(c chain, passing rules) []Finding {
 				"sudo nft insert rule %[1]v oifname %[2]s accept", c, s.TAP)
 		}
 	case familyNames[family] == "":
-	case c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host):
+	case c.hooks(nftables.ChainHookInput) && routes && redirected && !passing.openDNS(host, redirected):
+		return finding(sure, "the chain %v drops the mesh's DNS queries, which here reach it on another port than 53; to trust the mesh, run: %s", c, c.opening(host))
+	case c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected):
 		return finding(sure, "the chain %v drops the mesh's DNS queries; allow port 53 from %s, or to trust the mesh, run: %s", c, host, c.opening(host))
 	case passing.name(host):
 	case c.hooks(nftables.ChainHookInput):

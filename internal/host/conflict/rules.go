@@ -47,16 +47,17 @@ func (rs rules) name(name string) bool {
 	})
 }
 
-// openDNS reports whether one rule may let UDP queries from an interface pass.
-func (rs rules) openDNS(from string) bool {
+// openDNS reports whether one rule may let UDP queries from an interface pass. Redirected ones have a port
+// that no rule can know.
+func (rs rules) openDNS(from string, redirected bool) bool {
 	return slices.ContainsFunc(rs, func(r *nftables.Rule) bool {
 		switch one := (rules{r}); {
 		case one.has(readsInterface) && !one.name(from), one.compare([]byte{unix.IPPROTO_TCP}):
 			return false
 		case one.has(readsPort):
-			return one.compare(binary.BigEndian.AppendUint16(nil, dnsPort)) || one.has(mayMatchDNS)
+			return !redirected && (one.compare(binary.BigEndian.AppendUint16(nil, dnsPort)) || one.has(mayMatchDNS))
 		default:
-			return one.name(from)
+			return one.name(from) || redirected && one.has(readsNATStatus)
 		}
 	})
 }
@@ -88,6 +89,11 @@ func readsInterface(x expr.Any) bool {
 func readsAddress(x expr.Any) bool {
 	p, _ := x.(*expr.Payload)
 	return p != nil && p.Base == expr.PayloadBaseNetworkHeader && p.Len >= net.IPv4len
+}
+
+func readsNATStatus(x expr.Any) bool {
+	ct, _ := x.(*expr.Ct)
+	return ct != nil && ct.Key == expr.CtKeySTATUS
 }
 
 func readsPort(x expr.Any) bool {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/doctor"
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
@@ -136,9 +137,6 @@ func TestAGatewaysDNSPassesAFirewallThatOpensOnlyPort53(t *testing.T) {
 	pair, s := w.stations(2), w.site(1)
 	w.inRange(pair...)
 	gateway, laptop := pair[0], pair[1]
-	if _, err := gateway.try("nft --check add table ip t; add chain ip t c; add rule ip t c udp dport set 53"); err != nil {
-		t.Skipf("this kernel lets no rule change a packet here, as in a user namespace: %v", err)
-	}
 	port := s.uplink(gateway, 2).A.Name
 	s.serve()
 	gateway.dnsmasq("--listen-address=127.0.0.1", "--server="+s.router.String()) // which holds port 53 on all addresses
@@ -148,9 +146,13 @@ func TestAGatewaysDNSPassesAFirewallThatOpensOnlyPort53(t *testing.T) {
 	}`)
 	gateway.upSheltered(map[string]string{"resolv.conf": "nameserver 127.0.0.1\n"}, `mount --bind "$FILES/resolv.conf" /etc/resolv.conf`, "--gateway", port)
 	laptop.up()
-	gateway.awaitWarning("inet filter input", "allow port 53")
+	gateway.awaitWarning("inet filter input", "DNS queries")
 	gateway.run("nft add rule inet filter input iifname mesh0 udp dport 53 accept")
 	gateway.run("nft add rule inet filter input iifname mesh0 tcp dport 53 accept")
+	// In a user namespace, newer kernels let no rule change a packet.
+	if _, err := gateway.try("nft --check add table ip t; add chain ip t c; add rule ip t c udp dport set 53"); err != nil {
+		gateway.follow(gateway.doctor().expect(doctor.Problem, "firewall", "inet filter input", "another port than 53"))
+	}
 	gateway.awaitNoWarning()
 	laptop.reachByName()
 }
@@ -169,6 +171,25 @@ func TestALaptopKeepsToTheBaseStationsLANBesideAFasterDHCPServer(t *testing.T) {
 	laptop.leaseFrom(lan)
 	laptop.awaitWayOut(lan.router)
 	laptop.awaitWarning("stray DHCP server", home.router.String())
+}
+
+func TestTrafficLeavesALeaseWhoseRouterIsDead(t *testing.T) {
+	needsProactive(t, "idle nodes to know each other")
+	w := newWorld(t)
+	row, lan, other := w.stations(3), w.site(1), w.site(2)
+	w.inRange(row...)
+	laptop, gateway := row[1], row[2]
+	lan.serve("--no-ping")
+	lan.extend(row[0], "--ip", "none")
+	laptop.up()
+	gateway.up("--gateway", other.uplink(gateway, 2).A.Name)
+	laptop.awaitWayOut(lan.router)
+	laptop.pingForever(faraway)
+	lan.run("ip link set br0 down")
+	laptop.run("ip neighbor flush dev mesh0") // which spares the kernel's wait of 5 s
+	laptop.awaitWarning("the router 192.168.1.1 of the lease does not answer")
+	laptop.awaitWayOut(gateway.ipv4())
+	laptop.reach(faraway)
 }
 
 func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
@@ -195,6 +216,37 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		gateway.awaitWarning("inet filter input", "allow port 53")
 		gateway.run("nft add rule inet filter input udp dport { 53, 67 } accept")
 		gateway.awaitNoWarning()
+	})
+	t.Run("a closed chain on a link", func(t *testing.T) {
+		a := newWorld(t).row(1)[0]
+		a.loadRules("table netdev edge { chain in { type filter hook ingress device radio0 priority 0; policy drop; ether type { ip, arp } accept; }; }")
+		a.awaitWarning("netdev edge in", "drops mesh frames")
+	})
+	t.Run("resolvers that are dead beside working traffic", func(t *testing.T) {
+		w := newWorld(t)
+		pair, s := w.stations(2), w.site(1)
+		w.inRange(pair...)
+		gateway, laptop := pair[0], pair[1]
+		gateway.upSheltered(map[string]string{"resolv.conf": "nameserver " + s.router.String()},
+			`mount --bind "$FILES/resolv.conf" /etc/resolv.conf`, "--gateway", s.uplink(gateway, 2).A.Name)
+		laptop.up()
+		laptop.reach(faraway)
+		laptop.pingForever(faraway)
+		for range 3 {
+			if _, err := laptop.lookUp(t.Context(), "udp", gateway.ipv4(), farawayName); err == nil {
+				t.Fatal("a resolver has answered")
+			}
+		}
+		gateway.awaitWarning("DNS", s.router.String())
+	})
+	t.Run("a network with the lease's subnet", func(t *testing.T) {
+		s, laptop := newWorld(t).nearSite()
+		s.serve("--no-ping")
+		laptop.up()
+		laptop.leaseFrom(s)
+		laptop.run("ip link add office up type bridge")
+		laptop.run("ip address add 192.168.1.9/24 dev office")
+		laptop.awaitWarning("lease", "192.168.1.0/24 on office")
 	})
 	t.Run("a VPN's table", func(t *testing.T) {
 		a := newWorld(t).row(1)[0]

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/l2mesh/l2mesh/internal/host/conflict"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
@@ -97,6 +98,22 @@ func TestForwardingThatSomeoneElseTurnsOnStaysOn(t *testing.T) {
 	rules := h.nft("list", "ruleset")
 	if h.stop(g); strings.Contains(rules, "did not forward") || h.forwarding() != "1111" {
 		t.Fatalf("forwarding is %s after:\n%s", h.forwarding(), rules)
+	}
+}
+
+func TestAFirewallThatSeesTheForwardersOwnPortsIsFound(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	g.fixedPorts = true
+	h.share(g)
+	for rule, want := range map[string]bool{"iifname mesh0 udp dport 53": true, "udp dport { 53, 67 }": true, "iifname mesh0": false, "ct status dnat": false} {
+		h.nft("table inet fw { chain in { type filter hook input priority 0; policy drop; " + rule + " accept; }; }")
+		h.Inside(func() {
+			findings, err := conflict.Setup{TAP: "mesh0", Gateway: true}.Firewall()
+			if got := len(findings) > 0 && findings[0].Breaks; err != nil || got != want {
+				t.Errorf("%s: got %v, %v", rule, findings, err)
+			}
+		})
+		h.nft("delete table inet fw")
 	}
 }
 

@@ -1,0 +1,67 @@
+package conflict
+
+import (
+	"net/netip"
+	"os/exec"
+	"slices"
+	"testing"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/test/testenv"
+)
+
+// breaks reports whether a look finds something that does.
+func breaks(t *testing.T, h labtest.Host, look func() ([]Finding, error)) (found bool) {
+	h.Inside(func() {
+		findings, err := look()
+		labtest.Must(t, err)
+		found = slices.ContainsFunc(findings, func(f Finding) bool { return f.Breaks })
+	})
+	return found
+}
+
+func TestANetdevChainBreaksTrafficIfItIsOnALinkAndPassesNoMeshFrame(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add eth0 type veth peer name wan0")
+	const closed = "device eth0 priority 0; policy drop; "
+	for chain, want := range map[string]bool{
+		closed: true,
+		closed + "ip saddr 192.0.2.1 accept; tcp dport 22 accept; ether type arp accept; counter;": true,
+		closed + "meta protocol { ip, arp } accept;":                                               true,
+		closed + "ether type vmap { ip : accept, arp : accept };":                                  true,
+		closed + "ether type { ip, 0x88b5 } accept;":                                               false,
+		closed + "ether type != ip accept;":                                                        false,
+		closed + "ether saddr 02:00:00:00:00:01 accept;":                                           false,
+		"devices = { wan0, eth0 } priority 0; drop;":                                               true,
+		"device eth0 priority 0; ether type 0x88b5 drop;":                                          true,
+		"device wan0 priority 0; ether type 0x88b5 drop;":                                          false,
+		"device wan0 priority 0; policy drop;":                                                     false,
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; table netdev t { chain c { type filter hook ingress "+chain+" }; }"))
+		labtest.Must(t, err)
+		if got := breaks(t, h, Setup{Links: []string{"eth0"}, EtherType: frame.EtherType}.Firewall); got != want {
+			t.Errorf("%s: got %t", chain, got)
+		}
+	}
+}
+
+func TestALeasesSubnetOnAnotherInterfaceBreaksTrafficUnlessItIsTheSameLAN(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add mesh0 up type bridge")
+	h.IP("link add eth0 up type bridge")
+	s := Setup{TAP: "mesh0", Lease: netip.MustParsePrefix("192.0.2.50/24"), LeaseServer: frame.MAC{2, 5: 1}}
+	for _, step := range []struct {
+		change string
+		want   bool
+	}{
+		{"address add 192.0.2.50/24 dev mesh0 metric 2100000000", false},
+		{"address add 192.0.2.9/24 dev eth0", true},
+		{"neighbor replace 192.0.2.1 dev eth0 lladdr 02:00:00:00:00:02", true},
+		{"neighbor replace 192.0.2.1 dev eth0 lladdr 02:00:00:00:00:01", false},
+	} {
+		if h.IP("%s", step.change); breaks(t, h, s.Overlaps) != step.want {
+			t.Errorf("after %s: want %t", step.change, step.want)
+		}
+	}
+}
