@@ -16,7 +16,7 @@ import (
 
 var must = labtest.Must
 
-func query(t *testing.T, kind dnsmessage.Type) []byte {
+func query(t testing.TB, kind dnsmessage.Type) []byte {
 	question := dnsmessage.Question{Name: dnsmessage.MustNewName("host.example."), Type: kind, Class: dnsmessage.ClassINET}
 	b, err := (&dnsmessage.Message{Header: dnsmessage.Header{ID: 7}, Questions: []dnsmessage.Question{question}}).Pack()
 	must(t, err)
@@ -101,6 +101,21 @@ func TestAQueryFailsOnlyIfNoResolverAnswers(t *testing.T) {
 		f := start(t, resolver(t, dnsmessage.RCodeServerFailure), resolver(t, last))
 		if expect(t, dial(t, nil, f.udp.LocalAddr()), dnsmessage.TypeA, last); f.Failures() != want {
 			t.Errorf("after %v, counted %d", last, f.Failures())
+		}
+	}
+}
+
+func TestResolversAreDeadUntilOneAnswers(t *testing.T) {
+	var code atomic.Uint32
+	f := start(t, resolver(t, dnsmessage.RCodeRefused), serve(t, func(query []byte) []byte { return answerWith(query, dnsmessage.RCode(code.Load())) }))
+	const fails, answers = dnsmessage.RCodeServerFailure, dnsmessage.RCodeNameError
+	for i, step := range []struct {
+		code dnsmessage.RCode
+		dead int
+	}{{fails, 0}, {fails, 0}, {fails, 2}, {answers, 0}, {fails, 0}} {
+		code.Store(uint32(step.code))
+		if expect(t, dial(t, nil, f.udp.LocalAddr()), dnsmessage.TypeA, step.code); len(f.DeadResolvers()) != step.dead {
+			t.Errorf("after query %d: %v", i, f.DeadResolvers())
 		}
 	}
 }
