@@ -27,10 +27,12 @@ const (
 	requestLimit = 4096
 	requestLife  = 30 * time.Second
 	crowdedLife  = 6 * time.Second
-	senderLimit  = 16
-	// waitingLimit bounds those that wait for air time, each for MaxWait.
+	// senderLimit bounds the neighbors that are noted to have sent one request.
+	senderLimit = 16
+	// waitingLimit bounds those that wait for air time.
 	waitingLimit = 256
-	MaxWait      = time.Second
+	// MaxWait is the longest that a request or a reply does so.
+	MaxWait = time.Second
 )
 
 // A RequestID has the origin's profile tag, since a node that restarts uses its numbers again.
