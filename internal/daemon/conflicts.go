@@ -15,6 +15,8 @@ const (
 	conflictPause = time.Second
 	// overlapReview is how soon an overlap is looked at again, since ARP may yet show that both networks are one.
 	overlapReview = 10 * time.Second
+	// bridgeReview separates the looks at br_netfilter, of whose start the kernel gives no notice.
+	bridgeReview = 2 * time.Second
 	// maxConflicts bounds the warnings of each kind.
 	maxConflicts = 8
 )
@@ -39,6 +41,9 @@ func (c *conflicts) watch(ctx context.Context, setup conflict.Setup) error {
 	}
 	defer watcher.Close()
 	hasFirewall := watcher.AddFirewall() == nil
+	if setup.LAN != "" {
+		go followBridgeFilter(ctx, watcher.Poke)
+	}
 	again := time.AfterFunc(0, watcher.Poke)
 	defer again.Stop()
 	return watcher.Follow(ctx, func() bool {
@@ -62,6 +67,20 @@ func (c *conflicts) watch(ctx context.Context, setup conflict.Setup) error {
 		}
 		return true
 	})
+}
+
+func followBridgeFilter(ctx context.Context, changed func()) {
+	for was, tick := conflict.BridgeFilter(), time.Tick(bridgeReview); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+		}
+		if is := conflict.BridgeFilter(); is != was {
+			was = is
+			changed()
+		}
+	}
 }
 
 func breaking(findings []conflict.Finding) *[]string {

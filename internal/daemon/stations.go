@@ -23,14 +23,14 @@ type stationList struct {
 
 // pollStations sends a card's stations until its Conn is closed or broken, or ctx ends.
 func pollStations(ctx context.Context, i link.Interface, to chan<- stationList) {
-	slept := true // so that the first look is sent
+	looked, slept := false, false
 	for tick := time.Tick(stationInterval); !i.Conn.Broken(); <-tick {
 		stations, _ := wifi.Stations(i.Index) // without them, the node measures for itself
 		sleeps := wifi.Sleeps(i.Name, i.Index)
-		if len(stations) == 0 && slept == (sleeps != nil) && ctx.Err() == nil {
+		if looked && len(stations) == 0 && slept == (sleeps != nil) && ctx.Err() == nil {
 			continue
 		}
-		slept = sleeps != nil
+		looked, slept = true, sleeps != nil
 		select {
 		case to <- stationList{i.Conn, stations, sleeps}:
 		case <-ctx.Done():

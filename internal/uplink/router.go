@@ -20,6 +20,9 @@ const (
 	// A router is dead after routerStrikes looks that find it unanswered. It is then asked at every routerRetry-th.
 	routerStrikes = 3
 	routerRetry   = 8
+	// One that has been dead before counts again only after firstHold good looks, and twice as many each time, up to longestHold.
+	firstHold   = 15
+	longestHold = 240
 )
 
 // A routerWatch judges the router of a lease.
@@ -27,6 +30,8 @@ type routerWatch struct {
 	index  int
 	router netip.Addr
 	misses int
+	// It must yet pass hold looks, and nextHold after its next death.
+	hold, nextHold int
 }
 
 func (k *Keeper) watchRouter(ctx context.Context) error {
@@ -68,7 +73,9 @@ func (w *routerWatch) look(haste bool) {
 	}
 	unanswered := state&(netlink.NUD_PROBE|netlink.NUD_INCOMPLETE|netlink.NUD_FAILED) != 0 || state == netlink.NUD_NONE && w.misses > 0
 	if w.misses++; !unanswered {
-		w.misses = 0
+		w.misses, w.hold = 0, max(w.hold-1, 0)
+	} else if w.misses == routerStrikes {
+		w.hold, w.nextHold = w.nextHold, min(max(2*w.nextHold, firstHold), longestHold)
 	}
 	switch {
 	case state == netlink.NUD_REACHABLE && haste:
@@ -82,8 +89,11 @@ func (w *routerWatch) look(haste bool) {
 }
 
 func (w *routerWatch) problem() error {
-	if w.misses < routerStrikes {
-		return nil
+	switch {
+	case w.misses >= routerStrikes:
+		return fmt.Errorf("the router %v of the lease does not answer, so the node prefers any gateway; check that router", w.router)
+	case w.hold > 0:
+		return fmt.Errorf("the router %v of the lease has failed more than once, so the node prefers any gateway for a while; check that router", w.router)
 	}
-	return fmt.Errorf("the router %v of the lease does not answer, so the node prefers any gateway; check that router", w.router)
+	return nil
 }

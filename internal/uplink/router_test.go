@@ -8,7 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
 )
 
-func TestALeasesRouterIsDeadJustWhileARPFails(t *testing.T) {
+func TestALeasesRouterIsDeadWhileARPFails(t *testing.T) {
 	h := labtest.NewHost(t)
 	h.IP("link add mesh0 index 50 up type veth peer name far")
 	h.IP("link set far up")
@@ -26,6 +26,9 @@ func TestALeasesRouterIsDeadJustWhileARPFails(t *testing.T) {
 		{"replace 192.0.2.1 dev mesh0 nud failed", routerStrikes - 1, true, false, "INCOMPLETE"},
 		{"replace 192.0.2.1 dev mesh0 nud failed", 1, true, true, "FAILED"},
 		{"flush dev mesh0 nud all", routerRetry - routerStrikes, true, true, "INCOMPLETE"},
+		{known, 1, true, false, "STALE"},
+		{"replace 192.0.2.1 dev mesh0 nud failed", routerStrikes, true, true, "INCOMPLETE"},
+		{known, firstHold - 1, true, true, "STALE"}, // the second time it must show that it stays
 		{known, 1, true, false, "STALE"},
 	} {
 		h.IP("neighbor %s", step.change)

@@ -65,8 +65,15 @@ func (s Setup) checkHostChain(c chain, passing rules, redirected bool) []Finding
 		return finding(false, "the chain %v drops what it does not know, so other nodes may not reach this one's services; to trust the mesh, run: %s", c, c.opening(host))
 	case forwards && routes:
 		return finding(sure && !passing.name(s.Uplink), "the chain %v drops what this machine forwards for the mesh; run: %s", c, c.opening(host))
-	case forwards && lan != "" && kernel.Sysctl("/proc/sys/net/bridge/bridge-nf-call-"+bridgeSwitch).IsOn():
+	case forwards && lan != "" && bridgeCalls(bridgeSwitch):
 		return finding(sure, "the chain %v drops what %s bridges, since br_netfilter is on, as Docker has it; run: %s", c, lan, c.opening(host))
 	}
 	return nil
 }
+
+func bridgeCalls(tables string) bool {
+	return kernel.Sysctl("/proc/sys/net/bridge/bridge-nf-call-" + tables).IsOn()
+}
+
+// BridgeFilter returns whether bridged IPv4, and IPv6, pass the firewall.
+func BridgeFilter() [2]bool { return [2]bool{bridgeCalls("iptables"), bridgeCalls("ip6tables")} }

@@ -19,7 +19,7 @@ func (s Setup) Overlaps() (findings []Finding, _ error) {
 	})
 	for _, route := range routes {
 		findings = append(findings, s.overlap(route, s.Subnet, "", "give all nodes another --subnet")...)
-		if f := s.overlap(route, s.Lease.Masked(), "the lease's subnet ", "give one of the two networks other addresses"); f != nil && !s.onLeasesLAN(route.LinkIndex) {
+		if f := s.overlap(route, s.Lease.Masked(), "the lease's subnet ", "unless both are one LAN, give one of the two networks other addresses"); f != nil && !s.onLeasesLAN(route.LinkIndex) {
 			findings = append(findings, f...)
 		}
 	}

@@ -268,6 +268,12 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		a.mac()
 		a.loadRules(docker)
 		a.awaitWarning("br_netfilter", "mesh0-br")
+		for _, tables := range []string{"iptables", "ip6tables"} {
+			must(t, a.ns.Sysctl("bridge/bridge-nf-call-"+tables, "0"))
+		}
+		a.awaitNoWarning()
+		must(t, a.ns.Sysctl("bridge/bridge-nf-call-iptables", "1"))
+		a.awaitWarning("br_netfilter")
 	})
 	t.Run("an overlapping subnet", func(t *testing.T) {
 		a := newWorld(t).row(1)[0]

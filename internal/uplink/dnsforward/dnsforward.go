@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/net/dns/dnsmessage"
+
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
@@ -21,7 +23,7 @@ const (
 	// serverPatience is the wait for each resolver, so that a second is tried before a client gives up.
 	serverPatience = 3 * time.Second
 	idleTimeout    = 10 * time.Second
-	// deadAfter queries in a row without a useful answer, the resolvers count as dead. One lookup makes two.
+	// deadAfter queries in a row without a useful answer, the resolvers count as dead.
 	deadAfter = 3
 	// errorPause keeps a socket that fails from causing a busy loop.
 	errorPause = 100 * time.Millisecond
@@ -48,8 +50,9 @@ type Forwarder struct {
 	running  sync.WaitGroup
 	failures atomic.Uint64
 	// inVain counts the queries since the last useful answer, and asked has the resolvers of the latest.
-	inVain atomic.Uint32
-	asked  atomic.Pointer[[]netip.AddrPort]
+	inVain     atomic.Uint32
+	asked      atomic.Pointer[[]netip.AddrPort]
+	failedName atomic.Pointer[dnsmessage.Name]
 }
 
 // Start starts to serve until Close.

@@ -109,13 +109,19 @@ func TestResolversAreDeadUntilOneAnswers(t *testing.T) {
 	var code atomic.Uint32
 	f := start(t, resolver(t, dnsmessage.RCodeRefused), serve(t, func(query []byte) []byte { return answerWith(query, dnsmessage.RCode(code.Load())) }))
 	const fails, answers = dnsmessage.RCodeServerFailure, dnsmessage.RCodeNameError
+	conn := dial(t, nil, f.udp.LocalAddr())
 	for i, step := range []struct {
+		name byte
 		code dnsmessage.RCode
 		dead int
-	}{{fails, 0}, {fails, 0}, {fails, 2}, {answers, 0}, {fails, 0}} {
+	}{{'a', fails, 0}, {'a', fails, 0}, {'a', fails, 0}, {'b', fails, 0}, {'c', fails, 2}, {'c', answers, 0}, {'a', fails, 0}} {
+		const firstLetter = 13
+		q := query(t, dnsmessage.TypeA)
+		q[firstLetter] = step.name
 		code.Store(uint32(step.code))
-		if expect(t, dial(t, nil, f.udp.LocalAddr()), dnsmessage.TypeA, step.code); len(f.DeadResolvers()) != step.dead {
-			t.Errorf("after query %d: %v", i, f.DeadResolvers())
+		must(t, send(conn, q))
+		if _, err := receive(conn); err != nil || len(f.DeadResolvers()) != step.dead {
+			t.Errorf("after query %d: %v and %v", i, f.DeadResolvers(), err)
 		}
 	}
 }

@@ -28,21 +28,24 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 	if question.Type == dnsmessage.TypeAXFR || question.Type == typeIXFR {
 		return emptyAnswer(header, question, edns, dnsmessage.RCodeRefused, false)
 	}
-	failed, servers := false, f.config.Resolvers()
+	failed, answered, servers := false, false, f.config.Resolvers()
 	for _, server := range servers {
 		answer, code := ask(ctx, network, server, query, header.ID)
 		if network == "udp" && len(answer) > maxDatagram {
 			return emptyAnswer(header, question, edns, code, true)
 		}
 		if code == dnsmessage.RCodeServerFailure {
-			failed = true
+			failed, answered = true, answered || answer != nil
 		} else if code != dnsmessage.RCodeRefused {
 			f.inVain.Store(0)
 			return answer
 		}
 	}
 	f.asked.Store(&servers)
-	f.inVain.Add(1)
+	// A healthy resolver fails a broken name, however often it is asked.
+	if last := f.failedName.Swap(&question.Name); last == nil || *last != question.Name || !answered {
+		f.inVain.Add(1)
+	}
 	if failed {
 		f.failures.Add(1)
 	}
