@@ -18,7 +18,6 @@ import (
 func newSimCommand() *cobra.Command {
 	s := study.Study{Options: scenario.Defaults()}
 	var plan *study.Plan
-	var notes []string
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Simulate a mesh, with movement, faults and traffic",
@@ -54,11 +53,11 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		PreRunE: func(cmd *cobra.Command, _ []string) (err error) {
-			plan, notes, err = planSim(cmd.Flags(), s)
+			showcase(cmd.Flags(), &s)
+			plan, err = study.NewPlan(s, cmd.Flags(), settleSim)
 			return err
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cmd.PrintErr(strings.Join(notes, ""))
 			return plan.Run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
@@ -66,29 +65,25 @@ A fault is a line "TIME ACTION NODE... SETTING=VALUE...", with these actions:
 	return cmd
 }
 
-// planSim settles each combination of swept values as a command line of its own. It returns the notes that hold for all.
-func planSim(given *pflag.FlagSet, s study.Study) (plan *study.Plan, notes []string, err error) {
-	showcase(given, &s)
-	first := true
-	plan, err = study.NewPlan(s, given, func(set func(*pflag.FlagSet) error) (study.Study, error) {
-		one, cmd, noted := study.Study{Options: scenario.Defaults()}, &cobra.Command{}, &strings.Builder{}
-		addSimFlags(cmd.Flags(), &one)
-		if err := set(cmd.Flags()); err != nil {
-			return one, err
-		}
-		if one.Mixture.Protocol != "" && !cmd.Flags().Changed("mix-share") {
-			one.Mixture.Share = 0.5
-		}
-		showcase(cmd.Flags(), &one)
-		wifiDefaults(cmd.Flags(), &one)
-		cmd.SetErr(noted)
-		if noteIdleFlags(cmd, one); first {
-			notes, first = slices.Collect(strings.Lines(noted.String())), false
-		}
-		notes = slices.DeleteFunc(notes, func(note string) bool { return !strings.Contains(noted.String(), note) })
-		return one, nil
-	})
-	return plan, notes, err
+// settleSim is the study.Settle that treats a combination of swept values as a command line of its own.
+func settleSim(set func(*pflag.FlagSet) error) (study.Study, error) {
+	s, cmd := study.Study{Options: scenario.Defaults()}, &cobra.Command{}
+	addSimFlags(cmd.Flags(), &s)
+	if err := set(cmd.Flags()); err != nil {
+		return s, err
+	}
+	if s.Mixture.Protocol != "" && !cmd.Flags().Changed("mix-share") {
+		s.Mixture.Share = 0.5
+	}
+	showcase(cmd.Flags(), &s)
+	wifiDefaults(cmd.Flags(), &s)
+	s.Notes = func(scene *scenario.Scenario) []string {
+		var notes strings.Builder
+		cmd.SetErr(&notes)
+		noteIdleFlags(cmd, scene)
+		return slices.Collect(strings.Lines(notes.String()))
+	}
+	return s, nil
 }
 
 // addSimFlags adds the flags. Package study finds them in the set, to sweep them and to list them in the results.
@@ -161,17 +156,18 @@ func wifiDefaults(f *pflag.FlagSet, s *study.Study) {
 }
 
 // noteIdleFlags names each flag that was given and that the others leave without effect.
-func noteIdleFlags(cmd *cobra.Command, s study.Study) {
+func noteIdleFlags(cmd *cobra.Command, s *scenario.Scenario) {
 	spec, _ := topology.ParseSpec(s.Topology) // checked before
 	_, scattered := spec.Scattered()
-	moving, flowing := s.Movement.MaxSpeed > 0, s.Flows > 0 || len(s.Faults) > 0 || s.FaultFile != ""
+	moving := s.Movement.MaxSpeed > 0
+	const flows = `--flows or a fault like "10s flow 1 2"`
 	for _, flag := range []struct {
 		name, needs string
 		used        bool
 	}{
 		{"range", "--topology random:N", scattered},
 		{"min-speed", "--speed", moving}, {"pause", "--speed", moving},
-		{"rate", "--flows", flowing}, {"size", "--flows", flowing},
+		{"rate", flows, s.Flowing}, {"size", flows, s.Flowing},
 	} {
 		if cmd.Flags().Changed(flag.name) && !flag.used {
 			cmd.PrintErrf("l2mesh: --%s has no effect without %s\n", flag.name, flag.needs)

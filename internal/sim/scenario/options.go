@@ -157,8 +157,10 @@ func (o Options) field(spec topology.Spec) (topology.Field, error) {
 // protocol.
 type Scenario struct {
 	Options
-	Map       topology.Topology
-	Field     topology.Field // of a random topology
+	Map   topology.Topology
+	Field topology.Field // of a random topology
+	// Flowing says that there is a flow, between random pairs or in the script.
+	Flowing   bool
 	script    []fault
 	protocols map[sim.NodeID]frame.Routing // that the mixture gives
 }
@@ -168,7 +170,7 @@ func (o Options) Load() (*Scenario, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
 	}
-	s := &Scenario{Options: o}
+	s := &Scenario{Options: o, Flowing: o.Flows > 0}
 	spec, err := topology.ParseSpec(o.Topology)
 	if err != nil {
 		return nil, err

@@ -9,6 +9,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
@@ -29,6 +31,8 @@ type Study struct {
 	JSON, CSV bool
 	// ReportFile, PlotFolder and CaptureFile may be empty. The capture is of Protocol.
 	ReportFile, PlotFolder, CaptureFile string
+	// Notes, unless it is nil, gives lines about the scenario before it runs. A sweep shows those that hold for all its values.
+	Notes func(*scenario.Scenario) []string
 }
 
 // Run prints the results to stdout, and notes and progress to stderr. It finds files that cannot be
@@ -76,6 +80,7 @@ func (p *Plan) Run(ctx context.Context, stdout, stderr io.Writer) error {
 // load tries each point with the first seed, which reads all files. It returns the memory that the largest run needs.
 func (p *Plan) load(ctx context.Context, stderr io.Writer, available scenario.Bytes) (most scenario.Bytes, err error) {
 	files, noted := &scenario.Files{}, map[string]bool{}
+	var common []string
 	for i := range p.points {
 		point := &p.points[i]
 		point.Files, point.Seed = files, p.seeds[0]
@@ -86,9 +91,14 @@ func (p *Plan) load(ctx context.Context, stderr io.Writer, available scenario.By
 		if ctx.Err() != nil {
 			return 0, errors.New("interrupted before the first run")
 		}
-		if i == 0 {
-			p.results.Scene = scene
+		var notes []string
+		if point.Notes != nil {
+			notes = point.Notes(scene)
 		}
+		if i == 0 {
+			p.results.Scene, common = scene, notes
+		}
+		common = slices.DeleteFunc(common, func(note string) bool { return !slices.Contains(notes, note) })
 		if !noted[point.Topology] {
 			noted[point.Topology] = true
 			for _, note := range scene.Map.Notes {
@@ -102,6 +112,7 @@ func (p *Plan) load(ctx context.Context, stderr io.Writer, available scenario.By
 		}
 		most = max(most, need)
 	}
+	fmt.Fprint(stderr, strings.Join(common, ""))
 	return most, nil
 }
 

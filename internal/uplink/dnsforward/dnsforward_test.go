@@ -16,7 +16,7 @@ import (
 
 var must = labtest.Must
 
-func query(t *testing.T, kind dnsmessage.Type) []byte {
+func query(t testing.TB, kind dnsmessage.Type) []byte {
 	question := dnsmessage.Question{Name: dnsmessage.MustNewName("host.example."), Type: kind, Class: dnsmessage.ClassINET}
 	b, err := (&dnsmessage.Message{Header: dnsmessage.Header{ID: 7}, Questions: []dnsmessage.Question{question}}).Pack()
 	must(t, err)
@@ -101,6 +101,27 @@ func TestAQueryFailsOnlyIfNoResolverAnswers(t *testing.T) {
 		f := start(t, resolver(t, dnsmessage.RCodeServerFailure), resolver(t, last))
 		if expect(t, dial(t, nil, f.udp.LocalAddr()), dnsmessage.TypeA, last); f.Failures() != want {
 			t.Errorf("after %v, counted %d", last, f.Failures())
+		}
+	}
+}
+
+func TestResolversAreDeadUntilOneAnswers(t *testing.T) {
+	var code atomic.Uint32
+	f := start(t, resolver(t, dnsmessage.RCodeRefused), serve(t, func(query []byte) []byte { return answerWith(query, dnsmessage.RCode(code.Load())) }))
+	const fails, answers = dnsmessage.RCodeServerFailure, dnsmessage.RCodeNameError
+	conn := dial(t, nil, f.udp.LocalAddr())
+	for i, step := range []struct {
+		name byte
+		code dnsmessage.RCode
+		dead int
+	}{{'a', fails, 0}, {'a', fails, 0}, {'a', fails, 0}, {'b', fails, 0}, {'c', fails, 2}, {'c', answers, 0}, {'a', fails, 0}} {
+		const firstLetter = 13
+		q := query(t, dnsmessage.TypeA)
+		q[firstLetter] = step.name
+		code.Store(uint32(step.code))
+		must(t, send(conn, q))
+		if _, err := receive(conn); err != nil || len(f.DeadResolvers()) != step.dead {
+			t.Errorf("after query %d: %v and %v", i, f.DeadResolvers(), err)
 		}
 	}
 }
