@@ -291,6 +291,7 @@ func (r *Router) reroute(now time.Duration) {
 				e.searched = neighbor.MaxCost / 2
 			}
 			r.change(now, e, func() {
+				e.wanted = e.wanted || e.via == nil && r.searches.Running(e.target())
 				e.via, e.SourceRoute, e.Outcome = via, &routing.SourceRoute{Path: slices.Clone(path), Remote: e.Remote}, demand.Outcome{}
 			})
 			e.searched = min(e.searched, metricOf(path))

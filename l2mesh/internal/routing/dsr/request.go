@@ -160,7 +160,7 @@ func (r *Router) receiveReply(now time.Duration, sender *entry, path frame.Path)
 	}
 	r.learn(now, path, hearsay)
 	r.learn(now, path[:min(seen+2, len(path))], measured)
-	if final := r.byMAC[path.Final()]; final == sender || final != nil && r.searches.Running(final.target()) {
-		r.want(now, final)
+	if path.Final() == sender.mac {
+		r.want(now, sender)
 	}
 }
