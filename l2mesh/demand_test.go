@@ -452,3 +452,20 @@ func TestAnAddressThatHasMovedMeanwhileIsAnsweredForByItsNewHolder(t *testing.T)
 		}
 	})
 }
+
+func TestARelayThatHasStalledStillWatchesItsNextHop(t *testing.T) {
+	onDemand(t, "A-B-C-D B-X-Y-D", func(t *testing.T, m *mesh) {
+		a, b, d := m.station("A"), m.station("B"), m.station("D")
+		stream(a, d, 64, 10*time.Millisecond, 2050*time.Millisecond)
+		b.step()
+		node := b.Node
+		b.Node = nil
+		m.run(5 * time.Second)
+		m.cut(b, m.station("C"))
+		b.Node = node
+		b.step()
+		m.run(time.Second)
+		stream(a, d, 64, 100*time.Millisecond, 3*time.Second)
+		a.mustReach(d)
+	})
+}

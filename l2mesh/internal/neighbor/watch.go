@@ -88,7 +88,8 @@ func (t *Table) probeAt(now time.Duration, n *Neighbor) time.Duration {
 // watchAt returns when to probe a neighbor that answered the last time.
 func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 	p, l := &n.probes, n.Link
-	if !n.twoWay || n.mayBeSilent(now) {
+	// A probe that has been earned goes however late, since no further frames are counted until then.
+	if !n.twoWay || n.mayBeSilent(now) && p.noticed < l.framesPerProbe() {
 		return pace.Never
 	}
 	at := t.version1ProbeAt(n)
