@@ -45,7 +45,7 @@ linters:
         # A routing protocol sees only neighbors.
         routing:
           list-mode: lax
-          files: ["${config-path}/l2mesh/internal/routing/**", "!$test"]
+          files: ["${config-path}/l2mesh/internal/routing/**", "!**/hybrid/**", "!$test"]
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
@@ -55,6 +55,16 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/neighbor
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing$
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand
+        # Only the hybrid router joins two protocols.
+        hybrid:
+          list-mode: lax
+          files: ["${config-path}/l2mesh/internal/routing/hybrid/**", "!$test"]
+          deny: *ours
+          allow:
+            - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/l2mesh/internal/pace
+            - github.com/l2mesh/l2mesh/l2mesh/internal/neighbor
+            - github.com/l2mesh/l2mesh/l2mesh/internal/routing
         # The directory works with any routing protocol.
         directory:
           list-mode: lax

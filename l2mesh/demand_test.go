@@ -454,7 +454,7 @@ func TestAnAddressThatHasMovedMeanwhileIsAnsweredForByItsNewHolder(t *testing.T)
 }
 
 func TestARelayThatHasStalledStillWatchesItsNextHop(t *testing.T) {
-	onDemand(t, "A-B-C-D B-X-Y-D", func(t *testing.T, m *mesh) {
+	onDemand(t, "A-B-C-D B-X-Y-D", func(_ *testing.T, m *mesh) {
 		a, b, d := m.station("A"), m.station("B"), m.station("D")
 		stream(a, d, 64, 10*time.Millisecond, 2050*time.Millisecond)
 		b.step()
