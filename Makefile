@@ -135,3 +135,14 @@ test-on-demand:
 	for protocol in $(or $(PROTOCOL),aodv dsr zrp); do \
 		L2MESH_TEST_FLAGS="--protocol $$protocol" $(E2E) -skip OldAndNew -timeout 30m || exit; \
 	done
+
+# Redraws the plots of docs/comparison.md, and prints its tables.
+.PHONY: comparison
+COMPARE = bin/l2mesh sim --medium wifi --duration 60s --seeds 1-3 --sweep protocol=dsdv,dsdv-classic,dsdv-adaptive,aodv,dsr,zrp
+comparison: build
+	$(COMPARE) --speed 2 --flows 10 --sweep topology=random:15,random:30,random:50 --plots bin/plots/size
+	$(COMPARE) --sweep speed=0,2,10 --plots bin/plots/speed
+	$(COMPARE) --sweep flows=2,10,30 --plots bin/plots/load
+	bin/l2mesh sim --medium wifi --duration 60s --seeds 1-3 --protocol zrp --topology random:50 --speed 2 --flows 10 --sweep zone-radius=1,2,4,8
+	for sweep in size speed load; do cp bin/plots/$$sweep/delivery.svg docs/plots/$$sweep-delivery.svg; cp bin/plots/$$sweep/air_time.svg docs/plots/$$sweep-air.svg; done
+	go test ./internal/sim/scenario -run '^$$' -bench ThesisStudy -benchtime 1x

@@ -248,3 +248,15 @@ func TestKnownUnicastDoesNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations for each frame, and %d of 300 frames put out", allocs, sink.frames)
 	}
 }
+
+func TestFramesMayComeBeforeTheFirstPublish(t *testing.T) {
+	s := newMesh(t, frame.DSDV).station("A")
+	var err error
+	if s.Node, err = l2mesh.New(0, s.config); err != nil {
+		t.Fatal(err)
+	}
+	s.fromHost(arpRequest(s, "10.0.0.9"))
+	s.fromHost(solicitation(s, "fd00::9", "fd00::1"))
+	s.fromHost(datagram(s, frame.MAC{2, 9}, 64))
+	s.wantDelivered()
+}
