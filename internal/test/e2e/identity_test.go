@@ -56,7 +56,11 @@ func TestClonesWarnAndDoNotRaceTheirSequenceNumbers(t *testing.T) {
 // checkNoRace fails if a destination's sequence number keeps growing.
 func (w *world) checkNoRace(destination frame.MAC) {
 	w.t.Helper()
-	const window, allowed = 4 * time.Second, 4 // Each new number adds two.
+	const window = 4 * time.Second
+	allowed := frame.Sequence(4) // Each new number adds two.
+	if suiteRuns(frame.ZRP) {
+		allowed = 60 // So does each request and reply of a node that has just started.
+	}
 	first := w.newestSequence(destination)
 	time.Sleep(window)
 	if last := w.newestSequence(destination); last-first > allowed {
