@@ -363,3 +363,23 @@ func TestANodeThatIsOverheardInVainIsSoonLeftAlone(t *testing.T) {
 		t.Error("C still solicits")
 	}
 }
+
+// Two origins could otherwise end each other's route with it for ever.
+func TestAnErrorFromAnothersRequestIsNotRepeated(t *testing.T) {
+	m := newMesh(t, frame.DSR).graph("A-B-C X-B A-X")
+	a, c, x := m.station("A"), m.station("C"), m.station("X")
+	stream(x, c, 64, 100*time.Millisecond, time.Second)
+	air := m.record()
+	a.Explore(m.now)
+	a.step()
+	i := slices.IndexFunc(*air, func(r recorded) bool { return len(recordsIn[frame.PathRequest](r.bytes)) > 0 })
+	m.run(time.Second)
+	control := parse((*air)[i].bytes).(frame.Control)
+	request := recordsIn[frame.PathRequest]((*air)[i].bytes)[0]
+	request.ID, request.Records = request.ID+1, []frame.Record{frame.PathError{From: m.station("B").config.MAC, To: c.config.MAC}}
+	control.Records = []frame.Record{request}
+	x.receive(radio, control.Append(slices.Clone((*air)[i].bytes[:frame.EthernetHeaderLen])))
+	if got := ownRequests(air, x); len(got) == 0 || len(got[0].Records) > 0 {
+		t.Errorf("X sent %+v", got)
+	}
+}

@@ -189,7 +189,7 @@ func (n *Neighbor) probeReadyAt(again bool) time.Duration {
 	switch probes := &n.Link.budget.probes; {
 	case !n.Link.Radio:
 		return pace.LongAgo
-	case !n.twoWay && (!n.Link.onDemand || !n.conflicting): // its old incarnation may stay for long
+	case !n.twoWay && !n.conflicting: // or its old incarnation might stay for long
 		return probes.readyAt(0.5)
 	case again:
 		return probes.readyAt(-1)

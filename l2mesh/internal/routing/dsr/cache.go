@@ -41,6 +41,9 @@ type hop struct {
 	to            *entry
 	cost          frame.Metric
 	until, usedAt time.Duration
+	// piggybacked says that its break is known only from another node's request. Two nodes that repeated that
+	// would end each other's routes for ever.
+	piggybacked bool
 }
 
 // weight returns what a hop adds to a path's metric.
@@ -181,14 +184,14 @@ func (r *Router) keep(h *hop, until time.Duration) {
 }
 
 // noteError takes a hop out of the cache. Its reverse goes too, unless that is known to work alone.
-func (r *Router) noteError(now time.Duration, broken frame.PathError) {
+func (r *Router) noteError(now time.Duration, broken frame.PathError, piggybacked bool) {
 	from, to := r.byMAC[broken.From], r.byMAC[broken.To]
 	if from == nil || to == nil {
 		return
 	}
 	for i, h := range []*hop{from.hopTo(to), to.hopTo(from)} {
 		if h != nil && h.cost != frame.Infinity && (i == 0 && from != r.self || h.cost != frame.OneWay) {
-			h.cost, h.until, h.usedAt, r.stale = frame.Infinity, now, pace.LongAgo, true
+			h.cost, h.until, h.usedAt, h.piggybacked, r.stale = frame.Infinity, now, pace.LongAgo, piggybacked, true
 			r.keep(h, now+brokenLife)
 		}
 	}

@@ -137,7 +137,7 @@ func (r *Router) checkNextHop(now time.Duration, path frame.Path, own int) {
 
 // loseNeighbor tells the origins whose frames have lately gone there, so that their next ones do not.
 func (r *Router) loseNeighbor(now time.Duration, node frame.MAC) {
-	r.noteError(now, frame.PathError{From: r.Self, To: node})
+	r.noteError(now, frame.PathError{From: r.Self, To: node}, false)
 	for _, e := range r.entries {
 		if e.relayed != nil && e.relayed.Final() == node && now-e.relayedAt < neighbor.UsePeriod {
 			r.reportBreak(now, e.relayed, len(e.relayed)-2)
@@ -148,7 +148,7 @@ func (r *Router) loseNeighbor(now time.Duration, node frame.MAC) {
 
 func (r *Router) reportBreak(now time.Duration, path frame.Path, own int) {
 	broken := frame.PathError{From: r.Self, To: path[own+1].Node}
-	if r.noteError(now, broken); own > 0 {
+	if r.noteError(now, broken, false); own > 0 {
 		r.tell(now, path[:own+1], broken)
 	}
 }
@@ -180,10 +180,10 @@ func (r *Router) offerShortcut(now time.Duration, path frame.Path, from, own int
 	return shorter
 }
 
-func (r *Router) heedErrors(now time.Duration, records []frame.Record) {
+func (r *Router) heedErrors(now time.Duration, records []frame.Record, piggybacked bool) {
 	for _, record := range records {
 		if broken, ok := record.(frame.PathError); ok && broken.From != r.Self {
-			r.noteError(now, broken)
+			r.noteError(now, broken, piggybacked)
 		}
 	}
 }

@@ -55,7 +55,7 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 		q.Flags |= frame.WantsExits
 	}
 	if e := r.byMAC[s.Target.MAC]; e != nil {
-		if h := e.lost; h != nil && h.cost == frame.Infinity && now < h.until { // so that no cache replies with that hop
+		if h := e.lost; h != nil && h.cost == frame.Infinity && !h.piggybacked && now < h.until { // so that no cache replies with that hop
 			q.Records = append(q.Records, frame.PathError{From: e.lostAfter, To: h.to.mac})
 		}
 		if now-e.piggybackAt < demand.MaxWait {
@@ -88,7 +88,7 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, q fr
 	}
 	id, cost := demand.RequestID{Origin: q.Path[0].Node, Number: q.ID, Profile: q.Profile}, costFrom(from)
 	if id.Origin != r.Self && !r.requests.Knows(id) {
-		r.heedErrors(now, q.Records)
+		r.heedErrors(now, q.Records, true)
 	}
 	if r.learn(now, q.Path, measured); cost != frame.OneWay {
 		r.learn(now, frame.Path{{Node: from.Node}, {Node: r.Self, Cost: cost}}, measured)

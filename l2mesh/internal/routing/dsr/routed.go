@@ -125,7 +125,7 @@ func (r *Router) receiveRouted(now time.Duration, from *neighbor.Neighbor, recor
 	} else if from.Suspect() {
 		r.neighbors.Confirm(now, from)
 	}
-	r.heedErrors(now, record.Records)
+	r.heedErrors(now, record.Records, false)
 	r.learn(now, path[:own+1], measured)
 	switch origin := r.hear(now, path[0].Node, record.Profile); {
 	case own < len(path)-1:
