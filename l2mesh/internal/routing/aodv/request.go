@@ -40,7 +40,9 @@ func (r *Router) Seek(now time.Duration, wish routing.Wish) {
 		if r.want(now, e); e.via != nil {
 			return
 		}
-		e.usedAt, hops = now, e.searchHops()
+		if e.usedAt, hops = now, e.searchHops(); r.zone != nil {
+			hops += r.zone.Widening()
+		}
 	}
 	if !r.searches.Start(now, wish, hops) {
 		r.Drops.Add(drop.SearchLimit)

@@ -18,6 +18,8 @@ type Zone interface {
 	Steer(now time.Duration, q *frame.RouteRequest, senders []*neighbor.Neighbor) (to *neighbor.Neighbor, send bool)
 	// Reaches reports whether the zone has a route that frames take.
 	Reaches(destination frame.MAC) bool
+	// Widening returns the hops to add to the first ring for a node that has been lost, since a steered request costs less.
+	Widening() int
 }
 
 // SetZone gives the router one. It then leaves hellos to that.

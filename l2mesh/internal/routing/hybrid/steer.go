@@ -23,6 +23,8 @@ type steering struct{ *Router }
 
 func (r steering) Reaches(mac frame.MAC) bool { return r.takesZone(mac) }
 
+func (r steering) Widening() int { return 2 * int(r.radius) }
+
 func (r steering) Steer(now time.Duration, q *frame.RouteRequest, senders []*neighbor.Neighbor) (*neighbor.Neighbor, bool) {
 	if q.Origin.Destination != r.Self {
 		r.noteAdvertised(now, q.Origin)
