@@ -469,3 +469,49 @@ func TestARelayThatHasStalledStillWatchesItsNextHop(t *testing.T) {
 		a.mustReach(d)
 	})
 }
+
+func TestAFlowReturnsToALinkWhoseLossHasEnded(t *testing.T) {
+	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
+		atRest(t, routing, "A-B", func(t *testing.T, m *mesh) {
+			const cable = radio + 1
+			a, b := m.station("A"), m.station("B")
+			m.join(a, b, cable)
+			for _, s := range m.stations {
+				s.setLink(radio, l2mesh.Link{Name: "dear", MTU: 1500, Cost: 200})
+				s.setLink(cable, l2mesh.Link{Name: "cheap", MTU: 1500, Cost: 100})
+			}
+			unicasts := 0
+			m.tap = func(from *station, link l2mesh.LinkID, b []byte) bool {
+				if from == a && link == cable && !frame.MAC(b).IsGroup() && parse(b).Type() != frame.TypeUnicast {
+					unicasts++
+					return unicasts%3 == 0
+				}
+				return true
+			}
+			stream(a, b, 64, 10*time.Millisecond, 10*time.Second)
+			m.tap = nil
+			stream(a, b, 64, 100*time.Millisecond, time.Minute)
+			if hop, _ := a.NextHop(b.config.MAC); hop.Link != cable {
+				t.Errorf("A has %+v", a.Neighbors())
+			}
+		})
+	}
+}
+
+func TestATwinThatSendsNoRequestShowsInItsReplies(t *testing.T) {
+	m := newMesh(t, frame.AODV)
+	m.graph("A-B")
+	a, b, twin := m.station("A"), m.station("B"), m.station("C")
+	stream(b, a, 64, 10*time.Millisecond, 3*time.Second)
+	twin.config.MAC = a.config.MAC
+	m.join(b, twin, radio)
+	twin.start()
+	m.tap = func(from *station, _ l2mesh.LinkID, _ []byte) bool { // A goes unheard until B has found the twin
+		hop, _ := b.NextHop(a.config.MAC)
+		return from != a || hop.Addr == twin.links[radio].Addr
+	}
+	stream(b, a, 64, 10*time.Millisecond, 3*time.Second)
+	if m.run(5 * time.Second); !a.warns("duplicate MAC") || !twin.warns("duplicate MAC") {
+		t.Errorf("A warns %q and C warns %q", a.Warnings(m.now), twin.Warnings(m.now))
+	}
+}

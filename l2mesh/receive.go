@@ -122,6 +122,8 @@ func (n *Node) inspect(now time.Duration, record frame.Record) {
 		}
 	case frame.RouteRequest:
 		n.inspectRequest(now, r.Origin.Destination, r.Origin.Profile, r.Flags, r.Target)
+	case frame.RouteReply:
+		n.checkOwnRoute(now, r.Route.Destination, r.Route.Profile)
 	case frame.PathRequest:
 		if len(r.Path) > 0 {
 			n.inspectRequest(now, r.Path[0].Node, r.Profile, r.Flags, r.Target)

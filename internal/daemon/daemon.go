@@ -61,6 +61,8 @@ type daemon struct {
 	conflicts conflicts
 	review    reviewTimer
 	buffer    []byte // for control frames
+
+	announcements []announcement
 }
 
 // Run runs a node with a valid Config until ctx ends. It then says goodbye and undoes what it

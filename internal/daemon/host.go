@@ -13,6 +13,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
+	"github.com/l2mesh/l2mesh/internal/host/selfassign"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -137,6 +138,11 @@ func (d *daemon) setHost(report hostReport) {
 	}
 	if report.StrayMAC != (frame.MAC{}) { // frames from it were our own host's
 		d.node.SetHost(d.clock.now(), l2mesh.Host{MAC: report.StrayMAC, Attachment: d.attachment()})
+		for _, held := range report.Addresses {
+			if held.VLAN == 0 {
+				d.redirect(d.clock.now(), selfassign.Holder{Address: held.IP, MAC: report.MAC})
+			}
+		}
 	}
 	d.advertise()
 }

@@ -80,7 +80,7 @@ func (d *daemon) step(now time.Duration) (deadline time.Duration) {
 		d.journal.noteWarnings(d.warnings())
 		d.review.rest(start, d.clock.now())
 	}
-	return d.review.before(d.settle(now, actions.Deadline))
+	return d.review.before(d.announce(now, d.settle(now, actions.Deadline)))
 }
 
 func (d *daemon) receiveControl(now time.Duration) {

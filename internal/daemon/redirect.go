@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mdlayher/ethernet"
@@ -11,16 +12,41 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// redirect tells the mesh's hosts who has the IPv4 address that this node just gave up. Those that
-// knew it as ours would otherwise keep sending to us until their ARP entry ran out. The winner
-// cannot do it, because it may never see the clash.
-func (d *daemon) redirect(now time.Duration, winner selfassign.Holder) {
-	if !winner.Address.Is4() {
-		return
+// When an IPv4 address has changed its MAC, hosts would keep sending to the old one until their ARP entry ran out. So the node
+// announces the new one, after each of these delays: a flood can be lost, and a frame that names the old MAC can wait 5 s for its route.
+var announceDelays = [...]time.Duration{0, 2 * time.Second, 6 * time.Second}
+
+// announcementLimit is the most announcements that wait. Further ones are not made.
+const announcementLimit = 64
+
+type announcement struct {
+	holder selfassign.Holder
+	dueAt  time.Duration
+}
+
+// redirect tells the mesh's hosts who has an address. That may be the winner of one that this node has given up, which may never see the clash itself.
+func (d *daemon) redirect(now time.Duration, holder selfassign.Holder) {
+	d.announcements = slices.DeleteFunc(d.announcements, func(a announcement) bool { return a.holder.Address == holder.Address })
+	for _, delay := range announceDelays {
+		if holder.Address.Is4() && len(d.announcements) < announcementLimit {
+			d.announcements = append(d.announcements, announcement{holder, now + delay})
+		}
 	}
-	if b, err := gratuitousARP(d.mac, winner).MarshalBinary(); err == nil {
-		d.path.forwarder.FromTAP(now, append(make([]byte, l2mesh.Headroom), b...), d.path)
-	}
+}
+
+// announce sends the announcements that are due. It returns deadline, or the time of the next if that is earlier.
+func (d *daemon) announce(now, deadline time.Duration) time.Duration {
+	d.announcements = slices.DeleteFunc(d.announcements, func(a announcement) bool {
+		if now < a.dueAt {
+			deadline = min(deadline, a.dueAt)
+			return false
+		}
+		if b, err := gratuitousARP(d.addresses.report.MAC, a.holder).MarshalBinary(); err == nil {
+			d.path.forwarder.FromTAP(now, append(make([]byte, l2mesh.Headroom), b...), d.path)
+		}
+		return true
+	})
+	return deadline
 }
 
 func gratuitousARP(source frame.MAC, holder selfassign.Holder) *ethernet.Frame {

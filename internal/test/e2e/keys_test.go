@@ -23,6 +23,11 @@ func TestTheKeyIsChangedOnFiveRunningNodesWithNoPingLost(t *testing.T) {
 	}
 	a, e := row[0], row[4]
 	pings := []*pinger{a.keepPinging(e.ipv4()), e.keepPinging(a.ipv6()), row[1].keepPinging(row[3].ipv4())}
+	// A frame that the end of a handshake has overtaken counts as a recording.
+	refused := map[*machine]uint64{}
+	for _, m := range row {
+		refused[m] = m.dropped("wrong_key", "replayed")
+	}
 	for _, lines := range [][]string{{old, next}, {next, old}, {next}} {
 		for _, m := range row {
 			files[m].write(lines...)
@@ -34,7 +39,7 @@ func TestTheKeyIsChangedOnFiveRunningNodesWithNoPingLost(t *testing.T) {
 		p.checkNoneLost()
 	}
 	for _, m := range row {
-		if n := m.dropped("wrong_key", "replayed"); n > 0 {
+		if n := m.dropped("wrong_key", "replayed") - refused[m]; n > 0 {
 			t.Errorf("%s refused %d frames", m.name, n)
 		}
 	}

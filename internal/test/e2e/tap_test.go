@@ -68,6 +68,18 @@ func TestANodeDoesNotGiveWayToItsOwnFramesFromAnotherMAC(t *testing.T) {
 	}
 }
 
+func TestHostsUnlearnAMACThatTheTAPHadForAMoment(t *testing.T) {
+	row := newWorld(t).row(2)
+	a, b := row[0], row[1]
+	address, stray := a.ipv4(), frame.MAC{2, 0, 0, 0, 0xbb, 1}
+	b.reach(address)
+	a.run("ip link set mesh0 address %v", stray)
+	for range 2 { // the second time as by a frame that had to wait for its route
+		b.run("ip neighbor replace %v lladdr %v dev mesh0 nud stale", address, stray)
+		b.awaitCached(address, a.mac())
+	}
+}
+
 // awaitListed waits until the node learns the hosts behind a device, which it does not while it listens to a LAN.
 func awaitListed(m *machine, device string) {
 	m.t.Helper()

@@ -78,6 +78,13 @@ func (t *Table) HeardEarlier(now time.Duration, n *Neighbor) bool {
 	})
 }
 
+// usedElsewhere reports whether traffic goes to the neighbor's node on another link, and so would move if this one proved cheaper.
+func (t *Table) usedElsewhere(now time.Duration, n *Neighbor) bool {
+	return slices.ContainsFunc(t.links, func(l *Link) bool {
+		return l != n.Link && slices.ContainsFunc(l.neighbors, func(other *Neighbor) bool { return other.Boot == n.Boot && other.InUse(now) })
+	})
+}
+
 // Remote returns a stand-in for a node that is reached by a source route. It is in no table.
 func Remote(node frame.MAC) *Neighbor {
 	return &Neighbor{Node: node, Addr: node, Link: remoteLink, cost: MaxCost}

@@ -89,7 +89,7 @@ func (t *Table) probeAt(now time.Duration, n *Neighbor) time.Duration {
 func (t *Table) watchAt(now time.Duration, n *Neighbor) time.Duration {
 	p, l := &n.probes, n.Link
 	// A probe that has been earned goes however late, since no further frames are counted until then.
-	if !n.twoWay || n.mayBeSilent(now) && p.noticed < l.framesPerProbe() {
+	if !n.twoWay || n.mayBeSilent(now) && p.noticed < l.framesPerProbe() && !t.usedElsewhere(now, n) {
 		return pace.Never
 	}
 	at := t.version1ProbeAt(n)
