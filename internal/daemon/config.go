@@ -38,6 +38,10 @@ type Config struct {
 	Gateway string
 	// UplinkCheck, if it is valid, is a host that a gateway pings to test its uplink.
 	UplinkCheck netip.Addr
+	// UseGateway is the name or MAC of the gateway to prefer while it works, or empty.
+	UseGateway string
+	// Isolate makes the hosts behind Bridge guests, who reach only the way out.
+	Isolate bool
 	// NoDefaultRoute refuses default routes and DNS servers from the mesh.
 	NoDefaultRoute bool
 	// AdHoc, unless it is zero, is the channel on which the radios join the mesh's cell.

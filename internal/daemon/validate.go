@@ -83,6 +83,8 @@ func (c Config) validateNode() error {
 		return invalid("uplink-check", "--uplink-check tests a gateway's uplink; give --gateway too")
 	case c.OwnSubnet().Contains(c.UplinkCheck):
 		return invalid("uplink-check", "--uplink-check %v is inside the mesh; name a host beyond the uplink", c.UplinkCheck)
+	case len(c.UseGateway) > frame.MaxNameLen:
+		return invalid("use-gateway", `--use-gateway has %d bytes; give a name or a MAC from "l2mesh routes"`, len(c.UseGateway))
 	case c.Gateway == c.TAP:
 		return invalid("gateway tap", "--gateway %s is the mesh's own TAP; name the interface that leads out", c.Gateway)
 	}
@@ -107,6 +109,8 @@ func (c Config) validateWiFi() error {
 func (c Config) validateLAN() error {
 	const keys = "base-station bridge"
 	switch name := c.lan(); {
+	case c.Isolate && c.Bridge == "":
+		return invalid("isolate", "--isolate makes guests of the hosts behind --bridge; name their port with that")
 	case name == "":
 	case c.Bridge != "" && c.BaseStation != "":
 		return invalid(keys, "--bridge and --base-station exclude each other; put both ports in a Linux bridge and give that to --base-station")
