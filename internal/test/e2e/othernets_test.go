@@ -107,6 +107,15 @@ func TestTrafficLeavesAGatewayWhoseFirewallLetsOnlyItsOwnOut(t *testing.T) {
 	laptop.reach(faraway)
 }
 
+func TestTrafficLeavesAGatewayWhoseFirewallLetsNoAnswerBack(t *testing.T) {
+	_, laptop, first, second, _ := newWorld(t).betweenGateways()
+	laptop.pingForever(faraway)
+	first.loadRules("table ip halfopen { chain through { type filter hook forward priority 0; policy drop; iifname mesh0 accept; }; }")
+	first.awaitWarning("this machine's firewall")
+	laptop.awaitWayOut(second.ipv4())
+	laptop.reach(faraway)
+}
+
 func TestAGatewayThatChecksAHostNeedsNoTrafficToJudgeItsUplink(t *testing.T) {
 	w := newWorld(t)
 	s, gateway := w.site(1), w.stations(1)[0]
@@ -268,12 +277,14 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		a.mac()
 		a.loadRules(docker)
 		a.awaitWarning("br_netfilter", "mesh0-br")
-		for _, tables := range []string{"iptables", "ip6tables"} {
-			must(t, a.ns.Sysctl("bridge/bridge-nf-call-"+tables, "0"))
+		for range 2 { // the first time, the timers of the bridge's ports cause looks too
+			for _, tables := range []string{"iptables", "ip6tables"} {
+				must(t, a.ns.Sysctl("bridge/bridge-nf-call-"+tables, "0"))
+			}
+			a.awaitNoWarning()
+			must(t, a.ns.Sysctl("bridge/bridge-nf-call-iptables", "1"))
+			a.awaitWarning("br_netfilter")
 		}
-		a.awaitNoWarning()
-		must(t, a.ns.Sysctl("bridge/bridge-nf-call-iptables", "1"))
-		a.awaitWarning("br_netfilter")
 	})
 	t.Run("an overlapping subnet", func(t *testing.T) {
 		a := newWorld(t).row(1)[0]

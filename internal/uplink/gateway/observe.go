@@ -36,7 +36,7 @@ func (o *observer) forget(now time.Time) {
 }
 
 // counts are those of packets, and of the forwarder's queries that a resolver failed.
-type counts struct{ asked, passed, answered, failedQueries uint64 }
+type counts struct{ asked, passed, answered, returning, returned, failedQueries uint64 }
 
 // Observe returns the state of the uplink that is shared. Call it at least once in each Interval.
 func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, error) {
@@ -55,8 +55,8 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 	c.failedQueries = g.dns.Failures()
 	// A new table or forwarder counts from zero.
 	seen := observation{asked: c.asked > o.counted.asked || c.failedQueries > o.counted.failedQueries, answered: c.answered > o.counted.answered}
-	if c.asked > o.counted.asked && c.passed == o.counted.passed {
-		seen.answered = false // the machine's own answers do not help a mesh that its firewall shuts out
+	if c.asked > o.counted.asked && c.passed == o.counted.passed || c.returning > o.counted.returning && c.returned == o.counted.returned {
+		seen.answered = false // no answer helps a mesh that the machine's firewall shuts out, in either direction
 	}
 	if !seen.answered {
 		var probed bool

@@ -43,9 +43,11 @@ func ruleOf(comment string, parts ...steps) rule { return rule{comment, slices.C
 
 // The chains whose counters Observe reads.
 const (
-	askedChain    = "asked"
-	passedChain   = "passed"
-	answeredChain = "answered"
+	askedChain     = "asked"
+	passedChain    = "passed"
+	answeredChain  = "answered"
+	returningChain = "returning"
+	returnedChain  = "returned"
 )
 
 // afterFirewalls is a priority.
@@ -53,6 +55,7 @@ const afterFirewalls = 1000
 
 func (p plan) chains() []chain {
 	in, out := p.portChanges()
+	back := slices.Concat(from(p.uplink), to(p.mesh), hasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), count)
 	return []chain{
 		{"prerouting", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, nftables.ChainPriorityNATDest, p.redirections()},
 		{"forward", nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityFilter, p.filter()},
@@ -64,6 +67,10 @@ func (p plan) chains() []chain {
 			ruleOf("has passed the machine's firewall", from(p.mesh), to(p.uplink), count),
 		}},
 		{answeredChain, nftables.ChainTypeFilter, nftables.ChainHookPrerouting, nftables.ChainPriorityMangle, p.answers()},
+		{returningChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityMangle, []rule{ruleOf("an answer for the mesh", back)}},
+		{returnedChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityRef(afterFirewalls), []rule{
+			ruleOf("has passed the machine's firewall", back),
+		}},
 		{"input", nftables.ChainTypeFilter, nftables.ChainHookInput, nftables.ChainPriorityRef(afterFirewalls), in},
 		{"output", nftables.ChainTypeFilter, nftables.ChainHookOutput, nftables.ChainPriorityRef(*nftables.ChainPriorityRaw - 1), out},
 	}

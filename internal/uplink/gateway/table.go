@@ -76,7 +76,9 @@ func (t *table) write(p plan, intact bool) error {
 
 // count returns the sums of the counters.
 func (t *table) count() (c counts, _ error) {
-	for name, sum := range map[string]*uint64{askedChain: &c.asked, passedChain: &c.passed, answeredChain: &c.answered} {
+	for name, sum := range map[string]*uint64{
+		askedChain: &c.asked, passedChain: &c.passed, answeredChain: &c.answered, returningChain: &c.returning, returnedChain: &c.returned,
+	} {
 		rules, err := new(nftables.Conn).GetRules(t.Table, &nftables.Chain{Name: name})
 		if err != nil {
 			return c, fmt.Errorf("read the nftables table %s: %w", t.Name, err)
