@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"os/exec"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -62,6 +63,44 @@ func TestALeasesSubnetOnAnotherInterfaceBreaksTrafficUnlessItIsTheSameLAN(t *tes
 	} {
 		if h.IP("%s", step.change); breaks(t, h, s.Overlaps) != step.want {
 			t.Errorf("after %s: want %t", step.change, step.want)
+		}
+	}
+}
+
+// Until ARP shows it, the same LAN looks like another one.
+func TestTheAdviceOnALeasesSubnetAllowsForTheSameLAN(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add eth0 up type bridge")
+	h.IP("address add 192.0.2.9/24 dev eth0")
+	h.Inside(func() {
+		findings, err := Setup{TAP: "mesh0", Lease: netip.MustParsePrefix("192.0.2.50/24")}.Overlaps()
+		if err != nil || len(findings) != 1 || !strings.Contains(findings[0].Text, "unless both are one LAN") {
+			t.Errorf("got %v and %v", findings, err)
+		}
+	})
+}
+
+func TestAClosedChainBreaksNothingIfItTrustsANetworkAroundTheMesh(t *testing.T) {
+	h := labtest.NewHost(t)
+	s := Setup{TAP: "mesh0", Gateway: true, Subnet: netip.MustParsePrefix("10.242.0.0/16")}
+	for rule, want := range map[string]bool{
+		"ip saddr 10.242.0.0/16":                 false,
+		"ip saddr 10.0.0.0/8":                    false,
+		"ip saddr 10.128.0.0/9 counter":          false,
+		"ip saddr 10.0.0.0/9":                    true,
+		"ip saddr 10.0.0.0/16":                   true,
+		"ip saddr 192.168.0.0/16":                true,
+		"ip saddr != 10.0.0.0/8":                 true,
+		"ip saddr 10.0.0.0/8 tcp dport 22":       true,
+		"ip saddr 10.0.0.0/8 ip protocol icmp":   true,
+		"ip saddr 10.0.0.0/8 meta l4proto icmp":  true,
+		"ip saddr 10.0.0.0/8 iifname eth0":       true,
+		"ip saddr 10.0.0.0/8 ip daddr 192.0.2.1": true,
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; table inet t { chain c { type filter hook input priority 0; policy drop; "+rule+" accept; }; }"))
+		labtest.Must(t, err)
+		if got := breaks(t, h, s.Firewall); got != want {
+			t.Errorf("%s: got %t", rule, got)
 		}
 	}
 }
