@@ -80,7 +80,7 @@ func settleSim(set func(*pflag.FlagSet) error) (study.Study, error) {
 	s.Notes = func(scene *scenario.Scenario) []string {
 		var notes strings.Builder
 		cmd.SetErr(&notes)
-		noteIdleFlags(cmd, scene)
+		noteIdleFlags(cmd, scene, s.Protocol)
 		return slices.Collect(strings.Lines(notes.String()))
 	}
 	return s, nil
@@ -156,7 +156,7 @@ func wifiDefaults(f *pflag.FlagSet, s *study.Study) {
 }
 
 // noteIdleFlags names each flag that was given and that the others leave without effect.
-func noteIdleFlags(cmd *cobra.Command, s *scenario.Scenario) {
+func noteIdleFlags(cmd *cobra.Command, s *scenario.Scenario, protocol frame.Routing) {
 	spec, _ := topology.ParseSpec(s.Topology) // checked before
 	_, scattered := spec.Scattered()
 	moving := s.Movement.MaxSpeed > 0
@@ -166,6 +166,7 @@ func noteIdleFlags(cmd *cobra.Command, s *scenario.Scenario) {
 		used        bool
 	}{
 		{"range", "--topology random:N", scattered},
+		{"zone-radius", "--protocol zrp", s.HasZones(protocol)},
 		{"min-speed", "--speed", moving}, {"pause", "--speed", moving},
 		{"rate", flows, s.Flowing}, {"size", flows, s.Flowing},
 	} {

@@ -212,6 +212,10 @@ func TestSimNamesEachFlagThatHasNoEffect(t *testing.T) {
 		"--topology ring:3 --size 99 --flows 1":            "",
 		"--topology random:3 --pause 5s --speed 2":         "",
 		"--topology random:3 --range 99 --area 9x9 ":       "",
+		"--topology ring:3 --zone-radius 3":                "--zone-radius has no effect without --protocol zrp",
+		"--topology ring:3 --sweep zone-radius=1,3":        "--zone-radius has no effect without --protocol zrp",
+		"--topology ring:3 --zone-radius 3 --protocol zrp": "",
+		"--topology ring:3 --zone-radius 3 --mix zrp":      "",
 		"--topology random:3 --sweep pause=1s,2s":          "--pause has no effect without --speed",
 		"--topology random:3 --sweep speed=0,2 --pause 5s": "",
 	} {

@@ -88,9 +88,18 @@ func (s *Scenario) routingOf(usual frame.Routing) func(sim.NodeID) frame.Routing
 
 // onDemand reports whether any node looks for routes only when traffic needs them.
 func (s *Scenario) onDemand(usual frame.Routing) bool {
+	return s.anyNode(usual, frame.Routing.OnDemand)
+}
+
+// HasZones reports whether any node runs ZRP.
+func (s *Scenario) HasZones(usual frame.Routing) bool {
+	return s.anyNode(usual, func(r frame.Routing) bool { return r == frame.ZRP })
+}
+
+func (s *Scenario) anyNode(usual frame.Routing, match func(frame.Routing) bool) bool {
 	routingOf := s.routingOf(usual)
 	for id := range sim.NodeID(len(s.Map.Nodes)) {
-		if routingOf(id).OnDemand() {
+		if match(routingOf(id)) {
 			return true
 		}
 	}
