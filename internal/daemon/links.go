@@ -100,7 +100,7 @@ func (d *daemon) setLinks(seen []link.Interface) {
 			d.path.setLink(id, after.Conn)
 		}
 		if replaced && after.Conn != nil && after.Radio {
-			go pollStations(d.working, after, d.links.stations)
+			go pollStations(d.working, after, wifi.Sleeps, d.links.stations)
 		}
 		if replaced && before.Conn != nil {
 			d.node.RemoveLink(now, id)

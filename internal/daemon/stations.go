@@ -22,11 +22,11 @@ type stationList struct {
 }
 
 // pollStations sends a card's stations until its Conn is closed or broken, or ctx ends.
-func pollStations(ctx context.Context, i link.Interface, to chan<- stationList) {
+func pollStations(ctx context.Context, i link.Interface, askSleeps func(name string, index int) error, to chan<- stationList) {
 	looked, slept := false, false
 	for tick := time.Tick(stationInterval); !i.Conn.Broken(); <-tick {
 		stations, _ := wifi.Stations(i.Index) // without them, the node measures for itself
-		sleeps := wifi.Sleeps(i.Name, i.Index)
+		sleeps := askSleeps(i.Name, i.Index)
 		if looked && len(stations) == 0 && slept == (sleeps != nil) && ctx.Err() == nil {
 			continue
 		}
