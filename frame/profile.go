@@ -1,6 +1,9 @@
 package frame
 
-import "net/netip"
+import (
+	"math"
+	"net/netip"
+)
 
 // MaxNameLen is the size of the longest node name, in bytes.
 const MaxNameLen = 64
@@ -23,6 +26,7 @@ const (
 	itemMulticast = 9
 	itemGroup     = 10
 	itemSnooped   = 11
+	itemKeys      = 12
 )
 
 // A Profile is a node's description of itself: its name, roles, addresses and hosts. Like a link-state
@@ -44,6 +48,8 @@ type Profile struct {
 	Groups []Group
 	// Snooped are the tagged VLANs whose listeners the node knows, if it has MulticastTagged.
 	Snooped []VLAN
+	// Keys are those that a sealed node accepts. It sends with the first.
+	Keys []Fingerprint
 }
 
 // A Salt is chosen at random by a node of a sealed mesh, and goes into the keys of unicast for it. So
@@ -187,6 +193,13 @@ func (p Profile) Items() Items {
 	for _, vlan := range p.Snooped {
 		add(itemSnooped, be.AppendUint16(nil, uint16(vlan)))
 	}
+	if len(p.Keys) > 0 {
+		var value []byte
+		for _, key := range p.Keys[:min(len(p.Keys), math.MaxUint8/fingerprintLen)] {
+			value = be.AppendUint32(value, uint32(key))
+		}
+		add(itemKeys, value)
+	}
 	return joinItems(items)
 }
 
@@ -233,6 +246,10 @@ func (p *Profile) add(kind byte, b []byte) {
 		p.Multicast = MulticastFlags(b[0])
 	case kind == itemSnooped && len(b) >= 2:
 		p.Snooped = append(p.Snooped, VLAN(be.Uint16(b)))
+	case kind == itemKeys:
+		for ; len(b) >= fingerprintLen; b = b[fingerprintLen:] {
+			p.Keys = append(p.Keys, Fingerprint(be.Uint32(b)))
+		}
 	case kind == itemGroup && len(b) >= 2:
 		if address, ok := netip.AddrFromSlice(b[2:]); ok {
 			p.Groups = append(p.Groups, Group{VLAN: VLAN(be.Uint16(b)), Address: address})

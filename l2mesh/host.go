@@ -128,7 +128,7 @@ func (n *Node) ownProfile(now time.Duration) paged.Items {
 	}
 	n.lan.Groups.Describe(now, &p, h.Groups)
 	if n.sealer != nil {
-		p.Salt = n.sealer.Salt()
+		p.Salt, p.Keys = n.sealer.Salt(), n.sealer.Fingerprints()
 	}
 	if h.MAC.IsIndividual() {
 		p.Hosts = append(p.Hosts, frame.Host{MAC: h.MAC, Router: h.Router, Own: true})

@@ -6,6 +6,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
 )
 
@@ -35,5 +36,16 @@ func (n *Node) SetKeys(_ time.Duration, keys []Key) error {
 		return errTooManyKeys
 	}
 	n.sealer.SetKeys(secrets(keys))
+	n.own.Touch()
 	return nil
+}
+
+// Fingerprints returns those of the keys that a node accepts, if its profile is known. It sends with the first. The list is
+// empty for a node that is open, or too old to tell.
+func (n *Node) Fingerprints(node frame.MAC) (keys []frame.Fingerprint, known bool) {
+	if node == n.config.MAC && n.sealer != nil { // its profile may follow a moment later
+		return n.sealer.Fingerprints(), true
+	}
+	profile := n.profiles.Items(node)
+	return profile.Brief().Keys, profile.Len() > 0
 }

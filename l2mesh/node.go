@@ -193,3 +193,15 @@ func (n *Node) newRouter(now time.Duration, config routing.Config) routing.Route
 
 // Boot returns the ID of this incarnation of the node.
 func (n *Node) Boot() frame.BootID { return n.boot }
+
+// SetName renames the node.
+func (n *Node) SetName(_ time.Duration, name string) error {
+	config := n.config
+	config.Name = name
+	if err := config.check(); err != nil {
+		return err
+	}
+	n.config.Name = name
+	n.own.Touch()
+	return nil
+}

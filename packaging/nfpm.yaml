@@ -22,6 +22,7 @@ contents:
   - {src: "dist/l2mesh-linux-${ARCH}", dst: /usr/bin/l2mesh, expand: true}
   - {src: packaging/l2mesh.toml, dst: /etc/l2mesh/l2mesh.toml, type: config|noreplace}
   - {src: packaging/l2mesh.service, dst: /lib/systemd/system/l2mesh.service}
+  - {src: "${STAGE}/l2mesh@.service", dst: /lib/systemd/system/l2mesh@.service, expand: true}
   - {src: packaging/l2mesh.network, dst: /lib/systemd/network/05-l2mesh.network}
   - {src: packaging/l2mesh.link, dst: /lib/systemd/network/05-l2mesh.link}
   - {src: packaging/l2mesh.rules, dst: /lib/udev/rules.d/86-l2mesh.rules}

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"maps"
 	"net"
 	"path/filepath"
@@ -24,7 +23,6 @@ const interfacesKey = "interfaces"
 // settings are a node's, from the flags and from the file that --config names.
 type settings struct {
 	daemon.Config
-	level slog.Level
 	// keys holds what a file may set, in the order of the help.
 	keys *pflag.FlagSet
 
@@ -33,7 +31,7 @@ type settings struct {
 }
 
 func newSettings() *settings {
-	s := &settings{Config: daemon.DefaultConfig(), level: slog.LevelInfo, keys: pflag.NewFlagSet("", pflag.ContinueOnError)}
+	s := &settings{Config: daemon.DefaultConfig(), keys: pflag.NewFlagSet("", pflag.ContinueOnError)}
 	c, flags := &s.Config, s.keys
 	flags.SortFlags = false
 	flags.Var(listFlag{&c.Interfaces}, interfacesKey, "the links")
@@ -43,6 +41,7 @@ func newSettings() *settings {
 	flags.Var(macFlag{&c.MAC}, "mac", "the node's identity and the TAP's address (default: derived from the first interface)")
 	flags.TextVar(&c.IP, "ip", c.IP, "the TAP's addresses: `auto|dhcp|none|CIDR`")
 	flags.Var(subnetFlag{&c.Subnet}, "subnet", "where --ip auto takes its IPv4 address")
+	flags.BoolVar(&c.RelayOnly, "relay-only", false, "only relay for others, with no TAP and no address")
 	flags.StringVar(&c.Bridge, "bridge", "", "let the plain hosts on the port or Linux bridge `IFACE` join the mesh")
 	flags.BoolVar(&c.Isolate, "isolate", false, "the hosts behind --bridge are guests: they reach a gateway or a base station's router, and nothing else")
 	flags.StringVar(&c.BaseStation, "base-station", "", "extend the wired LAN on the port or Linux bridge `IFACE` to the mesh, as its default route")
@@ -61,7 +60,7 @@ func newSettings() *settings {
 	flags.Var(costFlag(c.LinkCosts), "link-cost", "fixed cost of a link without loss; repeatable (default: by its speed; 100 is a good radio)")
 	flags.TextVar(&c.EtherType, "ethertype", c.EtherType, "ethertype of mesh frames, a `NUMBER`")
 	flags.TextVar(&c.Datapath, "datapath", c.Datapath, "where known unicast is forwarded: `auto|kernel|user`")
-	flags.Var(levelFlag{&s.level}, "log-level", "least that is logged: debug, info, warn or error")
+	flags.Var(levelFlag{&c.LogLevel}, "log-level", "least that is logged: debug, info, warn or error")
 	flags.Uint32Var((*uint32)(&c.InitialSequence), "initial-sequence", 0, "first sequence number, to test wraparound")
 	flags.Lookup("initial-sequence").Hidden = true
 	return s
@@ -76,7 +75,7 @@ func addSettings(cmd *cobra.Command) *settings {
 			cmd.Flags().AddFlag(flag)
 		}
 	})
-	cmd.Flags().StringVar(&s.path, "config", "", "read the TOML file at `PATH`, whose keys are these flags' names and \"interfaces\"; flags win")
+	cmd.Flags().StringVar(&s.path, "config", "", "read the TOML file at `PATH`, whose keys are these flags' names and \"interfaces\"; flags win, and SIGHUP reloads it")
 	cmd.ValidArgsFunction = completeInterfaces
 	for name, choices := range map[string][]string{
 		"ip":             {"auto", "dhcp", "none"},
@@ -101,6 +100,10 @@ func (s *settings) load(cmd *cobra.Command, interfaces []string) error {
 	if s.path == "" {
 		return errors.New("--config is empty; name a file, or leave the flag out")
 	}
+	return s.loadFile()
+}
+
+func (s *settings) loadFile() error {
 	file, err := configfile.Read(s.path)
 	if err != nil {
 		return err

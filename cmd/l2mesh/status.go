@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
@@ -30,11 +31,12 @@ func statusTable(s control.Status) *text.Table {
 	}
 	t.Row("name", s.Name)
 	t.Row("mac", mac)
-	t.Row("tap", s.TAP)
+	t.Row("tap", map[bool]string{false: s.TAP, true: "none: this node only relays"}[s.RelayOnly])
 	listRows(t, "addresses", s.Addresses, netip.Addr.String)
 	uplinkRows(t, s)
 	t.Row("mesh", s.Mesh)
 	t.Row("sealed", map[bool]string{true: "yes", false: "no"}[s.Sealed])
+	keyRows(t, s)
 	t.Row("protocol", s.Protocol.String())
 	t.Row("datapath", describeDatapath(s))
 	listRows(t, "links", s.Links, describeLink)
@@ -46,6 +48,30 @@ func statusTable(s control.Status) *text.Table {
 	})
 	listRows(t, "warnings", s.Warnings, func(warning string) string { return warning })
 	return t
+}
+
+// keyRows adds what shows how far a change of keys has come.
+func keyRows(t *text.Table, s control.Status) {
+	if s.Keys == nil {
+		return
+	}
+	t.Row("key", describeKeys(s.Keys.Fingerprints))
+	listRows(t, "other keys", s.Keys.Others, func(n control.NodeKeys) string {
+		return fmt.Sprintf("%s %s", cmp.Or(n.Name, n.Node.String()), describeKeys(n.Fingerprints))
+	})
+	if s.OnDemand && len(s.Keys.Fingerprints)+len(s.Keys.Others) > 1 {
+		t.Row("", `as far as this node has heard; "l2mesh topology" asks all nodes afresh`)
+	}
+}
+
+func describeKeys(keys []frame.Fingerprint) string {
+	switch len(keys) {
+	case 0:
+		return "is too old to tell"
+	case 1:
+		return fmt.Sprint("sends with ", keys[0])
+	}
+	return fmt.Sprintf("sends with %v, also accepts %s", keys[0], strings.Trim(fmt.Sprint(keys[1:]), "[]"))
 }
 
 // uplinkRows adds what the host has of the ways out of the mesh.

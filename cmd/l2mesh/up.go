@@ -44,9 +44,7 @@ says goodbye and undoes what it changed on this host.`,
 		}
 		// Losing the reader of the log must not end the node before it has cleaned up.
 		signal.Ignore(syscall.SIGPIPE)
-		log, flush := daemon.NewLog(cmd.ErrOrStderr(), s.level)
-		defer flush()
-		return s.blame(daemon.Run(cmd.Context(), s.Config, version(), log))
+		return s.blame(daemon.Run(cmd.Context(), s.Config, s.configFile(), version(), cmd.ErrOrStderr()))
 	}
 	return cmd
 }

@@ -202,6 +202,8 @@ func (n node) shows(value any) bool {
 		return err == nil && shown == value
 	case frame.MAC:
 		return n.Show == value.String()
+	case frame.Fingerprint:
+		return n.Hex == value.String()
 	case netip.Addr:
 		shown, err := netip.ParseAddr(n.Show)
 		return err == nil && shown == value

@@ -21,7 +21,7 @@ type addresses struct {
 }
 
 func newAddresses(config Config, mac frame.MAC) addresses {
-	if config.IP.Auto {
+	if config.addressing().Auto {
 		return addresses{assigner: selfassign.New(mac, config.Mesh, config.Subnet)}
 	}
 	return addresses{fixed: config.IP.Fixed}
@@ -87,7 +87,7 @@ func (d *daemon) advertise() {
 	host := d.addresses.host()
 	host.Attachment, host.Gateway, host.Uplink = d.attachment(), d.uplink.report.Sharing, d.uplink.report.Uplink
 	host.OwnBridge = d.addresses.report.LAN.TAP != 0 && !d.addresses.report.LAN.Foreign
-	host.SeeksExit = !d.config.NoDefaultRoute && (d.config.IP.Auto || d.config.IP.DHCP || d.config.IP.Fixed.IsValid())
+	host.SeeksExit = !d.config.NoDefaultRoute && d.config.addressing() != IP{}
 	d.node.SetHost(d.clock.now(), host)
 	d.journal.noteAddresses(host.Protocols)
 	d.path.Wake()

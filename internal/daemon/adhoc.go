@@ -56,8 +56,8 @@ func (d *daemon) keepRadios() error {
 	if err != nil {
 		return err
 	}
-	keeper := wifi.NewKeeper(network, radioMTU(d.config.KeyFile != "", d.config.Protocol), d.config.Interfaces, d.log)
-	if problems := keeper.Apply().Problems; len(problems) > 0 {
+	keeper := wifi.NewKeeper(network, radioMTU(d.config.KeyFile != "", d.config.Protocol), d.log)
+	if problems := keeper.Apply(d.config.Interfaces).Problems; len(problems) > 0 {
 		return errors.Join(problems[0], keeper.Close(), watcher.Close())
 	}
 	if cell := network.Cell(); network.Mode == wifi.AdHoc {
@@ -65,6 +65,7 @@ func (d *daemon) keepRadios() error {
 	} else {
 		d.log.Info("using 802.11s", "mesh_id", network.MeshID(), "channel", int(network.Channel))
 	}
+	d.live.listen(watcher.Poke)
 	d.helpers.Go(func() error {
 		defer watcher.Close()
 		again := time.AfterFunc(unsettledRadioLook, watcher.Poke)
@@ -74,7 +75,7 @@ func (d *daemon) keepRadios() error {
 			if limiter.Wait(d.working) != nil {
 				return false
 			}
-			outcome := keeper.Apply()
+			outcome := keeper.Apply(d.live.config().Interfaces)
 			d.radios.problems.Store(new(slices.Concat(outcome.Problems, outcome.Warnings)))
 			if outcome.Unsettled {
 				again.Reset(unsettledRadioLook)

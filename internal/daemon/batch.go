@@ -37,7 +37,9 @@ func (o *batchSink) Send(id l2mesh.LinkID, b []byte) {
 func (o *batchSink) Deliver(b []byte) {
 	device := o.path.tap.Load()
 	if device == nil {
-		o.path.tapDrops.Refused.Add(1)
+		if !o.path.relayOnly {
+			o.path.tapDrops.Refused.Add(1)
+		}
 		return
 	}
 	if device != o.device {

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"cmp"
+	"log/slog"
 	"net/netip"
 	"os"
 
@@ -51,6 +52,9 @@ type Config struct {
 	// MulticastRate is that of broadcasts under either. Zero means the default.
 	MulticastRate wifi.Rate
 	HTTP          web.Address
+	// RelayOnly says to have no TAP, and so no address.
+	RelayOnly bool
+	LogLevel  slog.Level
 }
 
 // DefaultConfig returns a Config that lacks only interfaces.
@@ -72,10 +76,18 @@ func DefaultConfig() Config {
 
 // OwnSubnet returns that of the address which the node gives itself. It is invalid if there is none.
 func (c Config) OwnSubnet() netip.Prefix {
-	if c.IP.Auto {
+	if c.addressing().Auto {
 		return c.Subnet
 	}
-	return c.IP.Fixed.Masked()
+	return c.addressing().Fixed.Masked()
+}
+
+// addressing returns IP, unless there is no TAP to have addresses.
+func (c Config) addressing() IP {
+	if c.RelayOnly {
+		return IP{}
+	}
+	return c.IP
 }
 
 // WiFi returns the network that the radios join. Its Mode is zero if there is none.

@@ -50,7 +50,7 @@ func (d *daemon) confine() error {
 	if d.kernel.path != nil && linuxBefore(5, 19) {
 		keep |= 1 << unix.CAP_BPF // later kernels ask for it only to load programs and make maps
 	}
-	if d.keyring.sealed() && !readableWithoutCapabilities(d.config.KeyFile) {
+	if d.sealed() && !readableWithoutCapabilities(d.config.KeyFile) || d.file != nil && !readableWithoutCapabilities(d.file.Path) {
 		keep |= 1 << unix.CAP_DAC_READ_SEARCH // to reload another user's file, as under sudo
 	}
 	if err := keepOnly(keep); err != nil {

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -30,39 +31,41 @@ type conflicts struct {
 
 // Setup returns what a node with this Config has on the machine.
 func (c Config) Setup() conflict.Setup {
-	return conflict.Setup{TAP: c.TAP, Links: c.Interfaces, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
+	return conflict.Setup{TAP: c.TAP, RelayOnly: c.RelayOnly, Links: c.Interfaces, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
 }
 
 // watch looks again after each change of the routes or the firewall, until ctx ends.
-func (c *conflicts) watch(ctx context.Context, setup conflict.Setup) error {
+func (c *conflicts) watch(ctx context.Context, live *liveConfig) error {
 	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.IPv4Routes)
 	if err != nil {
 		return err
 	}
 	defer watcher.Close()
 	hasFirewall := watcher.AddFirewall() == nil
-	if setup.LAN != "" {
-		go followBridgeFilter(ctx, watcher.Poke)
-	}
+	live.listen(watcher.Poke)
+	followFilter := sync.OnceFunc(func() { go followBridgeFilter(ctx, watcher.Poke) })
 	again := time.AfterFunc(0, watcher.Poke)
 	defer again.Stop()
 	return watcher.Follow(ctx, func() bool {
+		if live.config().lan() != "" {
+			followFilter()
+		}
 		select {
 		case <-ctx.Done():
 			return true
 		case <-time.After(conflictPause):
 		}
+		setup := live.config().Setup()
 		// What cannot be read now is read after the next change.
 		if hasFirewall {
 			findings, _ := setup.Firewall()
 			c.firewall.Store(breaking(findings))
 		}
-		leased := setup
 		if l := c.lease.Load(); l != nil {
-			leased.Lease, leased.LeaseServer = l.Address, l.Via()
+			setup.Lease, setup.LeaseServer = l.Address, l.Via()
 		}
-		findings, _ := leased.Overlaps()
-		if c.subnet.Store(breaking(findings)); leased.Lease.IsValid() && len(textsOf(&c.subnet)) > 0 {
+		findings, _ := setup.Overlaps()
+		if c.subnet.Store(breaking(findings)); setup.Lease.IsValid() && len(textsOf(&c.subnet)) > 0 {
 			again.Reset(overlapReview)
 		}
 		return true

@@ -11,6 +11,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"io"
 	"log/slog"
 	"net"
 	"time"
@@ -34,13 +35,18 @@ func (c clock) now() time.Duration { return time.Since(c.start) }
 // A daemon is the state of the goroutine that owns the node.
 type daemon struct {
 	config  Config
+	live    *liveConfig
+	file    *File // or nil
 	version string
 	log     *slog.Logger
+	level   *slog.LevelVar
 	clock   clock
 	queries *queryQueue
 	tools   *toolbox
 	journal journal
-	keyring keyring
+	keys    []l2mesh.Key // none in an open mesh
+	// unloaded says what the latest reload has left of the files, or is nil.
+	unloaded *l2mesh.Warning
 
 	// helpers are the goroutines that end, undoing their changes, when working does.
 	helpers *errgroup.Group
@@ -48,7 +54,7 @@ type daemon struct {
 
 	radios     radioState
 	links      *linkFollower
-	interfaces []link.Interface // as the node knows them, in the order of the Config
+	interfaces []link.Interface // as the node knows them, by position
 
 	// The rest is set once the node's MAC is known.
 	mac       frame.MAC
@@ -66,8 +72,13 @@ type daemon struct {
 }
 
 // Run runs a node with a valid Config until ctx ends. It then says goodbye and undoes what it
-// changed on the host.
-func Run(ctx context.Context, config Config, version string, log *slog.Logger) error {
+// changed on the host. The file is nil if there is none to read again.
+func Run(ctx context.Context, config Config, file *File, version string, logTo io.Writer) error {
+	level, live := new(slog.LevelVar), new(liveConfig)
+	level.Set(config.LogLevel)
+	live.set(config)
+	log, flush := newLog(logTo, level)
+	defer flush()
 	if err := CheckPrivileges(); err != nil {
 		return err
 	}
@@ -80,8 +91,12 @@ func Run(ctx context.Context, config Config, version string, log *slog.Logger) e
 	if err != nil {
 		return err
 	}
-	d := &daemon{config: config, version: version, log: log, clock: clock{time.Now()}, queries: newQueryQueue(), tools: newToolbox(config), journal: journal{log: log}}
-	keys, err := d.readKeys()
+	d := &daemon{
+		config: config, live: live, file: file, version: version, log: log, level: level,
+		clock: clock{time.Now()}, queries: newQueryQueue(), tools: newToolbox(live), journal: journal{log: log},
+	}
+	reloader := d.newReloader()
+	err = d.readKeys()
 	var page net.Listener
 	if err == nil && config.HTTP.IsValid() {
 		if page, err = config.HTTP.Listen(ctx); err != nil {
@@ -96,13 +111,13 @@ func Run(ctx context.Context, config Config, version string, log *slog.Logger) e
 	serving, stopServing := context.WithCancel(context.Background())
 	group, ctx := errgroup.WithContext(ctx)
 	reporter := newSurveyor(d.queries, d.tools)
-	group.Go(func() error { return control.Serve(serving, listener, reporter, actor{keys, d.tools}, log) })
+	group.Go(func() error { return control.Serve(serving, listener, reporter, actor{reloader, d.tools}, log) })
 	if page != nil {
 		log.Info("serving the status page", "url", "http://"+config.HTTP.String()+"/")
 		group.Go(func() error { return web.Serve(serving, page, reporter, log) })
 	}
 	go d.queries.feedWatchdog(serving)
-	go keys.followHangups(serving)
+	go reloader.followHangups(serving)
 	group.Go(func() error {
 		defer stopServing()
 		return d.runWithHelpers(ctx)
@@ -112,7 +127,7 @@ func Run(ctx context.Context, config Config, version string, log *slog.Logger) e
 
 // An actor is the control.Actor.
 type actor struct {
-	*keyReader
+	*reloader
 	*toolbox
 }
 
@@ -153,7 +168,7 @@ func (d *daemon) run(ctx context.Context) error {
 		return err
 	}
 	d.logSealing()
-	d.helpers.Go(func() error { return d.conflicts.watch(d.working, d.config.Setup()) })
+	d.helpers.Go(func() error { return d.conflicts.watch(d.working, d.live) })
 	ctx = d.keepUplink(ctx)
 	notify(systemd.SdNotifyReady)
 	d.loop(ctx)
@@ -184,14 +199,15 @@ func (d *daemon) awaitIdentity(ctx context.Context) (mac frame.MAC, known bool) 
 func (d *daemon) startNode(mac frame.MAC) error {
 	c := d.config
 	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, ZoneRadius: c.ZoneRadius, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
-	config.Keys, config.HostMTU = d.keyring.keys, hostconf.MTU
+	config.Keys, config.HostMTU = d.keys, hostconf.MTU
 	rand.Read(config.Seed[:])
 	node, err := l2mesh.New(d.clock.now(), config)
 	if err != nil {
 		return err
 	}
 	d.mac, d.node, d.buffer = mac, node, make([]byte, link.MaxFrameLen)
-	d.path = newDatapath(node.Forwarder(), d.clock, len(c.Interfaces))
+	d.path = newDatapath(node.Forwarder(), d.clock, c.RelayOnly)
+	provideThreads(len(c.Interfaces))
 	d.tools.messenger.Store(newMessenger(mac, d.path, d.queries))
 	d.addresses = newAddresses(c, mac)
 	if err := d.keepHost(); err != nil {
@@ -204,7 +220,7 @@ func (d *daemon) startNode(mac frame.MAC) error {
 	d.advertise()
 
 	seen := d.interfaces
-	d.interfaces = make([]link.Interface, len(seen))
+	d.interfaces = nil
 	d.setLinks(seen)
 	return nil
 }

@@ -22,8 +22,10 @@ type datapath struct {
 	wake      chan struct{}
 	watchdog  watchdog
 
-	conns []atomic.Pointer[link.Conn] // by position
+	conns [maxInterfaces]atomic.Pointer[link.Conn] // by position
 	tap   atomic.Pointer[tap.Device]
+	// relayOnly says that no TAP is wanted, so that its lack loses nothing.
+	relayOnly bool
 
 	// markFlows says that the kernel path takes the marks of link.FlowMark off again.
 	markFlows atomic.Bool
@@ -36,11 +38,12 @@ type datapath struct {
 	tapDrops tap.Drops
 }
 
-func newDatapath(forwarder *l2mesh.Forwarder, clock clock, links int) *datapath {
-	// A flood keeps a source's goroutine busy for good. With a thread for each, the node waits only
-	// for the kernel's scheduler, which favors a thread that has slept, and not for the runtime's.
-	runtime.GOMAXPROCS(links + 1 + spareThreads)
-	p := &datapath{forwarder: forwarder, clock: clock, wake: make(chan struct{}, 1), conns: make([]atomic.Pointer[link.Conn], links)}
+// provideThreads gives each source's goroutine one, since a flood keeps it busy for good. The node then waits only
+// for the kernel's scheduler, which favors a thread that has slept, and not for the runtime's.
+func provideThreads(links int) { runtime.GOMAXPROCS(links + 1 + spareThreads) }
+
+func newDatapath(forwarder *l2mesh.Forwarder, clock clock, relayOnly bool) *datapath {
+	p := &datapath{forwarder: forwarder, clock: clock, wake: make(chan struct{}, 1), relayOnly: relayOnly}
 	p.shared.path = p
 	p.watchdog.start(clock.now())
 	return p

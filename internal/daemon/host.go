@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,12 +27,15 @@ const (
 // A hostKeeper keeps the TAP as the node wants it, and reports what the kernel has on it.
 type hostKeeper struct {
 	tap     *hostconf.TAP
+	live    *liveConfig
 	path    *datapath
 	watcher *netwatch.Watcher
 	wanted  atomic.Pointer[wantedAddresses]
 	reports chan hostReport
 	last    hostReport
 	state   atomic.Pointer[hostconf.State] // that of last, for other goroutines
+
+	watchArrivals func()
 }
 
 type wantedAddresses struct{ own, leased []netip.Prefix }
@@ -50,17 +54,18 @@ func (d *daemon) keepHost() error {
 	if err != nil {
 		return err
 	}
-	k := &hostKeeper{tap: hostconf.NewTAP(d.config.TAP, d.mac), path: d.path, watcher: watcher, reports: make(chan hostReport)}
-	k.tap.Bridge(d.config.lan())
+	k := &hostKeeper{tap: hostconf.NewTAP(d.config.TAP, d.mac), live: d.live, path: d.path, watcher: watcher, reports: make(chan hostReport)}
+	k.watchArrivals = sync.OnceFunc(func() { go hostconf.WatchArrivals(d.working, k.noteArrival) }) // it changes nothing, so nobody need wait for it
 	k.want(d.addresses.wanted(), nil)
 	d.host, d.addresses.report = k, k.look()
+	if d.config.RelayOnly {
+		return watcher.Close()
+	}
+	d.live.listen(watcher.Poke)
 	d.helpers.Go(func() error {
 		defer watcher.Close()
 		return errors.Join(k.follow(d.working), k.tap.Close())
 	})
-	if d.config.lan() != "" {
-		go hostconf.WatchArrivals(d.working, k.noteArrival) // it changes nothing, so nobody need wait for it
-	}
 	// An interface that is unfit now is an error; one that becomes so later is a warning.
 	if refusal, ok := errors.AsType[hostconf.Refusal](d.addresses.report.LAN.Problem); ok {
 		return refusal
@@ -111,7 +116,11 @@ func (k *hostKeeper) send(ctx context.Context, report hostReport) bool {
 }
 
 func (k *hostKeeper) look() hostReport {
-	wanted := *k.wanted.Load()
+	config, wanted := k.live.config(), *k.wanted.Load()
+	if config.RelayOnly {
+		return hostReport{}
+	}
+	k.tap.Bridge(config.lan())
 	state, err := k.tap.Apply(wanted.own, wanted.leased...)
 	k.path.setTAP(k.tap.Device())
 	if err == nil || k.tap.Device() == nil {
@@ -119,7 +128,9 @@ func (k *hostKeeper) look() hostReport {
 	}
 	k.last.LAN.Waiting = k.last.LAN.Waiting && err == nil // an older wait may have ended
 	k.last.problem = err
-	k.state.Store(new(k.last.State))
+	if k.state.Store(new(k.last.State)); config.lan() != "" {
+		k.watchArrivals()
+	}
 	return k.last
 }
 

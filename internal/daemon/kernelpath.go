@@ -72,15 +72,11 @@ func (d *daemon) startKernelPath(node l2mesh.Config) error {
 }
 
 func (d *daemon) kernelConfig(node l2mesh.Config) kernelpath.Config {
-	config := kernelpath.Config{
+	return kernelpath.Config{
 		MAC: node.MAC, EtherType: node.EtherType, Sealed: len(node.Keys) > 0,
-		TAP: d.config.TAP, Links: map[l2mesh.LinkID]string{},
+		TAP: d.config.TAP, Links: d.live.linksByID, RelayOnly: d.config.RelayOnly,
 		Forwarder: d.node.Forwarder(), Sink: d.path, Now: d.clock.now, Unmarking: &d.path.markFlows,
 	}
-	for position, name := range d.config.Interfaces {
-		config.Links[linkID(position)] = name
-	}
-	return config
 }
 
 // startUnmarker lets the links' queues tell flows apart, where that is allowed. All else works without it.
@@ -127,6 +123,7 @@ type programs interface {
 
 // followInterfaces starts the helper that keeps programs attached, and closes them at the end.
 func (d *daemon) followInterfaces(watcher *netwatch.Watcher, p programs) {
+	d.live.listen(watcher.Poke)
 	d.helpers.Go(func() error {
 		defer watcher.Close()
 		limiter := rate.NewLimiter(hostLooksPerSecond, hostLookBurst)

@@ -17,7 +17,7 @@ import (
 // suspicionGap bounds the looks that errors on sockets cause, since every send may fail.
 const suspicionGap = 50 * time.Millisecond
 
-// A link's ID follows from its position among the interfaces given.
+// A link's ID follows from its position in the liveConfig.
 func linkID(position int) l2mesh.LinkID { return l2mesh.LinkID(position + 1) }
 func positionOf(id l2mesh.LinkID) int   { return int(id) - 1 }
 
@@ -38,18 +38,18 @@ func (d *daemon) followLinks() error {
 		return err
 	}
 	set := link.NewSet(link.Config{
-		Names:     d.config.Interfaces,
 		TAP:       d.config.TAP,
 		EtherType: uint16(d.config.EtherType),
 		Suspect:   paced(watcher.Poke, suspicionGap),
 	})
+	d.live.listen(watcher.Poke)
 	seen, ctx := make(chan []link.Interface), d.working
-	d.links, d.interfaces = &linkFollower{set: set, seen: seen, stations: make(chan stationList)}, set.Look()
+	d.links, d.interfaces = &linkFollower{set: set, seen: seen, stations: make(chan stationList)}, set.Look(d.live.linkNames())
 	d.helpers.Go(func() error {
 		defer set.Close()
 		defer watcher.Close()
 		return watcher.Follow(ctx, func() bool {
-			interfaces := set.Look()
+			interfaces := set.Look(d.live.linkNames())
 			select {
 			case seen <- interfaces:
 			case <-ctx.Done():
@@ -93,18 +93,20 @@ func paced(f func(), gap time.Duration) func() {
 // setLinks tells the node and the data path how the interfaces have changed.
 func (d *daemon) setLinks(seen []link.Interface) {
 	now := d.clock.now()
+	d.interfaces = append(d.interfaces, make([]link.Interface, len(seen)-len(d.interfaces))...)
 	for position, after := range seen {
 		before, id := d.interfaces[position], linkID(position)
 		replaced := after.Conn != before.Conn
 		if replaced {
 			d.path.setLink(id, after.Conn)
+			d.links.sleeping[position] = nil
 		}
 		if replaced && after.Conn != nil && after.Radio {
 			go pollStations(d.working, after, wifi.Sleeps, d.links.stations)
 		}
 		if replaced && before.Conn != nil {
 			d.node.RemoveLink(now, id)
-			d.log.Info("link lost", "interface", after.Name)
+			d.log.Info("link lost", "interface", before.Name)
 		}
 		if after.Conn != nil && (replaced || d.describe(after) != d.describe(before)) {
 			d.node.SetLink(now, id, d.describe(after))

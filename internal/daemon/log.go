@@ -18,9 +18,9 @@ const (
 	logPatience = time.Second
 )
 
-// NewLog returns a rate-limited logger that never makes its caller wait for w. Its lines are plain
+// newLog returns a rate-limited logger that never makes its caller wait for w. Its lines are plain
 // text whatever their values hold. Call flush before the program ends.
-func NewLog(w io.Writer, level slog.Level) (log *slog.Logger, flush func()) {
+func newLog(w io.Writer, level slog.Leveler) (log *slog.Logger, flush func()) {
 	q := &logQueue{limiter: rate.NewLimiter(logLinesPerSecond, logBurst), lines: make(chan []byte, logBurst)}
 	stop, done := make(chan struct{}), make(chan struct{})
 	go func() {

@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -29,7 +28,7 @@ func TestMain(m *testing.M) {
 	config := DefaultConfig()
 	config.Interfaces = links
 	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM)
-	if err := Run(ctx, config, "test", slog.Default()); err != nil {
+	if err := Run(ctx, config, nil, "test", os.Stderr); err != nil {
 		fmt.Println(err)
 		os.Exit(1)
 	}

@@ -45,7 +45,7 @@ func TestOnlyTheSelfAssignedAddressHasALowTenureAndOneGivenUpIsNotAdvertised(t *
 
 func TestTheJournalLogsEachChangeOnceAsPlainText(t *testing.T) {
 	var out strings.Builder
-	log, flush := NewLog(&out, slog.LevelInfo)
+	log, flush := newLog(&out, slog.LevelInfo)
 	j := journal{log: log}
 	n := l2mesh.Neighbor{Name: "x\x1b[2J\u202e\n"}
 	for _, n.TwoWay = range []bool{false, true, true, false} {
@@ -63,7 +63,7 @@ func TestTheJournalLogsEachChangeOnceAsPlainText(t *testing.T) {
 func TestTheLogIsRateLimitedAndSaysSo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out strings.Builder
-		log, flush := NewLog(&out, slog.LevelInfo)
+		log, flush := newLog(&out, slog.LevelInfo)
 		for range logBurst + 50 {
 			log.Info("event")
 			synctest.Wait()
@@ -79,7 +79,7 @@ func TestAStalledReaderOfTheLogHoldsNobodyUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, w := io.Pipe()
 		defer r.Close()
-		log, flush := NewLog(w, slog.LevelInfo)
+		log, flush := newLog(w, slog.LevelInfo)
 		start := time.Now()
 		for range 10 * logBurst {
 			log.Info("event")

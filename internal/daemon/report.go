@@ -25,7 +25,8 @@ func (d *daemon) status() control.Status {
 		Protocol:      d.config.Protocol,
 		OnDemand:      d.node != nil && d.node.OnDemand(),
 		Datapath:      string(DatapathUser),
-		Sealed:        d.keyring.sealed(),
+		Sealed:        d.sealed(),
+		RelayOnly:     d.config.RelayOnly,
 		UptimeSeconds: int64(d.clock.now() / time.Second),
 		Version:       d.version,
 		Warnings:      []string{},
@@ -40,6 +41,9 @@ func (d *daemon) status() control.Status {
 		s.Subnet = &subnet
 	}
 	for position, i := range d.interfaces {
+		if i.Name == "" { // a reload has removed it
+			continue
+		}
 		l := control.Link{Interface: i.Name, State: string(i.State), MTU: i.MTU, Radio: d.describe(i).Radio}
 		if l.Radio && i.Conn != nil && d.node != nil {
 			l.ControlAirShare = new(d.node.AirShare(d.clock.now(), linkID(position)))
@@ -57,6 +61,7 @@ func (d *daemon) status() control.Status {
 		s.BaseStation = &base
 	}
 	d.describeUplink(&s)
+	d.describeKeys(&s)
 	twoWay := map[frame.MAC]bool{}
 	for _, n := range d.node.Neighbors() {
 		if n.TwoWay {
@@ -84,7 +89,9 @@ func (d *daemon) warnings() (warnings []l2mesh.Warning) {
 		}
 	}
 	add("datapath", d.kernel.warnings()...)
-	add("key_file", d.keyring.warnings()...)
+	if d.unloaded != nil {
+		warnings = append(warnings, *d.unloaded)
+	}
 	add("wifi", d.radios.warnings()...)
 	for position, i := range d.interfaces {
 		if problem := d.links.sleeping[position]; problem != nil && i.Conn != nil {

@@ -21,13 +21,13 @@ var errNoNode = errors.New(`the node has not started, since none of its interfac
 
 // A toolbox does the work of the operator's tools, on the goroutine of the one who asks.
 type toolbox struct {
-	config    Config
+	live      *liveConfig
 	messenger atomic.Pointer[messenger] // nil until there is a node
 	captures  chan struct{}             // holds one for each
 }
 
-func newToolbox(config Config) *toolbox {
-	return &toolbox{config: config, captures: make(chan struct{}, maxCaptures)}
+func newToolbox(live *liveConfig) *toolbox {
+	return &toolbox{live: live, captures: make(chan struct{}, maxCaptures)}
 }
 
 func (t *toolbox) Echo(ctx context.Context, r control.EchoRequest) (control.Echo, error) {
@@ -59,15 +59,19 @@ func (t *toolbox) Speed(ctx context.Context, r control.SpeedRequest) (control.Sp
 }
 
 func (t *toolbox) Capture(ctx context.Context, r control.CaptureRequest) (control.Recording, error) {
+	node := t.live.config()
+	if r.Decrypted && node.RelayOnly {
+		return nil, errors.New("this node only relays, so it decrypts nothing; leave out --decrypted, or capture at an end of the traffic")
+	}
 	select {
 	case t.captures <- struct{}{}:
 		context.AfterFunc(ctx, func() { <-t.captures })
 	default:
 		return nil, fmt.Errorf("%d captures are running, which is the limit; stop one of them", maxCaptures)
 	}
-	config := capture.Config{Links: t.config.Interfaces, EtherType: uint16(t.config.EtherType)}
+	config := capture.Config{Links: node.Interfaces, EtherType: uint16(node.EtherType)}
 	if r.Decrypted {
-		config.TAP = t.config.TAP
+		config.TAP = node.TAP
 	}
 	return capture.Start(ctx, config)
 }

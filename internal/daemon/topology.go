@@ -64,7 +64,7 @@ func (s *surveyor) Topology(ctx context.Context) (control.Topology, error) {
 		defer cancel()
 		self, heard = m.self, m.Survey(surveying, nodes)
 	}
-	s.latest = meshmap.Assemble(s.tools.config.Mesh, self, routes, heard)
+	s.latest = meshmap.Assemble(s.tools.live.config().Mesh, self, routes, heard)
 	s.validUntil = time.Now().Add(surveyLife + time.Duration(len(routes))*lifePerNode)
 	return s.latest, nil
 }

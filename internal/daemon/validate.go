@@ -38,7 +38,7 @@ func invalid(keys, format string, args ...any) error {
 
 // Validate returns the first thing that is wrong with c: an Invalid, or ErrNoInterface.
 func (c Config) Validate() error {
-	return cmp.Or(c.validateNames(), c.validateNode(), c.validateWiFi(), c.validateLAN(), c.validateLinks())
+	return cmp.Or(c.validateNames(), c.validateNode(), c.validateRelay(), c.validateWiFi(), c.validateLAN(), c.validateLinks())
 }
 
 // validateNames refuses an address or a list in place of an interface, which would be waited for in vain.
@@ -90,6 +90,21 @@ func (c Config) validateNode() error {
 	}
 	if err := selfassign.CheckSubnet(c.Subnet); err != nil {
 		return invalid("subnet", "--subnet %v: %w", c.Subnet, err)
+	}
+	return nil
+}
+
+func (c Config) validateRelay() error {
+	for _, role := range []struct {
+		key   string
+		given bool
+	}{
+		{"bridge", c.Bridge != ""}, {"base-station", c.BaseStation != ""}, {"gateway", c.Gateway != ""}, {"use-gateway", c.UseGateway != ""},
+		{"ip", c.IP.DHCP || c.IP.Fixed.IsValid()},
+	} {
+		if c.RelayOnly && role.given {
+			return invalid(role.key+" relay-only", "--%s needs a TAP, and --relay-only makes none; leave out one of the two", role.key)
+		}
 	}
 	return nil
 }

@@ -13,8 +13,6 @@ import (
 
 // Config describes a Set.
 type Config struct {
-	// Names are the interfaces to follow.
-	Names []string
 	// TAP is the name of the mesh's own device, which cannot be a link.
 	TAP       string
 	EtherType uint16
@@ -39,18 +37,22 @@ type drops struct {
 // NewSet returns a Set that has not looked yet.
 func NewSet(config Config) *Set {
 	s := &Set{config: config}
-	none := make([]Interface, len(config.Names))
-	s.seen.Store(&none)
+	s.seen.Store(new([]Interface))
 	return s
 }
 
-// Look returns the interfaces as they are now in the network namespace of the calling thread, in
-// the order of their names. A Conn stays the same for as long as it works, and is closed after.
-func (s *Set) Look() []Interface {
-	tap := attrsOf(s.config.TAP)
+// Look returns the named interfaces as they are now in the network namespace of the calling thread. A Conn stays
+// the same for as long as it works and its name keeps its position, and is closed after. An empty name gives the zero
+// Interface, and the list must not become shorter.
+func (s *Set) Look(names []string) []Interface {
+	tap, earlier := attrsOf(s.config.TAP), make([]Interface, len(names))
+	copy(earlier, *s.seen.Load())
 	var now []Interface
-	for _, before := range *s.seen.Load() {
-		i := inspect(s.config.Names[len(now)], tap)
+	for position, before := range earlier {
+		var i Interface
+		if names[position] != "" {
+			i = inspect(names[position], tap)
+		}
 		if twin := slices.IndexFunc(now, func(other Interface) bool { return other.Index == i.Index }); twin >= 0 && i.Index != 0 {
 			i = Interface{Name: i.Name, State: Refused, Problem: fmt.Errorf("interface %s is another name for %s; give only one", i.Name, now[twin].Name)}
 		}

@@ -14,12 +14,14 @@ type fixture struct {
 	labtest.Host
 	t          *testing.T
 	set        *Set
+	names      []string
 	suspicions atomic.Int32
 }
 
 func newFixture(t *testing.T, names ...string) *fixture {
 	f := &fixture{Host: labtest.NewHost(t), t: t}
-	f.set = NewSet(Config{Names: names, TAP: "mesh0", EtherType: frame.EtherType, Suspect: func() { f.suspicions.Add(1) }})
+	f.names = names
+	f.set = NewSet(Config{TAP: "mesh0", EtherType: frame.EtherType, Suspect: func() { f.suspicions.Add(1) }})
 	t.Cleanup(f.set.Close)
 	return f
 }
@@ -34,7 +36,7 @@ func (f *fixture) plugIn() {
 func (f *fixture) await(states ...State) (seen []Interface) {
 	f.t.Helper()
 	labtest.Eventually(f.t, func() error {
-		f.Inside(func() { seen = f.set.Look() })
+		f.Inside(func() { seen = f.set.Look(f.names) })
 		for n, i := range seen {
 			if i.State != states[n] || (i.Conn != nil) != (i.State == Up) || i.State != Up && i.Problem == nil {
 				return fmt.Errorf("got %+v, want %s", i, states[n])

@@ -51,6 +51,14 @@ local function read_name(r)
 	end
 end
 
+local fingerprint = hex(4, "profile.keys", "Fingerprint")
+
+local function read_other_keys(r)
+	while r:left() >= 4 do
+		r:columns({ fingerprint })
+	end
+end
+
 local roles = {
 	field("profile.roles.router", "IPv6 router", ftypes.BOOLEAN, nil, 8, 0x01),
 	field("profile.roles.listener", "Listener", ftypes.BOOLEAN, nil, 8, 0x02),
@@ -154,6 +162,7 @@ local item_types = {
 		more = read_group,
 	},
 	[11] = { name = "Snooped VLAN", columns = { uint(2, "profile.snooped", "VLAN") }, more = function(_, v) return v.snooped end },
+	[12] = { name = "Keys", columns = { fingerprint }, more = read_other_keys },
 }
 
 local item_removed = field("item.removed", "Removed", ftypes.BOOLEAN, nil, 8, REMOVED)

@@ -16,6 +16,8 @@ type Setup struct {
 	TAP       string
 	Links     []string
 	EtherType uint16
+	// RelayOnly says that there is no TAP, so that only the links matter.
+	RelayOnly bool
 	// LAN names the port or the bridge that the TAP is joined to, if any.
 	LAN string
 	// Gateway says that the node is one, and Uplink names its uplink if that is known.

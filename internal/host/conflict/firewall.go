@@ -24,7 +24,7 @@ func (s Setup) Firewall() (findings []Finding, _ error) {
 		passing := slices.DeleteFunc(c.reached(chains), drops)
 		if c.Table.Family == nftables.TableFamilyNetdev {
 			findings = append(findings, s.checkLinkChain(c, passing)...)
-		} else if c.closed() {
+		} else if c.closed() && !s.RelayOnly {
 			findings = append(findings, s.checkHostChain(c, passing, s.redirectsDNS(chains))...)
 		}
 	}

@@ -40,7 +40,7 @@ func (h *hooks) look() (indexes map[l2mesh.LinkID]uint32, err error) {
 	indexes = map[l2mesh.LinkID]uint32{}
 	wanted := map[hook]bool{}
 	unmarking := true
-	for id, name := range h.config.Links {
+	for id, name := range h.config.Links() {
 		found, problem := find(name)
 		if found != nil {
 			indexes[id] = uint32(found.Attrs().Index)
@@ -53,7 +53,7 @@ func (h *hooks) look() (indexes map[l2mesh.LinkID]uint32, err error) {
 	if h.config.Unmarking != nil {
 		h.config.Unmarking.Store(unmarking)
 	}
-	if !h.config.Sealed && h.objects.FromTAP != nil {
+	if !h.config.Sealed && !h.config.RelayOnly && h.objects.FromTAP != nil {
 		err = errors.Join(err, h.lookAtEnds(wanted))
 	}
 	for at, attached := range h.attached {

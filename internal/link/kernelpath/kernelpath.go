@@ -19,11 +19,11 @@ import (
 type Config struct {
 	MAC       frame.MAC
 	EtherType uint16
-	// Sealed leaves the TAP alone: the Path only relays.
-	Sealed bool
+	// Sealed and RelayOnly leave the TAP alone: the Path only relays.
+	Sealed, RelayOnly bool
 	// TAP and Links name the interfaces, which may come and go.
 	TAP   string
-	Links map[l2mesh.LinkID]string
+	Links func() map[l2mesh.LinkID]string
 
 	Forwarder *l2mesh.Forwarder
 	Sink      l2mesh.Sink

@@ -82,7 +82,9 @@ func newRig(t *testing.T, keys []l2mesh.Key, clsact bool) *rig {
 	r.addTAP()
 	r.config = Config{
 		MAC: nodeB, EtherType: frame.EtherType, Sealed: keys != nil, TAP: placeNames[atTAP],
-		Links:     map[l2mesh.LinkID]string{left: placeNames[left], right: placeNames[right]},
+		Links: func() map[l2mesh.LinkID]string {
+			return map[l2mesh.LinkID]string{left: placeNames[left], right: placeNames[right]}
+		},
 		Forwarder: r.forwarder(), Sink: &r.wakes, Now: r.now, clsact: clsact, unordered: true,
 	}
 	r.path = r.open(r.config)

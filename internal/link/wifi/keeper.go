@@ -19,7 +19,6 @@ const aloneAfter = 10 * time.Second
 type Keeper struct {
 	network Network
 	mtu     int
-	names   []string
 	log     *slog.Logger
 	// taken has the cards that we changed, by index.
 	taken map[int]*takenCard
@@ -41,15 +40,18 @@ type Outcome struct {
 }
 
 // NewKeeper returns a Keeper, which gives each card at least that MTU if it can. Nothing changes before Apply.
-func NewKeeper(network Network, mtu int, interfaces []string, log *slog.Logger) *Keeper {
-	return &Keeper{network: network, mtu: mtu, names: interfaces, log: log, taken: map[int]*takenCard{}}
+func NewKeeper(network Network, mtu int, log *slog.Logger) *Keeper {
+	return &Keeper{network: network, mtu: mtu, log: log, taken: map[int]*takenCard{}}
 }
 
-// Apply changes only what is wrong. An interface that does not exist is no problem.
-func (k *Keeper) Apply() (outcome Outcome) {
-	cables := 0
-	for _, name := range k.names {
+// Apply changes only what is wrong. An interface that does not exist is no problem, and a card that is no longer named is given back.
+func (k *Keeper) Apply(names []string) (outcome Outcome) {
+	cables, named := 0, map[int]bool{}
+	for _, name := range names {
 		link, err := rtnetlink.LinkByName(name)
+		if err == nil {
+			named[link.Attrs().Index] = true
+		}
 		switch {
 		case err != nil:
 		case !IsRadio(link.Attrs().Index):
@@ -60,7 +62,10 @@ func (k *Keeper) Apply() (outcome Outcome) {
 			}
 		}
 	}
-	if cables == len(k.names) {
+	if err := k.release(named); err != nil {
+		outcome.Warnings = append(outcome.Warnings, err)
+	}
+	if cables == len(names) {
 		outcome.Problems = []error{fmt.Errorf(`%s needs a Wi-Fi interface, and none of those given is one; "iw dev" lists them`, k.network.Mode.Flag())}
 	}
 	return outcome
@@ -146,8 +151,14 @@ func (k *Keeper) take(card Card, link rtnetlink.Link) error {
 }
 
 // Close gives each card that still exists the mode, up state, power saving, MTU and address that it had.
-func (k *Keeper) Close() (problems error) {
+func (k *Keeper) Close() error { return k.release(nil) }
+
+func (k *Keeper) release(except map[int]bool) (problems error) {
 	for index, taken := range k.taken {
+		if except[index] {
+			continue
+		}
+		delete(k.taken, index)
 		link, err := rtnetlink.LinkByIndex(index)
 		if err != nil {
 			continue

@@ -55,8 +55,8 @@ func TestACardThatRefusesTheMTUAndTheRatesStillJoins(t *testing.T) {
 	a := newWorld(t).laptops(1)[0]
 	for mode, name := range map[wifi.Mode]string{wifi.AdHoc: "IBSS", wifi.MeshPoint: "mesh point"} {
 		var log bytes.Buffer
-		keeper := wifi.NewKeeper(wifi.Network{Mode: mode, Mesh: "l2mesh", Channel: 6, MulticastRate: 7}, 9000, a.links, slog.New(slog.NewTextHandler(&log, nil)))
-		must(t, a.ns.Do(func() error { return errors.Join(keeper.Apply().Problems...) }))
+		keeper := wifi.NewKeeper(wifi.Network{Mode: mode, Mesh: "l2mesh", Channel: 6, MulticastRate: 7}, 9000, slog.New(slog.NewTextHandler(&log, nil)))
+		must(t, a.ns.Do(func() error { return errors.Join(keeper.Apply(a.links).Problems...) }))
 		a.checkCard(name, true)
 		a.awaitOutput("ip link show wlan0", "LOWER_UP", "mtu 1500")
 		if !containsAll(log.String(), "refuses the multicast rate", "refuses a larger MTU") {

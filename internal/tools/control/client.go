@@ -35,7 +35,7 @@ func (c Client) Topology(ctx context.Context) (Topology, error) {
 	return get[Topology](ctx, c, topologyPath)
 }
 
-// Reload has the daemon read its key file again.
+// Reload has the daemon read its configuration and key file again.
 func (c Client) Reload(ctx context.Context) (Reloaded, error) {
 	return call[Reloaded](ctx, c, http.MethodPost, reloadPath, nil, 0)
 }

@@ -27,9 +27,12 @@ const (
 	capturePath = "/v1/capture"
 )
 
-// Reloaded says that a daemon has read its key file again.
+// Reloaded says that a daemon has read its files again.
 type Reloaded struct {
 	Keys int `json:"keys"` // how many it now accepts
+	// Changed are the settings that it has taken, and NeedRestart those that it cannot.
+	Changed     []string `json:"changed"`
+	NeedRestart []string `json:"need_restart"`
 }
 
 // Status sums up a daemon.
@@ -66,6 +69,10 @@ type Status struct {
 
 	// WarningKinds has the kind of each warning, unless the daemon is of version 1.
 	WarningKinds []l2mesh.WarningKind `json:"warning_kinds"`
+	// Keys is nil unless the node is sealed.
+	Keys *Keys `json:"keys,omitempty"`
+	// RelayOnly says that the TAP only names the daemon, and does not exist.
+	RelayOnly bool `json:"relay_only,omitempty"`
 	// Uplink is the interface that the node was told to share, if any.
 	Uplink string `json:"uplink,omitempty"`
 	// DatapathReason says why the daemon forwards although the kernel was to.

@@ -13,7 +13,7 @@ import (
 func (e *exam) setup() conflict.Setup {
 	s := e.Setup()
 	if r := e.running; r != nil {
-		s.Uplink = cmp.Or(s.Uplink, r.Uplink)
+		s.Uplink, s.RelayOnly = cmp.Or(s.Uplink, r.Uplink), r.RelayOnly
 		s.Gateway = s.Uplink != "" || r.Gateway != nil && *r.Gateway == *r.MAC // version 1 names no uplink
 		if s.Subnet = (netip.Prefix{}); r.Subnet != nil {
 			s.Subnet = *r.Subnet

@@ -21,6 +21,10 @@ func (e *exam) checkPrivileges() {
 
 func (e *exam) checkTUN() {
 	const path = "/dev/net/tun"
+	if e.setup().RelayOnly {
+		e.note(OK, "a node that only relays needs no TAP")
+		return
+	}
 	device, err := os.OpenFile(path, os.O_RDWR, 0)
 	switch {
 	case err == nil:

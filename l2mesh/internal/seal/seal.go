@@ -28,6 +28,8 @@ type ringKey struct {
 	secret Key
 	macs   sync.Pool // of *mac
 	flood  cipher.AEAD
+
+	fingerprint frame.Fingerprint
 }
 
 // A mac is an HMAC with scratch space, which would otherwise be allocated for each frame.
@@ -82,7 +84,7 @@ func (s *Sealer) SetKeys(keys []Key) {
 	ring := make([]*ringKey, len(keys))
 	for i, secret := range keys {
 		hopKey := s.derive(secret, "hop", nil)
-		k := &ringKey{secret: secret}
+		k := &ringKey{secret: secret, fingerprint: frame.Fingerprint(binary.BigEndian.Uint32(s.derive(secret, "fingerprint", nil)))}
 		k.macs.New = func() any { return &mac{Hash: hmac.New(sha256.New, hopKey)} }
 		k.flood = must(chacha20poly1305.NewX(s.derive(secret, "flood", nil)))
 		ring[i] = k
@@ -99,6 +101,14 @@ func must[T any](value T, err error) T {
 }
 
 func (s *Sealer) keys() []*ringKey { return *s.ring.Load() }
+
+// Fingerprints returns those of the keys, in order.
+func (s *Sealer) Fingerprints() (all []frame.Fingerprint) {
+	for _, k := range s.keys() {
+		all = append(all, k.fingerprint)
+	}
+	return all
+}
 
 // tag authenticates a frame with its Ethernet addresses and its sender's incarnation.
 func (k *ringKey) tag(packet []byte, boot frame.BootID) [frame.TagLen]byte {
