@@ -189,6 +189,8 @@ func (n *Neighbor) probeReadyAt(again bool) time.Duration {
 	switch probes := &n.Link.budget.probes; {
 	case !n.Link.Radio:
 		return pace.LongAgo
+	case !n.twoWay && n.Link.onDemand && n.probedAt > n.probes.lastAt: // it takes us for two-way, and we drop what it sends
+		return probes.readyAt(-1)
 	case !n.twoWay && !n.conflicting: // or its old incarnation might stay for long
 		return probes.readyAt(0.5)
 	case again:
