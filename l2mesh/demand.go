@@ -1,6 +1,7 @@
 package l2mesh
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -50,6 +51,9 @@ func (n *Node) followBorders(now time.Duration) bool {
 	if n.tellLAN(now); opened {
 		if (finder{n}).Fits(frame.WantsExits) {
 			n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
+		}
+		if n.directory.View().Nodes.Get(n.config.MAC).Segment == n.config.MAC { // see announce
+			n.Explore(now)
 		}
 		n.seekExit(now)
 	}
@@ -106,7 +110,12 @@ func (n *Node) announce(now time.Duration, before, after paged.Items) {
 	if !n.onDemand {
 		return
 	}
-	if was, is := before.Brief(), after.Brief(); (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener|frame.RoleBorder) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
+	was, is := before.Brief(), after.Brief()
+	// The LAN's switches send a node's frames to the last designated forwarder until the new one asserts it, and so knows it.
+	if self := n.config.MAC; was.Segment != is.Segment && was.Segment != self && cmp.Or(is.Segment, self) == self {
+		n.Explore(now)
+	}
+	if (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener|frame.RoleBorder) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
 		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
 	}
 	removed, added := before.Diff(after)
@@ -139,9 +148,13 @@ func (n *Node) remind(now time.Duration, sink Sink) {
 	}
 	if now >= n.membersAt {
 		// An election counts only the members that the mesh reaches, and only traffic shows that.
+		var message frame.Record = frame.Solicitation{}
+		if node := n.forwarder.TakeRefused(); node != nil { // the designated forwarder may have to find it, and turn the switches
+			message = frame.Claim{Node: *node}
+		}
 		for member := range n.lan.Members() {
 			n.membersAt = now + memberInterval
-			n.forwarder.SendMessage(now, member, frame.Solicitation{}, sink)
+			n.forwarder.SendMessage(now, member, message, sink)
 		}
 	}
 	if now < n.clashAt {

@@ -237,6 +237,46 @@ func TestTwoBaseStationsOnOneLANMakeOneEthernetOnDemand(t *testing.T) {
 	})
 }
 
+func TestANewDesignatedForwarderDrawsTheLANsFramesForNodesThatAreSilent(t *testing.T) {
+	onDemand(t, "G-H-B-C-D-A", func(t *testing.T, m *mesh) {
+		g, a := m.station("G"), m.station("A")
+		wired := m.newLAN(l2mesh.BaseStation, g, m.station("H")).host(1)
+		arrives := func(from, to endpoint, size int) bool {
+			b := datagram(from.self(), to.self().config.MAC, size)
+			from.emit(b)
+			m.run(4 * time.Second)
+			return takeCopies(to, b) == 1
+		}
+		g.stop()
+		if m.run(time.Minute); !arrives(a, wired, 100) {
+			t.Fatal("the other member has not taken over")
+		}
+		g.start()
+		g.attach(l2mesh.BaseStation)
+		if m.run(5 * time.Second); !arrives(wired, a, 101) && !arrives(wired, a, 102) { // its request for all nodes may be lost
+			t.Error("the switch sends A's frames to a member that no longer serves it")
+		}
+	})
+}
+
+func TestASharedLANGetsTheFloodsOfANodeThatItsMembersDidNotKnow(t *testing.T) {
+	onDemand(t, "G-H-B-C-D", func(t *testing.T, m *mesh) {
+		wired, late := m.newLAN(l2mesh.BaseStation, m.station("G"), m.station("H")).host(1), m.station("X")
+		m.run(time.Minute)
+		m.join(late, m.station("D"), radio)
+		late.start()
+		var b []byte
+		for try := range 3 {
+			b = datagram(late, frame.Broadcast(), 100+try)
+			late.emit(b)
+			m.run(3 * time.Second)
+		}
+		if n := takeCopies(wired, b); n != 1 {
+			t.Errorf("the third broadcast arrived %d times", n)
+		}
+	})
+}
+
 func TestTwoNodesLearnOfTheirClashWhenAThirdSeesIt(t *testing.T) {
 	onDemand(t, "A-B-C-D-E", func(t *testing.T, m *mesh) {
 		a, c, e := m.station("A"), m.station("C"), m.station("E")

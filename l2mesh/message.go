@@ -32,7 +32,7 @@ func (n *Node) receiveMessage(now time.Duration, m forward.Message) {
 	}
 	for _, record := range c.Records {
 		if claim, ok := record.(frame.Claim); ok {
-			if n.guard.Receive(now, c.Sender, claim); !m.ToAll { // that node has an address of ours
+			if n.guard.Receive(now, c.Sender, claim); !m.ToAll { // that node has an address of ours, or our LAN has frames for it
 				n.seek(now, routing.Wish{Target: frame.Target{MAC: claim.Node}})
 			}
 		} else if !m.ToAll { // or one frame would make the whole mesh answer

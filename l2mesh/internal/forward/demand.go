@@ -49,6 +49,7 @@ type recentFlood struct {
 type demand struct {
 	unfound   *maccache.Cache
 	floodedAt atomic.Int64
+	refused   atomic.Pointer[frame.MAC]
 
 	mu        sync.Mutex
 	unlocated []unlocatedFrame // the oldest first; at most holdLimit
@@ -68,6 +69,9 @@ func (d *demand) until() time.Duration {
 	}
 	return first
 }
+
+// TakeRefused returns the latest node, if any since the last call, for which the LAN has brought a frame that is for another member to forward.
+func (f *Forwarder) TakeRefused() *frame.MAC { return f.demand.refused.Swap(nil) }
 
 // seek asks the node for a route to a target.
 func (p pass) seek(target frame.Target) {

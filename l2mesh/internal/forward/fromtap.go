@@ -98,7 +98,9 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
 		return
 	}
 	if reason, refused := p.refusal(from, c.Destination(), final); refused {
-		p.Drops.Add(reason)
+		if p.Drops.Add(reason); reason == drop.Standby && p.OnDemand {
+			p.demand.refused.Store(new(final))
+		}
 		return
 	}
 	if from == lan.PlainHost && !p.lan().AdmitUnicast(c) {
