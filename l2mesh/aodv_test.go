@@ -228,3 +228,47 @@ func TestARelayKeepsAnEntryThatOthersMayRouteBy(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOriginThatHasMissedARestartIsToldByItsTarget(t *testing.T) {
+	atRest(t, frame.AODV, "A-B-C-D-E", func(t *testing.T, m *mesh) {
+		a, e := m.station("A"), m.station("E")
+		e.SetHost(m.now, l2mesh.Host{SeeksExit: true}) // its request leaves routes that have no precursors
+		e.step()
+		m.run(2 * time.Second)
+		stream(a, e, 64, 100*time.Millisecond, time.Minute)
+		healedAt := m.now + 2*time.Second
+		m.tap = func(from *station, _ l2mesh.LinkID, b []byte) bool {
+			signed, _ := parse(b).(frame.SignedControl)
+			return from != m.station("C") || m.now > healedAt || !slices.ContainsFunc(signed.Control.Records, func(r frame.Record) bool {
+				reply, ok := r.(frame.RouteReply)
+				return ok && reply.Route.Hops > 0 || r.RecordType() == frame.RecordRouteRequest
+			})
+		}
+		e.start()
+		stream(a, e, 64, 100*time.Millisecond, 10*time.Second)
+		if got := copies(a, e.config.MAC, e); got[0] != 1 {
+			t.Errorf("E has dropped %v", e.Drops())
+		}
+	})
+}
+
+func TestAnOriginLooksAgainWhileItsRouteHasASuspectHop(t *testing.T) {
+	m := newMesh(t, frame.AODV).graph("A-B-C")
+	a, b, c := m.station("A"), m.station("B"), m.station("C")
+	m.tap = func(from *station, link l2mesh.LinkID, bytes []byte) bool {
+		control, _ := parse(bytes).(frame.Control)
+		i := slices.IndexFunc(control.Records, func(r frame.Record) bool { reply, ok := r.(frame.RouteReply); return ok && reply.Route.Hops > 0 })
+		if from != b || i < 0 {
+			return true
+		}
+		reply := control.Records[i].(frame.RouteReply)
+		reply.Route.Metric = 50_000
+		control.Records[i], m.tap = reply, nil
+		m.after(time.Millisecond, func() { a.receive(link, control.Append(slices.Clone(bytes[:frame.EthernetHeaderLen]))) })
+		return false
+	}
+	stream(a, c, 64, 100*time.Millisecond, 10*time.Second)
+	if routes := a.Routes(); m.tap != nil || routes[len(routes)-1].Metric != 200 {
+		t.Errorf("A has %+v", routes)
+	}
+}

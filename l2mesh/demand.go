@@ -96,6 +96,9 @@ func (n *Node) takeDemands(now time.Duration, news forward.News) {
 	for _, target := range news.Missing {
 		n.seek(now, routing.Wish{Target: target})
 	}
+	if news.Stale.IsIndividual() { // the request brings it our tag
+		n.seek(now, routing.Wish{Target: frame.Target{MAC: news.Stale}, Once: true})
+	}
 	for _, header := range news.Paths {
 		n.dsr.See(now, header)
 	}

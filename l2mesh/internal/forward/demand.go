@@ -26,6 +26,8 @@ const (
 	unfoundPeriod = 10 * time.Second
 	// missingInterval separates the reports that a route is missing.
 	missingInterval = 100 * time.Millisecond
+	// staleInterval separates the reports of a stale salt. Anyone in range can cause those.
+	staleInterval = 4 * time.Second
 	// The latest recentLimit floods are kept for recentPeriod, for neighbors whose handshake they have caused.
 	recentLimit  = 16
 	recentPeriod = time.Second
@@ -49,6 +51,7 @@ type recentFlood struct {
 type demand struct {
 	unfound   *maccache.Cache
 	floodedAt atomic.Int64
+	staleAt   atomic.Int64 // when noteStaleSalt may next report
 	refused   atomic.Pointer[frame.MAC]
 
 	mu        sync.Mutex
@@ -76,6 +79,15 @@ func (f *Forwarder) TakeRefused() *frame.MAC { return f.demand.refused.Swap(nil)
 // seek asks the node for a route to a target.
 func (p pass) seek(target frame.Target) {
 	p.report(func(n *News) bool { return !slices.Contains(n.Missing, target) && enqueue(&n.Missing, target) })
+}
+
+// noteStaleSalt follows a frame that does not open. Its origin may have missed our restart, and would keep its route and our old salt
+// for as long as it sends. Under DSR the frame's header shows that.
+func (p pass) noteStaleSalt(origin frame.MAC) {
+	if p.OnDemand && !p.SourceRouting && origin.IsIndividual() && p.now >= time.Duration(p.demand.staleAt.Load()) {
+		p.demand.staleAt.Store(int64(p.now + staleInterval))
+		p.report(func(n *News) bool { n.Stale = origin; return true })
+	}
 }
 
 // missingFor returns whom the node must find before it can send to a MAC, if anyone.

@@ -36,6 +36,8 @@ type News struct {
 	// Missing are what frames from the TAP wait for, and Flooded is the origin of a flood that has passed, if the protocol works on demand.
 	Missing []frame.Target
 	Flooded frame.BootID
+	// Stale, unless it is zero, is an origin that may have our profile from an earlier incarnation.
+	Stale frame.MAC
 	// Paths are headers of source-routed frames that have come.
 	Paths []frame.SourceRouted
 	// NewSalt says that the sealer has chosen another.

@@ -66,6 +66,7 @@ func (p pass) receiveSealedUnicast(from *Hop, packet []byte) error {
 		p.Drops.Add(drop.Replayed)
 	case seal.Forged:
 		p.Drops.Add(drop.WrongKey)
+		p.noteStaleSalt(u.Origin)
 	case seal.Renewed:
 		p.Drops.Add(drop.SessionLimit)
 		p.report(func(n *News) bool { n.NewSalt = true; return true })

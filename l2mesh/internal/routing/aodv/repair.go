@@ -29,7 +29,7 @@ func (r *Router) Use(now time.Duration, destination frame.MAC) {
 	}
 	if e.usedAt = now; e.via != nil {
 		e.until = now + activeLife
-		if r.want(now, e); e.via.Suspect() { // it was the only way when it was found
+		if r.want(now, e); e.via.Suspect() || !neighbor.Healthy(e.route.Metric) { // it was the only way when it was found
 			r.improve(now, e)
 		}
 		return
