@@ -42,6 +42,7 @@ func (d *daemon) keepUplink(ctx context.Context) (finished context.Context) {
 		default:
 		}
 	})
+	keeper.Names = d.path.answerDNS
 	d.uplink = uplinkState{keeper: keeper, changed: changed}
 	d.reviewUplink()
 	finished, finish := context.WithCancel(context.Background())

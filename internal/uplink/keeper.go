@@ -8,11 +8,15 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
+	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
 	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
 )
 
 // A Keeper does the work for one daemon. Its methods are safe from any goroutine, and only Run waits.
 type Keeper struct {
+	// Names answers DNS queries for nodes. Set it before Run.
+	Names dnsforward.Names
+
 	config  Config
 	client  dhcp.Client
 	gateway *gateway.Gateway

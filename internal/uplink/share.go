@@ -26,7 +26,7 @@ func (k *Keeper) share(ctx context.Context) error {
 	if err := watcher.AddFirewall(); err != nil {
 		return fmt.Errorf("--gateway needs a kernel with nftables: %w", err)
 	}
-	k.gateway.Check = k.config.Check
+	k.gateway.Check, k.gateway.Names = k.config.Check, k.Names
 	go func() {
 		for tick := time.Tick(gateway.Interval); ; watcher.Poke() {
 			select {

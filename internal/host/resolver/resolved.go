@@ -12,7 +12,8 @@ import (
 )
 
 // systemd-resolved knows no priorities: it asks the servers of all links at once, and the first
-// answer wins. So it gets ours only while it has no others for names in general.
+// answer wins. So it gets ours only while it has no others for names in general. Otherwise it gets only the
+// node's own server, for the nodes' domain; it sends the reverse names of a link's subnets there by itself.
 
 const (
 	resolvedSocket = "run/systemd/resolve/io.systemd.Resolve"
@@ -20,6 +21,8 @@ const (
 	resolvedServers = "run/systemd/resolve/resolv.conf"
 	// global stands for the settings of no link. No interface can have this name.
 	global = ""
+	// nodesDomain routes the nodes' names to a link.
+	nodesDomain = "~local"
 )
 
 func (r *Resolver) hasResolved() bool { return listensHere(filepath.Join(r.root, resolvedSocket)) }
@@ -52,7 +55,9 @@ func (r *Resolver) setResolved(s Settings) (Outcome, error) {
 			outcome = Standby
 		}
 	}
-	use := outcome == Resolved && len(s.Servers) > 0
+	general := outcome == Resolved && len(s.Servers) > 0
+	free := ours(s.Device) || len(present["dns"][s.Device])+len(present["domain"][s.Device]) == 0
+	use := general || s.Names.IsValid() && free
 	for link := range present["domain"] {
 		if ours(link) && (!use || link != s.Device) {
 			if _, err := resolvectl("revert", "--", link); err != nil {
@@ -63,18 +68,28 @@ func (r *Resolver) setResolved(s Settings) (Outcome, error) {
 	if !use {
 		return outcome, nil
 	}
-	return outcome, r.configureLink(s, present)
+	return outcome, r.configureLink(s, general, present)
 }
 
 // configureLink sets what differs. The mark comes first, so that a crash leaves nothing without it.
-func (r *Resolver) configureLink(s Settings, present map[string]byLink) error {
-	var servers []string
-	for _, server := range s.Servers {
-		servers = append(servers, server.String())
+func (r *Resolver) configureLink(s Settings, general bool, present map[string]byLink) error {
+	domains, servers, defaultRoute := []string{"domain", r.mark()}, []string{"dns"}, []string{"default-route", "no"}
+	if s.Names.IsValid() {
+		domains, servers = append(domains, nodesDomain), append(servers, s.Names.String())
 	}
-	for _, setting := range [][]string{
-		slices.Concat([]string{"domain", r.mark()}, s.Domains), append([]string{"dns"}, servers...), {"default-route", "yes"},
-	} {
+	settings := [][]string{domains, defaultRoute, servers}
+	if general {
+		// Those who read resolved's list of servers, as containers do, cannot use a port. So the others follow Names.
+		all := slices.Clone(servers)
+		for _, server := range s.Servers {
+			all = append(all, server.String())
+		}
+		settings = [][]string{append(domains, s.Domains...), all, {"default-route", "yes"}}
+		if s.Names.IsValid() && (r.rewind || s.Names != r.settings.Names) {
+			settings, present["dns"] = slices.Insert(settings, 1, servers), nil
+		}
+	}
+	for _, setting := range settings {
 		verb, values := setting[0], setting[1:]
 		if !slices.Equal(present[verb][s.Device], values) {
 			if _, err := resolvectl(append([]string{verb, "--", s.Device}, values...)...); err != nil {

@@ -17,18 +17,20 @@ import (
 // commandTimeout bounds each run of a manager's program.
 const commandTimeout = 5 * time.Second
 
-// Settings are what is handed over. With no Servers they are nothing.
+// Settings are what is handed over. With neither Servers nor Names they are nothing.
 type Settings struct {
 	// Device is the interface that reaches the servers.
 	Device  string
 	Servers []netip.Addr
 	// Domains must be plain domain names.
 	Domains []string
+	// Names, if it is valid, is a server that answers for nodes and passes the rest to Servers. See TakesNames.
+	Names netip.AddrPort
 }
 
 // Equal reports whether s and other are the same.
 func (s Settings) Equal(other Settings) bool {
-	return s.Device == other.Device && slices.Equal(s.Servers, other.Servers) && slices.Equal(s.Domains, other.Domains)
+	return s.Device == other.Device && s.Names == other.Names && slices.Equal(s.Servers, other.Servers) && slices.Equal(s.Domains, other.Domains)
 }
 
 // An Outcome says what became of the Settings.
@@ -56,16 +58,25 @@ type Resolver struct {
 	settings Settings
 	outcome  Outcome
 	stamp    time.Time
+	// rewind says that systemd-resolved may have left Names for another server.
+	rewind bool
 }
 
 // New returns the resolver for the daemon of a TAP. Nothing changes before Set.
 func New(tap string) *Resolver { return &Resolver{tap: tap, root: "/", initial: inInitialNetwork} }
 
+// TakesNames reports whether the manager can use Settings.Names. Only systemd-resolved asks a server on
+// another port than 53, and for one domain.
+func (r *Resolver) TakesNames() bool { return r.hasResolved() }
+
+// Rewind has the next Set make Names the server in use again. After a failure, systemd-resolved stays with the next one.
+func (r *Resolver) Rewind() { r.done, r.rewind = false, true }
+
 // Set replaces what this daemon, or an earlier run of it, has handed over. Call it again every few
 // seconds, since the machine's own servers come and go; that runs no program unless they have.
 func (r *Resolver) Set(s Settings) (Outcome, error) {
 	stamp := r.resolvedStamp()
-	if r.done && s.Equal(r.settings) && (len(s.Servers) == 0 || stamp.Equal(r.stamp)) {
+	if r.done && s.Equal(r.settings) && (len(s.Servers) == 0 && !s.Names.IsValid() || stamp.Equal(r.stamp)) {
 		return r.outcome, nil
 	}
 	outcome, err := Unmanaged, error(nil)
@@ -78,7 +89,7 @@ func (r *Resolver) Set(s Settings) (Outcome, error) {
 	if r.done = err == nil; err != nil {
 		return Unmanaged, err
 	}
-	r.settings, r.outcome, r.stamp = s, outcome, stamp
+	r.settings, r.outcome, r.stamp, r.rewind = s, outcome, stamp, false
 	return outcome, nil
 }
 

@@ -82,6 +82,24 @@ func TestResolvedGetsTheServersOnlyWhileItHasNoOthers(t *testing.T) {
 	m.expect(settings, Standby, "revert -- mesh0")
 }
 
+func TestResolvedGetsTheNodesServerFirstOrForNodesAlone(t *testing.T) {
+	m := newMachine(t)
+	m.startResolved()
+	both := settings
+	both.Names = netip.MustParseAddrPort("10.242.0.1:40000")
+	const own = "dns -- mesh0 10.242.0.1:40000"
+	domain := "domain -- mesh0 " + m.mark() + " ~local"
+	m.expect(both, Resolved, domain+" lan", own, own+" 192.0.2.1", "default-route -- mesh0 yes")
+	m.resolvedHas("", "10.242.0.1:40000 192.0.2.1", m.mark()+" ~local lan")
+	m.expect(both, Resolved, "default-route -- mesh0 yes")
+	m.Rewind()
+	m.expect(both, Resolved, own, own+" 192.0.2.1", "default-route -- mesh0 yes")
+	m.resolvedHas(" 203.0.113.1", "10.242.0.1:40000 192.0.2.1", m.mark()+" ~local lan")
+	m.expect(both, Standby, domain, own)
+	m.resolvedHas("", "203.0.113.1", "") // the user's own
+	m.expect(both, Standby)
+}
+
 func TestOnlyOurOwnLeftoversAreTakenFromResolved(t *testing.T) {
 	m := newMachine(t)
 	m.startResolved()

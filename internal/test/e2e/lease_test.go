@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -239,7 +240,7 @@ func TestDNSGoesOnlyToTheResolverOfTheSameNamespace(t *testing.T) {
 			laptop.stop()
 			calls, err := os.ReadFile(filepath.Join(dir, "calls"))
 			must(t, err)
-			if home == laptop && !strings.Contains(string(calls), "resolvectl dns -- mesh0 192.168.1.1\n") || home != laptop && len(calls) > 0 {
+			if home == laptop && !regexp.MustCompile(`resolvectl dns -- mesh0 \S+ 192.168.1.1\n`).Match(calls) || home != laptop && len(calls) > 0 {
 				t.Errorf("calls:\n%s", calls)
 			}
 		})

@@ -1,5 +1,5 @@
-// Package dnsforward passes the DNS queries of one interface on to this machine's own resolvers, which
-// may be on loopback. It changes no message and keeps no cache.
+// Package dnsforward serves DNS on one interface. It answers for nodes, and passes other queries on to
+// resolvers, which may be on loopback. It keeps no cache.
 package dnsforward
 
 import (
@@ -27,6 +27,8 @@ const (
 	deadAfter = 3
 	// errorPause keeps a socket that fails from causing a busy loop.
 	errorPause = 100 * time.Millisecond
+	// portTries is how many ports are tried for one that is free for both UDP and TCP.
+	portTries = 8
 )
 
 // Config says where to serve.
@@ -37,11 +39,15 @@ type Config struct {
 	Addresses []netip.Prefix
 	// Resolvers returns where to ask, in order.
 	Resolvers func() []netip.AddrPort
+	// Names, unless it is nil, is asked first.
+	Names Names
+	// KeepsLocal says that no resolver is asked for what belongs to multicast DNS.
+	KeepsLocal bool
 	// Dropped counts the queries that were malformed, foreign or too many.
 	Dropped *atomic.Uint64
 }
 
-// A Forwarder serves on ports of the kernel's choice, so that it is never in another server's way.
+// A Forwarder serves on a port of the kernel's choice, so that it is never in another server's way.
 type Forwarder struct {
 	config   Config
 	udp      *net.UDPConn
@@ -49,24 +55,33 @@ type Forwarder struct {
 	stop     context.CancelFunc
 	running  sync.WaitGroup
 	failures atomic.Uint64
+	failed   atomic.Bool
 	// inVain counts the queries since the last useful answer, and asked has the resolvers of the latest.
 	inVain     atomic.Uint32
 	asked      atomic.Pointer[[]netip.AddrPort]
 	failedName atomic.Pointer[dnsmessage.Name]
 }
 
+// listen takes one port for UDP and TCP, since a client may be told of only one.
+func listen(config Config) (udp net.PacketConn, tcp net.Listener, err error) {
+	sockets := net.ListenConfig{Control: kernel.BindTo(config.Device)}
+	sockets.SetMultipathTCP(false)
+	for range portTries {
+		if tcp, err = sockets.Listen(context.Background(), "tcp", netip.AddrPortFrom(config.Addresses[0].Addr(), 0).String()); err != nil {
+			break
+		}
+		if udp, err = sockets.ListenPacket(context.Background(), "udp", tcp.Addr().String()); err == nil {
+			break
+		}
+		tcp.Close()
+	}
+	return udp, tcp, err
+}
+
 // Start starts to serve until Close.
 func Start(config Config) (*Forwarder, error) {
-	listen := net.ListenConfig{Control: kernel.BindTo(config.Device)}
-	listen.SetMultipathTCP(false)
-	address := netip.AddrPortFrom(config.Addresses[0].Addr(), 0).String()
-	udp, err := listen.ListenPacket(context.Background(), "udp4", address)
+	udp, tcp, err := listen(config)
 	if err != nil {
-		return nil, err
-	}
-	tcp, err := listen.Listen(context.Background(), "tcp4", address)
-	if err != nil {
-		udp.Close()
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
@@ -83,6 +98,9 @@ func (f *Forwarder) Ports() (udp, tcp uint16) {
 
 // Failures counts the queries that no resolver answered, and on which one was silent or failed.
 func (f *Forwarder) Failures() uint64 { return f.failures.Load() }
+
+// TakeFailed reports whether a client has been told of a server failure since the last call.
+func (f *Forwarder) TakeFailed() bool { return f.failed.Swap(false) }
 
 // DeadResolvers returns those that have failed or refused the latest queries, unless one has answered since.
 func (f *Forwarder) DeadResolvers() []netip.AddrPort {
@@ -125,7 +143,7 @@ func (f *Forwarder) serveUDP(ctx context.Context) {
 		}
 		query := append([]byte(nil), b[:n]...)
 		f.admit(client, slots, func() {
-			if answer := f.answer(ctx, "udp", query); answer != nil {
+			if answer := f.answer(ctx, "udp", client.Addr(), query); answer != nil {
 				_, _ = f.udp.WriteToUDPAddrPort(answer, client) // the client asks again
 			}
 		})
@@ -152,7 +170,7 @@ func (f *Forwarder) converse(ctx context.Context, client net.Conn) {
 		if err != nil {
 			return
 		}
-		answer := f.answer(ctx, "tcp", query)
+		answer := f.answer(ctx, "tcp", client.RemoteAddr().(*net.TCPAddr).AddrPort().Addr(), query)
 		if answer == nil || client.SetWriteDeadline(time.Now().Add(idleTimeout)) != nil || send(client, answer) != nil {
 			return
 		}

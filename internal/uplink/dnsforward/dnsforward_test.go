@@ -149,13 +149,13 @@ func TestOurOwnAnswersHaveEDNSIfTheQueryHas(t *testing.T) {
 			must(t, m.Additionals[0].Header.SetEDNS0(1232, 0, dnssec))
 			b, err := m.Pack()
 			must(t, err)
-			must(t, answer.Unpack(f.answer(t.Context(), "udp", b)))
+			must(t, answer.Unpack(f.answer(t.Context(), "udp", netip.Addr{}, b)))
 			if got := answer.Additionals; len(got) != 1 || got[0].Header.Type != dnsmessage.TypeOPT || got[0].Header.DNSSECAllowed() != dnssec {
 				t.Errorf("%v, DNSSEC %t: got %+v", kind, dnssec, got)
 			}
 		}
 		var plain dnsmessage.Message
-		if must(t, plain.Unpack(f.answer(t.Context(), "udp", query(t, kind)))); len(plain.Additionals) != 0 {
+		if must(t, plain.Unpack(f.answer(t.Context(), "udp", netip.Addr{}, query(t, kind)))); len(plain.Additionals) != 0 {
 			t.Errorf("%v without EDNS: got %+v", kind, plain.Additionals)
 		}
 	}

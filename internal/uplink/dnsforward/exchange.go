@@ -13,9 +13,9 @@ import (
 // maxDatagram is the largest message on UDP. For a longer answer, the client is sent to TCP.
 const maxDatagram = 4096
 
-// answer returns the first useful answer of a resolver, or else a failure. It returns nil for
-// anything but a query.
-func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []byte {
+// answer returns the answer for a node, the first useful one of a resolver, or else a failure. It returns
+// nil for anything but a query.
+func (f *Forwarder) answer(ctx context.Context, network string, client netip.Addr, query []byte) []byte {
 	var parser dnsmessage.Parser
 	header, errHeader := parser.Start(query)
 	question, errQuestion := parser.Question()
@@ -28,7 +28,14 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 	if question.Type == dnsmessage.TypeAXFR || question.Type == typeIXFR {
 		return emptyAnswer(header, question, edns, dnsmessage.RCodeRefused, false)
 	}
+	if answer := f.config.Names.await(ctx, query, client.Unmap()); answer != nil {
+		return answer
+	}
 	failed, answered, servers := false, false, f.config.Resolvers()
+	local := isLocal(question.Name)
+	if f.config.KeepsLocal && (local || len(servers) == 0) {
+		return emptyAnswer(header, question, edns, dnsmessage.RCodeNameError, false)
+	}
 	for _, server := range servers {
 		answer, code := ask(ctx, network, server, query, header.ID)
 		if network == "udp" && len(answer) > maxDatagram {
@@ -38,10 +45,15 @@ func (f *Forwarder) answer(ctx context.Context, network string, query []byte) []
 			failed, answered = true, answered || answer != nil
 		} else if code != dnsmessage.RCodeRefused {
 			f.inVain.Store(0)
+			if local && code == dnsmessage.RCodeNameError {
+				// With the resolver's SOA record, the client would deny for hours a node that comes a moment later.
+				return emptyAnswer(header, question, edns, code, false)
+			}
 			return answer
 		}
 	}
 	f.asked.Store(&servers)
+	f.failed.Store(true)
 	// A healthy resolver fails a broken name, however often it is asked.
 	if last := f.failedName.Swap(&question.Name); last == nil || *last != question.Name || !answered {
 		f.inVain.Add(1)

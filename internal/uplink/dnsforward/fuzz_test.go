@@ -19,7 +19,7 @@ func FuzzQuery(f *testing.F) {
 	f.Add([]byte(header[:11] + "\x01\x00\x00\x01\x00\x01" + "\x00\x00\x29\x04\xd0\x00\x00\x80\x00\x00\x00")) // with EDNS
 	forwarder := &Forwarder{config: Config{Resolvers: func() []netip.AddrPort { return nil }, Dropped: new(atomic.Uint64)}}
 	f.Fuzz(func(t *testing.T, query []byte) {
-		answer := forwarder.answer(t.Context(), "udp", query)
+		answer := forwarder.answer(t.Context(), "udp", netip.Addr{}, query)
 		var m dnsmessage.Message
 		if answer != nil && (m.Unpack(answer) != nil || !m.Response || m.RCode == dnsmessage.RCodeSuccess || !bytes.HasPrefix(query, answer[:2])) {
 			t.Errorf("got %x", answer)
@@ -41,7 +41,7 @@ func FuzzReply(f *testing.F) {
 	f.Fuzz(func(t *testing.T, reply []byte, padding uint16) {
 		reply = append(bytes.Clone(reply), make([]byte, padding%(2*maxDatagram))...)
 		answers := make(chan []byte, 1)
-		go func() { answers <- forwarder.answer(t.Context(), "udp", asked) }()
+		go func() { answers <- forwarder.answer(t.Context(), "udp", netip.Addr{}, asked) }()
 		_, client, err := server.ReadFrom(make([]byte, maxDatagram))
 		must(t, err)
 		_, _ = server.WriteTo(reply, client) // one that is too long is like none

@@ -55,6 +55,8 @@ func hasDNSServer(address netip.Addr) bool {
 
 // A Gateway belongs to the daemon of one TAP. Use it from one goroutine.
 type Gateway struct {
+	// Names answers the DNS queries for nodes.
+	Names dnsforward.Names
 	// DNSDropped counts the queries that the forwarder did not take. It is safe from any goroutine.
 	DNSDropped atomic.Uint64
 	// Check, if it is valid, is a host that is pinged to test the uplink. Set it before Share.
@@ -113,7 +115,7 @@ func (g *Gateway) serveDNS(mesh Mesh) (err error) {
 	}
 	g.stopDNS()
 	g.mesh = mesh
-	g.dns, err = dnsforward.Start(dnsforward.Config{Device: mesh.Name, Addresses: mesh.Addresses, Resolvers: dnsforward.MachineResolvers, Dropped: &g.DNSDropped})
+	g.dns, err = dnsforward.Start(dnsforward.Config{Device: mesh.Name, Addresses: mesh.Addresses, Resolvers: dnsforward.MachineResolvers, Names: g.Names, Dropped: &g.DNSDropped})
 	return err
 }
 

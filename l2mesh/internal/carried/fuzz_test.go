@@ -37,6 +37,7 @@ func FuzzCarried(f *testing.F) {
 		c := View(bytes.Clone(b)[:len(b):len(b)])
 		_, _, _ = c.Chatter(), c.Sighting(), c.Configures()
 		_, _ = c.Group()
+		_, _ = c.Datagram()
 		_, _ = c.Unaddressed(), slices.Collect(c.Memberships())
 		if !bytes.Equal(c.Bytes, b) {
 			t.Fatalf("reading made it %x", c.Bytes)

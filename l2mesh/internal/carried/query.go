@@ -52,10 +52,7 @@ func NewAdvertisement(from frame.MAC, g frame.Group) []byte {
 
 // packet puts a message of IGMP or ICMPv6 in a frame, with a router alert and a hop limit of 1.
 func packet(to, from frame.MAC, vlan frame.VLAN, group netip.Addr, message []byte) []byte {
-	b, size := slices.Concat(to[:], from[:]), byte(len(message))
-	if vlan != 0 {
-		b = be.AppendUint16(be.AppendUint16(b, etherTypeVLAN), uint16(vlan))
-	}
+	b, size := addressing(to, from, vlan), byte(len(message))
 	if group.Is4() {
 		const alert = "\x94\x04\x00\x00"
 		header := slices.Concat([]byte{0x46, 0xc0, 0, 24 + size, 0, 0, 0x40, 0, 1, protocolIGMP, 0, 0, 0, 0, 0, 0}, group.AsSlice(), []byte(alert))
@@ -68,11 +65,20 @@ func packet(to, from frame.MAC, vlan frame.VLAN, group netip.Addr, message []byt
 	return slices.Concat(be.AppendUint16(b, frame.EtherTypeIPv6), []byte{0x60, 0, 0, 0, 0, 8 + size, 0, 1}, addresses, alert, message)
 }
 
-// checksum is that of RFC 1071, for an even number of bytes.
+// addressing returns a frame up to its ethertype.
+func addressing(to, from frame.MAC, vlan frame.VLAN) []byte {
+	b := slices.Concat(to[:], from[:])
+	if vlan != 0 {
+		b = be.AppendUint16(be.AppendUint16(b, etherTypeVLAN), uint16(vlan))
+	}
+	return b
+}
+
+// checksum is that of RFC 1071.
 func checksum(b []byte) uint16 {
 	var sum uint32
-	for word := range slices.Chunk(b, 2) {
-		sum += uint32(be.Uint16(word))
+	for i, octet := range b {
+		sum += uint32(octet) << (8 * (1 - i%2))
 	}
 	sum = sum&0xffff + sum>>16
 	return ^uint16(sum + sum>>16)

@@ -123,6 +123,9 @@ func (v *View) holders(all []holder, address Address) []holder {
 
 // NodesOf returns the nodes that say that a target is theirs, or one of their plain hosts'.
 func (v *View) NodesOf(target frame.Target) (nodes []frame.MAC) {
+	if labelTargets.Contains(target.Address) {
+		return v.withLabelKey(labelKeyIn(target.Address))
+	}
 	if at, ok := v.Locate(target.MAC); ok {
 		return append(nodes, at.Node)
 	}

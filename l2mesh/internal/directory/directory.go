@@ -29,6 +29,7 @@ type Node struct {
 	Base, Segment frame.MAC
 	Multicast     frame.MulticastFlags
 	Salt          frame.Salt
+	labels        labelKeys
 	snooped       *[]frame.VLAN // nil for none, as is usual
 	// Profile is the whole. It is empty until it has arrived.
 	Profile paged.Items
@@ -143,7 +144,7 @@ func (d *Directory) Update(now time.Duration, node frame.MAC, profile paged.Item
 	if !allGroups || len(p.Snooped) > VLANLimit {
 		p.Multicast |= frame.MulticastAll
 	}
-	after := Node{Roles: p.Roles, Base: p.Base, Segment: p.Segment, Multicast: p.Multicast, Salt: p.Salt, Profile: profile}
+	after := Node{Roles: p.Roles, Base: p.Base, Segment: p.Segment, Multicast: p.Multicast, Salt: p.Salt, labels: labelKeysOf(node, p), Profile: profile}
 	if len(p.Snooped) > 0 {
 		after.snooped = new(p.Snooped)
 	}

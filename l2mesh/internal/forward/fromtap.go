@@ -36,7 +36,7 @@ func (f *Forwarder) FromTAP(now time.Duration, buf []byte, sink Sink) {
 		p.notePassing(c)
 	}
 	from, admitted := p.admitSource(c)
-	if !admitted || p.answer(c, from) {
+	if !admitted || p.answer(c, from) || to.IsGroup() && p.answerNames(c, from) {
 		return
 	}
 	if to.IsGroup() {

@@ -34,16 +34,21 @@ type question struct {
 type questions struct {
 	mu   sync.Mutex
 	open []question
+	mdnsState
 }
 
 // until returns when the first question is to be flooded.
 func (q *questions) until() time.Duration {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	first := pace.Never
 	if i := slices.IndexFunc(q.open, func(open question) bool { return open.sought.IsValid() }); i >= 0 {
-		return q.open[i].askedAt + questionLife
+		first = q.open[i].askedAt + questionLife
 	}
-	return pace.Never
+	if i := slices.IndexFunc(q.lookups, func(l *lookup) bool { return l.held != nil }); i >= 0 {
+		first = min(first, q.lookups[i].askedAt+questionLife)
+	}
+	return first
 }
 
 // An asked is an arpproxy.Table that only notes what it is asked for.
@@ -153,9 +158,15 @@ func (p pass) answerLate() {
 			return open.state != p.State && p.answerIf(open.frame, func(node frame.MAC) bool { return open.sought.IsValid() || open.state.Routes.Get(node).Hop == nil })
 		}
 		if open.sought.IsValid() {
-			buf := addressedTo(frame.MAC(open.frame), open.frame)
-			p.sendToAll(buf, carried.View(buf[Headroom:]), p.SourceOf(frame.MAC(open.frame[6:])))
+			p.floodHeld(open.frame)
 		}
 		return true
 	})
+	q.lookups = slices.DeleteFunc(q.lookups, p.answerNamesLate)
+}
+
+// floodHeld sends on a frame from the TAP that has waited for a discovery in vain.
+func (p pass) floodHeld(held []byte) {
+	buf := addressedTo(frame.MAC(held), held)
+	p.sendToAll(buf, carried.View(buf[Headroom:]), p.SourceOf(frame.MAC(held[6:])))
 }
