@@ -149,6 +149,9 @@ func (n *Node) remind(now time.Duration, sink Sink) {
 	if !n.onDemand {
 		return
 	}
+	for _, node := range n.lan.Contested() { // an idle route counts as healthy until a search fails
+		n.seek(now, routing.Wish{Target: frame.Target{MAC: node}})
+	}
 	if now >= n.membersAt {
 		// An election counts only the members that the mesh reaches, and only traffic shows that.
 		var message frame.Record = frame.Solicitation{}

@@ -1,6 +1,7 @@
 package l2mesh_test
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -313,6 +314,33 @@ func TestAFrameForAnUnknownMACIsFloodedOnlyIfSomeNodeHasALAN(t *testing.T) {
 		a.fromHost(b)
 		if m.run(4 * time.Second); takeCopies(silent, b) != 1 {
 			t.Errorf("A has %+v", a.Routes())
+		}
+	})
+}
+
+func TestUnknownUnicastThatOnePartOfASplitMeshHasDeliveredDoesNotComeFromTheOther(t *testing.T) {
+	onDemand(t, "G-A-B-H", func(t *testing.T, m *mesh) {
+		a, b := m.station("A"), m.station("B")
+		wired := m.newLAN(l2mesh.Bridge, m.station("G"), m.station("H")).host(1)
+		m.run(10 * time.Second)
+		for round := range 4 {
+			m.cut(a, b)
+			m.run(time.Minute + time.Duration(round)*300*time.Millisecond)
+			wired.config.MAC[3]++ // one that nobody knows, but for the switch
+			wired.lan.where[wired.config.MAC] = hostPort{wired, wired.lan}
+			for i := range 60 {
+				if i == 40 {
+					m.join(a, b, radio)
+				}
+				b.fromHost(datagram(b, wired.config.MAC, 100+i))
+				m.run(100 * time.Millisecond)
+			}
+			m.run(10 * time.Second)
+			got := slices.DeleteFunc(wired.take(), func(b []byte) bool { return frame.MAC(b).IsGroup() })
+			slices.SortFunc(got, bytes.Compare)
+			if n := len(got); n == 0 || len(slices.CompactFunc(got, bytes.Equal)) != n {
+				t.Fatalf("round %d: %d frames came, want some and each once", round, n)
+			}
 		}
 	})
 }

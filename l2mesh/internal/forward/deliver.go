@@ -4,6 +4,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 )
 
 // deliver gives a carried frame to the hosts, or to the node if it is a message from another. Shared
@@ -20,7 +21,7 @@ func (p pass) deliver(c carried.Frame, origin frame.MAC, shared bool) {
 	if p.noteOrigin(c.Source(), origin); shared {
 		p.lan().SawAddress(c.Sighting())
 		p.notePassing(c)
-		if p.OnDemand && len(p.Members) > 0 && p.Serves(origin) && p.Directory.Nodes.Get(origin).Profile.Len() == 0 {
+		if p.OnDemand && len(p.Members) > 0 && p.Serves(origin) && (p.Routes.Reach(origin) <= lan.Lost || p.Directory.Nodes.Get(origin).Profile.Len() == 0) {
 			p.seek(frame.Target{MAC: origin}) // its floods need our assert
 		}
 	}

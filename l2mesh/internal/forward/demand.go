@@ -172,8 +172,12 @@ func (p pass) releaseLocated() {
 	}
 }
 
-// remember keeps a flood for neighbors that the node has yet to meet, and has the node solicit them.
-func (p pass) remember(packet []byte, id floodID) {
+// remember keeps a flood for neighbors that the node has yet to meet, and has the node solicit them. One for a single host follows
+// a discovery, which has met them. Sent later to another part of the mesh, it could reach its LAN a second time, unseen by the member that delivers it.
+func (p pass) remember(packet []byte, id floodID, to frame.MAC) {
+	if !p.OnDemand || !to.IsGroup() {
+		return
+	}
 	d := &p.demand
 	d.mu.Lock()
 	d.recent = slices.DeleteFunc(d.recent, func(f recentFlood) bool { return p.now-f.at > recentPeriod })

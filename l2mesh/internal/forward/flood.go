@@ -16,12 +16,13 @@ func (p pass) originateFlood(buf []byte) {
 		p.Drops.Add(drop.FloodRate)
 		return
 	}
-	packet := buf[Headroom-frame.FloodHeaderLen-linkHeader:]
+	to, packet := frame.MAC(f.Carried), buf[Headroom-frame.FloodHeaderLen-linkHeader:]
 	if p.Sealer != nil {
 		packet = p.sealFlood(buf, f)
 	} else {
 		f.AppendHeader(packet[:linkHeader])
 	}
+	p.remember(packet, idOf(f), to)
 	p.spread(packet, idOf(f), nil, true)
 }
 
@@ -75,5 +76,6 @@ func (p pass) acceptFlood(from *Hop, packet []byte, id floodID, c carried.Frame)
 		}
 		return
 	}
+	p.remember(packet, id, c.Destination())
 	p.spread(packet, id, from, message)
 }

@@ -110,9 +110,6 @@ func (c coverage) leaves(to *Hop) bool {
 // spread sends a flood on each link with a neighbor that is owed it. From is nil at the origin.
 func (p pass) spread(packet []byte, id floodID, from *Hop, message bool) {
 	broadcast := frame.MAC(packet).IsGroup() // sending overwrites it
-	if p.OnDemand {
-		p.remember(packet, id)
-	}
 	for _, link := range p.Links {
 		c := coverage{p.Boot, link, p.Routes, make([]float64, 0, len(link.Hops))}
 		for _, hop := range link.Hops {

@@ -16,7 +16,12 @@ type announcer struct {
 	view     *View              // the one that served follows from, or nil
 	served   map[frame.MAC]bool // nodes
 	rerouted []frame.MAC        // since that view
+	// contested are the nodes that the latest Publish has asserted against another member.
+	contested []frame.MAC
 }
+
+// Contested returns the nodes that another member serves too. If the mesh is split, one of the two has a route that is stale.
+func (l *LAN) Contested() []frame.MAC { return l.announcer.contested }
 
 // announce sends those beacons. Reassert says that it is time to look for nodes that another member has asserted.
 func (l *LAN) announce(p Pass, reassert bool) {
@@ -29,15 +34,17 @@ func (l *LAN) announce(p Pass, reassert bool) {
 		a.view, a.served = &View{Directory: &directory.View{}}, map[frame.MAC]bool{}
 	}
 	before, nodes := a.view, a.rerouted
-	a.view, a.rerouted = p.View, nil
+	a.view, a.rerouted, a.contested = p.View, nil, nil
 	if reassert && len(p.Members) > 0 {
 		maps.DeleteFunc(a.served, func(node frame.MAC, _ bool) bool {
 			lost := p.mustReassert(node)
 			if lost {
-				nodes = append(nodes, node)
+				a.contested = append(a.contested, node)
 			}
 			return lost
 		})
+		slices.SortFunc(a.contested, frame.MAC.Compare)
+		nodes = append(nodes, a.contested...)
 	}
 	for member := range p.Members {
 		if !before.IsMember(member) {
