@@ -106,6 +106,8 @@ var recordFormats = []recordFormat{
 	RecordRouted:          {routedLen, parseRouted},
 	RecordPathReply:       innerFormats[RecordPathReply],
 	RecordPathError:       innerFormats[RecordPathError],
+	RecordReverse:         {reverseLen, parseReverse},
+	RecordReverseReply:    {reverseReplyLen, parseReverseReply},
 }
 
 // An UnknownRecord is a record from a later release. Nodes skip it.

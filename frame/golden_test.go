@@ -116,6 +116,11 @@ var addedRecords = map[string]frame.Record{
 	"20 002a 11121314 01" + pathHex + "21 0011" + pathHex: frame.Routed{Profile: 0x11121314, Next: 1, Path: goldenPath, Records: []frame.Record{frame.PathReply{Path: goldenPath}}},
 	"21 0011" + pathHex:                 frame.PathReply{Path: goldenPath},
 	"22 000c 02a1a2a3a4a5 02b1b2b3b4b5": frame.PathError{From: macA, To: macB},
+
+	"23 0014 1112131415161718 2122232425262728 31323334": frame.Reverse{ID: 0x1112131415161718, Token: 0x2122232425262728, Milliseconds: 0x31323334},
+	"24 001f 1112131415161718 2122232425262728 03 31323334 41424344 5152 61626364": frame.ReverseReply{
+		ID: 0x1112131415161718, Token: 0x2122232425262728, State: frame.ReverseDone, Sent: 0x31323334, Arrived: 0x41424344, Padding: 0x5152, Microseconds: 0x61626364,
+	},
 }
 
 // addedFrames has the frames that have come since version 1, by their bytes.

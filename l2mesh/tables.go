@@ -75,6 +75,13 @@ func (n *Node) Routes() []Route { return n.routes(false) }
 // for lack of use. These have their last metric, and no link.
 func (n *Node) KnownNodes() []Route { return n.routes(true) }
 
+// Unreachable reports whether the route to a node has broken, or the search for it has failed. That is not so of a
+// node that is idle, or forgotten.
+func (n *Node) Unreachable(node frame.MAC) bool {
+	route, known := n.router.Route(node)
+	return known && route.Metric == frame.Infinity
+}
+
 func (n *Node) routes(withIdle bool) []Route {
 	var all []Route
 	for _, r := range n.sortedRoutes() {

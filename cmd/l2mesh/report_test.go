@@ -20,12 +20,13 @@ func TestTables(t *testing.T) {
 			Drops: map[string]uint64{"z": 1, "a": 2},
 		}),
 		neighborsTable([]control.Neighbor{
-			{MAC: a, Name: "\x1b[2J", Interface: "eth0", TwoWay: true, Cost: 40, DeliveryIn: 1, DeliveryOut: 0.9, BitsPerSecond: new(5500 * frame.Kilobit), SignalDBm: new(int8(-71)), RTTSeconds: 0.0012, SilentSeconds: 2},
+			{MAC: a, Name: "\x1b[2J", Interface: "eth0", TwoWay: true, Cost: 40, DeliveryIn: 1, DeliveryOut: 0.9, BitsPerSecond: new(5500 * frame.Kilobit), SignalDBm: new(int8(-71)), RTTSeconds: 0.0012, SilentSeconds: 2,
+				Traffic: control.Traffic{BytesSent: 1_234_567, FramesSent: 999}},
 			{MAC: b, Interface: "eth0", Cost: frame.Infinity},
 		}),
 		routesTable([]control.Route{
 			{Destination: a, Name: "A", NextHop: a, Protocols: []control.Protocol{{Name: "ipv4"}, {Name: "ipv4", VLAN: 10}}},
-			{Destination: b, NextHop: b, Interface: "eth0", Hops: 1, Metric: 40, Sequence: 6},
+			{Destination: b, NextHop: b, Interface: "eth0", Hops: 1, Metric: 40, Sequence: 6, BytesRelayed: 999_999, FramesRelayed: 12_345},
 		}),
 		hostsTable([]control.Host{{Address: netip.MustParseAddr("10.0.0.1"), MAC: a, VLAN: 10, Node: a, Name: "A"}}),
 	} {
@@ -49,12 +50,12 @@ uptime     1m1s
 drops      a: 2
            z: 1
 warnings   none
-NAME     MAC                INTERFACE  STATE    COST  IN    OUT  RTT    HEARD  RATE  SIGNAL
-\x1b[2J  02:00:00:00:00:0a  eth0       two-way  40    100%  90%  1.2ms  2.0s   5.5   -71
--        02:00:00:00:00:0b  eth0       one-way  -     0%    0%   -      0.0s   -     -
-NAME  DESTINATION        NEXT-HOP           INTERFACE  HOPS  METRIC  SEQUENCE  PROTOCOLS     ROLE
-A     02:00:00:00:00:0a  A                  -          0     0       0         ipv4,ipv4@10  -
--     02:00:00:00:00:0b  02:00:00:00:00:0b  eth0       1     40      6         -             -
+NAME     MAC                INTERFACE  STATE    COST  IN    OUT  RTT    HEARD  RATE  SIGNAL  SENT       RECEIVED
+\x1b[2J  02:00:00:00:00:0a  eth0       two-way  40    100%  90%  1.2ms  2.0s   5.5   -71     1.2MB/999  -
+-        02:00:00:00:00:0b  eth0       one-way  -     0%    0%   -      0.0s   -     -       -          -
+NAME  DESTINATION        NEXT-HOP           INTERFACE  HOPS  METRIC  SEQUENCE  PROTOCOLS     ROLE  SENT  RECEIVED  RELAYED
+A     02:00:00:00:00:0a  A                  -          0     0       0         ipv4,ipv4@10  -     -     -         -
+-     02:00:00:00:00:0b  02:00:00:00:00:0b  eth0       1     40      6         -             -     -     -         1.0MB/12k
 ADDRESS   MAC                VLAN  NODE               NAME
 10.0.0.1  02:00:00:00:00:0a  10    02:00:00:00:00:0a  A
 `

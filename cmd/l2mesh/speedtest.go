@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -24,15 +25,20 @@ func newSpeedtestCommand() *cobra.Command {
 test backs off at a loss, as TCP does. Both daemons handle each frame, so on fast
 cables they, and not the path, may be the limit.`,
 		Example: `  sudo l2mesh speedtest attic
-  sudo l2mesh speedtest -t 10 attic`,
+  sudo l2mesh speedtest -t 10 attic
+  sudo l2mesh speedtest --reverse attic`,
 	}
 	period := 3 * time.Second
 	cmd.Flags().VarP(periodFlag{&period}, "time", "t", "how long to send")
+	reverse := cmd.Flags().BoolP("reverse", "R", false, "have that node send, and this one receive")
 	show := addJSON(cmd, printSpeed)
 	return targetCommand(cmd, func(client control.Client, target nettool.Target) error {
-		speed, err := client.Speed(cmd.Context(), control.SpeedRequest{Node: target.MAC, Duration: period})
+		speed, err := client.Speed(cmd.Context(), control.SpeedRequest{Node: target.MAC, Duration: period, Reverse: *reverse})
 		if err != nil {
 			return err
+		}
+		if speed.Reverse != *reverse {
+			return errors.New("the running daemon is too old for --reverse; restart it")
 		}
 		return show(cmd.OutOrStdout(), speedReport{target, speed})
 	})
@@ -40,7 +46,11 @@ cables they, and not the path, may be the limit.`,
 
 func printSpeed(w io.Writer, r speedReport) error {
 	const mega = 1e6
-	_, err := fmt.Fprintf(w, "%.2f Mbit/s to %v: %.1f MB in %.1f s, with %d of %d frames lost\n",
-		r.BitsPerSecond/mega, r.Node, float64(r.Bytes)/mega, r.Seconds, r.FramesLost, r.FramesSent)
+	direction := "to"
+	if r.Reverse {
+		direction = "from"
+	}
+	_, err := fmt.Fprintf(w, "%.2f Mbit/s %s %v: %.1f MB in %.1f s, with %d of %d frames lost\n",
+		r.BitsPerSecond/mega, direction, r.Node, float64(r.Bytes)/mega, r.Seconds, r.FramesLost, r.FramesSent)
 	return err
 }

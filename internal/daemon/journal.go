@@ -5,16 +5,19 @@ import (
 	"log/slog"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/tools/history"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
-// A journal logs how the node's tables differ from the last time it saw them.
+// A journal logs how the node's tables differ from the last time it saw them, and keeps the history.
 type journal struct {
 	log       *slog.Logger
 	neighbors map[neighborKey]l2mesh.Neighbor
 	addresses map[frame.Protocol]frame.Protocol
 	warnings  map[string]l2mesh.Warning
 	strangers map[l2mesh.WarningKind]*strangerShare
+	history   history.History
+	recorded  recorded
 }
 
 type neighborKey struct {
@@ -22,8 +25,8 @@ type neighborKey struct {
 	link l2mesh.LinkID
 }
 
-func (j *journal) noteNeighbors(neighbors []l2mesh.Neighbor) {
-	var twoWay []l2mesh.Neighbor
+// noteNeighbors returns those that count.
+func (j *journal) noteNeighbors(neighbors []l2mesh.Neighbor) (twoWay []l2mesh.Neighbor) {
 	for _, n := range neighbors {
 		if n.TwoWay {
 			twoWay = append(twoWay, n)
@@ -34,6 +37,7 @@ func (j *journal) noteNeighbors(neighbors []l2mesh.Neighbor) {
 	}
 	key := func(n l2mesh.Neighbor) neighborKey { return neighborKey{n.MAC, n.Link} }
 	j.neighbors = compare(j.neighbors, twoWay, key, note("neighbor found"), note("neighbor lost"))
+	return twoWay
 }
 
 // noteRoutes logs the routes to destinations whose next hop changed.
@@ -65,9 +69,7 @@ func (j *journal) noteAddresses(protocols []frame.Protocol) {
 }
 
 func (j *journal) noteWarnings(warnings []l2mesh.Warning) {
-	j.warnings = compare(j.warnings, warnings, func(w l2mesh.Warning) string { return w.Text },
-		j.logWarning,
-		func(w l2mesh.Warning) { j.log.Debug("no longer holds: " + w.Text) })
+	j.warnings = compare(j.warnings, warnings, func(w l2mesh.Warning) string { return w.Text }, j.beginWarning, j.endWarning)
 }
 
 // compare calls went for each item that only before has, then came for each that only now has. It

@@ -73,10 +73,10 @@ func (d *daemon) step(now time.Duration) (deadline time.Duration) {
 	if len(actions.Changed) > 0 || actions.ProfilesChanged {
 		d.review.wanted = true
 	}
-	if start := d.clock.now(); d.review.take(now) {
+	if start, changed := d.clock.now(), d.review.wanted; d.review.take(now) {
 		d.reviewAddresses(now)
 		d.reviewUplink()
-		d.journal.noteNeighbors(d.node.Neighbors())
+		d.reviewHistory(changed)
 		d.journal.noteWarnings(d.warnings())
 		d.review.rest(start, d.clock.now())
 	}

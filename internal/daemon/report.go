@@ -120,13 +120,21 @@ func (d *daemon) neighbors() []control.Neighbor {
 	}
 	now := d.clock.now()
 	for _, n := range d.node.Neighbors() {
+		traffic := d.node.Forwarder().Snapshot().NeighborTraffic(n.Link, n.Addr)
+		if d.kernel.path != nil {
+			traffic = traffic.Plus(d.kernel.path.NeighborTraffic(n.Link, n.Addr))
+		}
 		list = append(list, control.Neighbor{
-			BitsPerSecond: ifKnown(n.BitRate), SignalDBm: ifKnown(n.Signal),
+			BitsPerSecond: ifKnown(n.BitRate), SignalDBm: ifKnown(n.Signal), Traffic: trafficOf(traffic),
 			MAC: n.MAC, Name: n.Name, Interface: n.Interface, LinkAddress: n.Addr, TwoWay: n.TwoWay, Suspect: n.Suspect, Cost: n.Cost,
 			DeliveryIn: n.In, DeliveryOut: n.Out, RTTSeconds: n.RTT.Seconds(), SilentSeconds: (now - n.Heard).Seconds(),
 		})
 	}
 	return list
+}
+
+func trafficOf(t l2mesh.Traffic) control.Traffic {
+	return control.Traffic{FramesSent: t.Sent.Frames, BytesSent: t.Sent.Bytes, FramesReceived: t.Received.Frames, BytesReceived: t.Received.Bytes}
 }
 
 // ifKnown returns nil for zero.
@@ -145,11 +153,16 @@ func (d *daemon) routes() []control.Route {
 	base, _ := d.node.BaseStation()
 	gateway, _ := d.node.Gateway()
 	for _, r := range d.node.Routes() {
+		traffic, _ := d.node.Forwarder().Snapshot().NodeTraffic(r.Destination)
+		if d.kernel.path != nil {
+			traffic = traffic.Plus(d.kernel.path.NodeTraffic(r.Destination))
+		}
 		list = append(list, control.Route{
 			Destination: r.Destination, Name: r.Name, NextHop: r.NextHop, Interface: r.Interface,
 			Hops: r.Hops, Metric: r.Metric, Sequence: r.Sequence, Protocols: groupProtocols(r.Protocols),
 			BaseStation: r.Roles&frame.RoleBaseStation != 0, Gateway: r.Roles&frame.RoleGateway != 0,
 			Default: r.Destination == cmp.Or(base, gateway), Path: stepsOf(r.Path),
+			Traffic: trafficOf(traffic), FramesRelayed: traffic.Relayed.Frames, BytesRelayed: traffic.Relayed.Bytes,
 		})
 		if r.Until != 0 {
 			list[len(list)-1].LifetimeSeconds = new(max(r.Until-d.clock.now(), 0).Seconds())

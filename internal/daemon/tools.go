@@ -50,11 +50,15 @@ func (t *toolbox) Speed(ctx context.Context, r control.SpeedRequest) (control.Sp
 	case r.Node == m.self:
 		return control.Speed{}, errors.New(`that is this node; name another from "l2mesh routes"`)
 	}
-	s, err := m.Speed(ctx, r.Node, r.Duration)
+	measure := m.Speed
+	if r.Reverse {
+		measure = m.ReverseSpeed
+	}
+	s, err := measure(ctx, r.Node, r.Duration)
 	bytes := uint64(s.Arrived) * uint64(s.Padding)
 	return control.Speed{
 		Seconds: s.Elapsed.Seconds(), Bytes: bytes, BitsPerSecond: 8 * float64(bytes) / s.Elapsed.Seconds(),
-		FramesSent: uint32(s.Sent), FramesLost: uint32(s.Sent - s.Arrived),
+		FramesSent: uint32(s.Sent), FramesLost: uint32(s.Sent - s.Arrived), Reverse: r.Reverse,
 	}, err
 }
 

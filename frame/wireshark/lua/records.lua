@@ -376,6 +376,22 @@ local record_types = {
 		columns = { mac("path_error.from", "From"), mac("path_error.to", "To") },
 		more = function(_, v) return v.from .. " > " .. v.to end,
 	},
+	[35] = {
+		name = "Reverse",
+		columns = { hex64("reverse.id", "Request ID"), hex64("reverse.token", "Token"), uint(4, "reverse.milliseconds", "Milliseconds") },
+	},
+	[36] = {
+		name = "Reverse reply",
+		columns = {
+			hex64("reverse_reply.id", "Request ID"),
+			hex64("reverse_reply.token", "Token"),
+			uint(1, "reverse_reply.state", "State", { [0] = "Offered", "Busy", "Running", "Done", "Failed" }),
+			uint(4, "reverse_reply.sent", "Sent"),
+			uint(4, "reverse_reply.arrived", "Arrived"),
+			uint(2, "reverse_reply.padding", "Padding of each load"),
+			uint(4, "reverse_reply.microseconds", "Microseconds"),
+		},
+	},
 }
 
 local inner_types = { [9] = record_types[9], [10] = record_types[10], [33] = record_types[33], [34] = record_types[34] }

@@ -22,6 +22,9 @@ type mirror struct {
 	alternates table[frame.MAC, route]
 	generation *ebpf.Variable
 
+	hopTraffic  trafficTable[hop]
+	nodeTraffic trafficTable[frame.MAC]
+
 	// indexes has the interfaces of the links that exist.
 	indexes map[l2mesh.LinkID]uint32
 	// ways has the way back for each key of neighbors.
@@ -39,6 +42,7 @@ func newMirror(o *objects) mirror {
 	return mirror{
 		neighbors: newTable[hop, neighbor](o.Neighbors), generation: o.Generation, held: map[frame.MAC]l2mesh.Forwarding{},
 		routes: newTable[frame.MAC, route](o.Routes), alternates: newTable[frame.MAC, route](o.Alternates),
+		hopTraffic: newTrafficTable[hop](o.HopTraffic), nodeTraffic: newTrafficTable[frame.MAC](o.NodeTraffic),
 	}
 }
 
@@ -71,6 +75,13 @@ func (m *mirror) updateNeighbors(snapshot l2mesh.Snapshot) error {
 			neighbors[inward], m.ways[inward] = neighbor{}, way
 		}
 	}
+	for inward := range m.hopTraffic.held {
+		_, stays := neighbors[inward]
+		m.hopTraffic.keep(inward, stays)
+	}
+	for inward := range neighbors {
+		m.hopTraffic.keep(inward, true)
+	}
 	return m.neighbors.replace(neighbors)
 }
 
@@ -81,6 +92,8 @@ func (m *mirror) updateRoutes(now time.Duration, snapshot l2mesh.Snapshot) (err 
 	}
 	m.snapshot, m.relinked, m.held, m.due = snapshot, false, map[frame.MAC]l2mesh.Forwarding{}, never
 	for final, f := range changes {
+		_, known := snapshot.NodeTraffic(final)
+		m.nodeTraffic.keep(final, known)
 		if now < f.HoldUntil && f.Way != (l2mesh.Way{}) {
 			m.held[final], m.due = f, min(m.due, f.HoldUntil)
 			f.Way = l2mesh.Way{}

@@ -67,12 +67,14 @@ type objects struct {
 	Coalesced *ebpf.Program `ebpf:"coalesced"`
 	ReadClock *ebpf.Program `ebpf:"read_clock"`
 
-	Neighbors  *ebpf.Map `ebpf:"neighbors"`
-	Routes     *ebpf.Map `ebpf:"routes"`
-	Alternates *ebpf.Map `ebpf:"alternates"`
-	Flows      *ebpf.Map `ebpf:"flows"`
-	Reports    *ebpf.Map `ebpf:"reports"`
-	Counters   *ebpf.Map `ebpf:"counters"`
+	Neighbors   *ebpf.Map `ebpf:"neighbors"`
+	Routes      *ebpf.Map `ebpf:"routes"`
+	Alternates  *ebpf.Map `ebpf:"alternates"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	HopTraffic  *ebpf.Map `ebpf:"hop_traffic"`
+	NodeTraffic *ebpf.Map `ebpf:"node_traffic"`
+	Reports     *ebpf.Map `ebpf:"reports"`
+	Counters    *ebpf.Map `ebpf:"counters"`
 
 	WatchdogEnd   *ebpf.Variable `ebpf:"watchdog_end"`
 	Generation    *ebpf.Variable `ebpf:"generation"`
@@ -100,6 +102,8 @@ func loadInto[T any](wanted *T, config Config) error {
 	spec.Maps["neighbors"].MaxEntries = neighborLimit
 	spec.Maps["routes"].MaxEntries = routeLimit
 	spec.Maps["alternates"].MaxEntries = routeLimit
+	spec.Maps["hop_traffic"].MaxEntries = neighborLimit
+	spec.Maps["node_traffic"].MaxEntries = routeLimit
 	spec.Maps["flows"].MaxEntries = flowLimit
 	spec.Maps["reports"].MaxEntries = uint32(max(reportBytes, os.Getpagesize()))
 	err = errors.Join(
@@ -156,7 +160,7 @@ func (o *objects) close() {
 	for _, program := range []*ebpf.Program{o.FromLink, o.ToLink, o.FromTAP, o.Segmented, o.Coalesced, o.ReadClock} {
 		program.Close()
 	}
-	for _, table := range []*ebpf.Map{o.Neighbors, o.Routes, o.Alternates, o.Flows, o.Reports, o.Counters} {
+	for _, table := range []*ebpf.Map{o.Neighbors, o.Routes, o.Alternates, o.Flows, o.HopTraffic, o.NodeTraffic, o.Reports, o.Counters} {
 		table.Close()
 	}
 }

@@ -35,6 +35,7 @@ var mixedScenarios = []struct {
 	{"silent break", mixedBreak, []string{"ACE", "BD"}},
 	{"restart", mixedRestart, []string{"ACE", "BD"}},
 	{"upgrade", mixedUpgrade, []string{"ABC"}},
+	{"speed test in reverse", mixedReverse, []string{"A"}},
 	{"plain hosts", mixedPlainHosts, []string{"A", "BC"}},
 	{"multicast", mixedMulticast, []string{"BE", "CD"}},
 	{"LAN of bridges", mixedLAN("--bridge"), []string{"AC", "BD"}},

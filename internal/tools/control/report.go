@@ -17,6 +17,8 @@ const (
 	routesPath    = "/v1/routes"
 	hostsPath     = "/v1/hosts"
 	topologyPath  = "/v1/topology"
+	eventsPath    = "/v1/events"
+	lostPath      = "/v1/lost"
 )
 
 // The paths of the actions, which take POST.
@@ -130,6 +132,15 @@ type Neighbor struct {
 	// BitsPerSecond and SignalDBm are nil if they are unknown.
 	BitsPerSecond *frame.BitRate `json:"bits_per_second"`
 	SignalDBm     *int8          `json:"signal_dbm"`
+	Traffic
+}
+
+// Traffic is the data that has gone to a neighbor or a node and come from it, on both data paths.
+type Traffic struct {
+	FramesSent     uint64 `json:"frames_sent"`
+	BytesSent      uint64 `json:"bytes_sent"`
+	FramesReceived uint64 `json:"frames_received"`
+	BytesReceived  uint64 `json:"bytes_received"`
 }
 
 // State says in a word whether the neighbor carries traffic.
@@ -161,6 +172,10 @@ type Route struct {
 	LifetimeSeconds *float64 `json:"lifetime_seconds,omitempty"`
 	// Path has the nodes after this one, up to the destination. Only DSR has it.
 	Path []Step `json:"path,omitempty"`
+	// Traffic began or ended at this node. What it has passed on for others is relayed.
+	Traffic
+	FramesRelayed uint64 `json:"frames_relayed"`
+	BytesRelayed  uint64 `json:"bytes_relayed"`
 }
 
 // A Step is one node of a source route, with the hop that leads to it.

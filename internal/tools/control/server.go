@@ -25,6 +25,8 @@ type Reporter interface {
 	Routes(context.Context) ([]Route, error)
 	Hosts(context.Context) ([]Host, error)
 	Topology(context.Context) (Topology, error)
+	Events(ctx context.Context, after uint64) ([]Event, error)
+	Lost(context.Context) ([]LostNode, error)
 }
 
 // An Actor changes a node, or has it send or capture, from any goroutine. Only root and the daemon's own user may ask it to. Its
@@ -52,6 +54,8 @@ func Serve(ctx context.Context, l net.Listener, r Reporter, a Actor, log *slog.L
 	mux.Handle("GET "+routesPath, list(r.Routes))
 	mux.Handle("GET "+hostsPath, list(r.Hosts))
 	mux.Handle("GET "+topologyPath, report(r.Topology))
+	mux.Handle("GET "+eventsPath, serveEvents(r.Events))
+	mux.Handle("GET "+lostPath, list(r.Lost))
 	mux.Handle("POST "+reloadPath, action(func(ctx context.Context, _ noRequest) (Reloaded, error) { return a.Reload(ctx) }))
 	mux.Handle("POST "+echoPath, action(a.Echo))
 	mux.Handle("POST "+speedPath, action(a.Speed))

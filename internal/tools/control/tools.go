@@ -43,6 +43,8 @@ type Echo struct {
 type SpeedRequest struct {
 	Node     frame.MAC     `json:"node"`
 	Duration time.Duration `json:"nanoseconds"`
+	// Reverse has that node send.
+	Reverse bool `json:"reverse"`
 }
 
 func (r SpeedRequest) check() error         { return checkInquiry(r.Node, r.Duration) }
@@ -65,6 +67,7 @@ type Speed struct {
 	BitsPerSecond float64 `json:"bits_per_second"`
 	FramesSent    uint32  `json:"frames_sent"`
 	FramesLost    uint32  `json:"frames_lost"`
+	Reverse       bool    `json:"reverse"`
 }
 
 // A Topology is the mesh as its nodes see it.

@@ -29,8 +29,9 @@ type Mesh interface {
 
 // An Asker sends requests and waits for their replies. It is safe for concurrent use.
 type Asker struct {
-	mesh    Mesh
-	testing sync.Mutex // held by the speed test
+	mesh     Mesh
+	testing  sync.Mutex // held by the speed test
+	reverser *reverser
 
 	mu      sync.Mutex
 	waiting map[request]chan arrival
@@ -47,14 +48,19 @@ type arrival struct {
 }
 
 // New returns an Asker, which must be given all replies through Deliver.
-func New(mesh Mesh) *Asker { return &Asker{mesh: mesh, waiting: map[request]chan arrival{}} }
+func New(mesh Mesh) *Asker {
+	return &Asker{mesh: mesh, reverser: newReverser(), waiting: map[request]chan arrival{}}
+}
 
-// Deliver hands replies to those who wait for them. It never blocks.
+// Deliver hands replies to those who wait for them, and serves the requests for a speed test in reverse. It never blocks.
 func (a *Asker) Deliver(replies ...l2mesh.Reply) {
 	for _, r := range replies {
 		a.mu.Lock()
 		waiter := a.waiting[request{r.From, r.Record.Request()}]
 		a.mu.Unlock()
+		if waiter == nil {
+			a.unasked(r)
+		}
 		select {
 		case waiter <- arrival{r.Record, time.Now()}:
 		default: // it came late, or twice

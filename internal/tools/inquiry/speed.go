@@ -19,6 +19,12 @@ const (
 	minPadding = 256
 )
 
+var errTesting = errors.New("another speed test is running on this node; wait for it to end")
+
+func silentError(node frame.MAC) error {
+	return fmt.Errorf("%w for %v; check the path with: l2mesh traceroute %v", ErrSilent, deadPeriod, node)
+}
+
 // A Speed is the result of a speed test, up to its last receipt.
 type Speed struct {
 	Sent, Arrived frame.LoadNumber
@@ -30,9 +36,13 @@ type Speed struct {
 // Speed sends a node as much as the path carries, for a while.
 func (a *Asker) Speed(ctx context.Context, to frame.MAC, period time.Duration) (Speed, error) {
 	if !a.testing.TryLock() {
-		return Speed{}, errors.New("another speed test is running on this node; wait for it to end")
+		return Speed{}, errTesting
 	}
 	defer a.testing.Unlock()
+	return a.speed(ctx, to, period)
+}
+
+func (a *Asker) speed(ctx context.Context, to frame.MAC, period time.Duration) (Speed, error) {
 	id, receipts, done := a.expect(to)
 	defer done()
 	padding := make([]byte, max(minPadding, a.mesh.Room(to)-frame.RecordLen(frame.Load{})))
@@ -53,7 +63,7 @@ func (a *Asker) Speed(ctx context.Context, to frame.MAC, period time.Duration) (
 			return Speed{}, ctx.Err()
 		}
 		if time.Since(heardAt) > deadPeriod {
-			return Speed{}, fmt.Errorf("%w for %v; check the path with: l2mesh traceroute %v", ErrSilent, deadPeriod, to)
+			return Speed{}, silentError(to)
 		}
 	}
 	return Speed{Sent: w.latest.Number, Arrived: min(w.latest.Arrived, w.latest.Number), Padding: len(padding), Elapsed: heardAt.Sub(start)}, nil

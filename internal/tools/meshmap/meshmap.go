@@ -4,6 +4,7 @@ package meshmap
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -72,12 +73,15 @@ func linkOf(p pair, there, back frame.Adjacency) control.TopologyLink {
 }
 
 // A quality is a class of links, with how it is drawn.
-type quality struct{ Class, Color, Meaning string }
+type quality struct {
+	Class, Color, Meaning string
+	Width                 float64
+}
 
 var qualities = [...]quality{
-	{"good", "#1a9a5c", "≥ 90% arrive"},
-	{"lossy", "#d98a00", "≥ 50% arrive"},
-	{"poor", "#d6383b", "poor"},
+	{"good", "#1a9a5c", "≥ 90% arrive", 3.5},
+	{"lossy", "#d98a00", "≥ 50% arrive", 2.25},
+	{"poor", "#d6383b", "poor", 1.25},
 }
 
 func qualityOf(l control.TopologyLink) quality {
@@ -88,6 +92,25 @@ func qualityOf(l control.TopologyLink) quality {
 		return qualities[1]
 	}
 	return qualities[0]
+}
+
+// IsGood reports whether the map draws a link without its figure.
+func IsGood(l control.TopologyLink) bool { return qualityOf(l) == qualities[0] }
+
+// ClassOf returns "good", "lossy" or "poor" for the share of broadcasts that cross a link.
+func ClassOf(share float64) string {
+	return qualityOf(control.TopologyLink{Forward: share, Reverse: share}).Class
+}
+
+// figureOf returns what is written on a link, so that a weak one differs by more than its color.
+func figureOf(l control.TopologyLink) string {
+	switch {
+	case IsGood(l):
+		return ""
+	case l.Suspect:
+		return "suspect"
+	}
+	return fmt.Sprintf("%.0f%%", 100*min(l.Forward, l.Reverse))
 }
 
 // label returns a node's name as one printable line, or its MAC while the name is unknown.

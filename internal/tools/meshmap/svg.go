@@ -56,9 +56,9 @@ type drawing struct {
 
 type drawnLink struct {
 	control.TopologyLink
-	From, To layout.Point
-	Quality  quality
-	Title    string
+	From, To, Middle layout.Point
+	Quality          quality
+	Title, Figure    string
 }
 
 type drawnNode struct {
@@ -83,7 +83,9 @@ func (p *Painter) WriteSVG(w io.Writer, t control.Topology) error {
 	}
 	for _, l := range t.Links {
 		title := fmt.Sprintf("%s to %s: cost %d; %.0f%% arrive, and %.0f%% the other way", names[l.Source], names[l.Target], l.Cost, 100*l.Forward, 100*l.Reverse)
-		d.Links = append(d.Links, drawnLink{l, at[l.Source], at[l.Target], qualityOf(l), title})
+		from, to := at[l.Source], at[l.Target]
+		middle := layout.Point{X: (from.X + to.X) / 2, Y: (from.Y + to.Y) / 2}
+		d.Links = append(d.Links, drawnLink{l, from, to, middle, qualityOf(l), title, figureOf(l)})
 	}
 	var b bytes.Buffer
 	if err := svgTemplate().Execute(&b, d); err != nil {

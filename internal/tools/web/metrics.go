@@ -31,7 +31,9 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	defer cancel()
 	status, noStatus := c.node.Status(ctx)
 	neighbors, noNeighbors := c.node.Neighbors(ctx)
-	if err := errors.Join(noStatus, noNeighbors); err != nil {
+	routes, noRoutes := c.node.Routes(ctx)
+	lost, noLost := c.node.Lost(ctx)
+	if err := errors.Join(noStatus, noNeighbors, noRoutes, noLost); err != nil {
 		metrics <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
 		return
 	}
@@ -39,6 +41,14 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out.status(status)
 	for _, n := range neighbors {
 		out.neighbor(n)
+	}
+	for _, r := range routes {
+		out.route(r)
+	}
+	out.gauge("lost_nodes", "Nodes that were in reach and are not.", float64(len(lost)), nil)
+	for _, n := range lost {
+		labels := prometheus.Labels{"mac": n.MAC.String(), "name": n.Name}
+		out.gauge("lost_node_last_seen_timestamp_seconds", "When there last was a route to the node.", float64(n.LastSeen.Unix()), labels)
 	}
 }
 
@@ -97,7 +107,25 @@ func (s sink) neighbor(n control.Neighbor) {
 	s.gauge("neighbor_delivery_in_ratio", "Share of the neighbor's broadcasts that arrive.", n.DeliveryIn, labels)
 	s.gauge("neighbor_delivery_out_ratio", "Share of our broadcasts that arrive at the neighbor.", n.DeliveryOut, labels)
 	if n.TwoWay {
+		s.volume("neighbor_sent", "sent to the neighbor", n.FramesSent, n.BytesSent, labels)
+		s.volume("neighbor_received", "received from the neighbor", n.FramesReceived, n.BytesReceived, labels)
 		s.gauge("neighbor_cost", "Metric of the hop to the neighbor.", float64(n.Cost), labels)
 		s.gauge("neighbor_rtt_seconds", "Round-trip time to the neighbor.", n.RTTSeconds, labels)
 	}
+}
+
+// route leaves out a node without traffic, as most of a large mesh are.
+func (s sink) route(r control.Route) {
+	if r.FramesSent+r.FramesReceived+r.FramesRelayed == 0 {
+		return
+	}
+	labels := prometheus.Labels{"mac": r.Destination.String(), "name": r.Name}
+	s.volume("node_sent", "that this node has sent to that one", r.FramesSent, r.BytesSent, labels)
+	s.volume("node_received", "that this node has received from that one", r.FramesReceived, r.BytesReceived, labels)
+	s.volume("node_relayed", "that this node has relayed towards that one", r.FramesRelayed, r.BytesRelayed, labels)
+}
+
+func (s sink) volume(name, help string, frames, bytes uint64, labels prometheus.Labels) {
+	s.add(prometheus.CounterValue, name+"_frames_total", "Data frames "+help+".", float64(frames), labels)
+	s.add(prometheus.CounterValue, name+"_bytes_total", "Bytes of the data frames "+help+".", float64(bytes), labels)
 }

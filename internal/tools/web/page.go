@@ -35,14 +35,15 @@ var (
 
 // A page is rendered whole by the node, so the template escapes every name. Its script only fetches it again.
 type page struct {
-	node     control.Reporter
+	node     Node
+	surveyor surveyor
 	template *template.Template
 	painter  meshmap.Painter
 	policy   string
 	turn     chan struct{} // one page at a time bounds the memory
 }
 
-func newPage(node control.Reporter) *page {
+func newPage(node Node) *page {
 	hash := func(source string) string {
 		sum := sha256.Sum256([]byte(source))
 		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
@@ -51,11 +52,13 @@ func newPage(node control.Reporter) *page {
 		"text":    text.Escape,
 		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
 		"period":  func(seconds int64) time.Duration { return time.Duration(seconds) * time.Second },
+		"bytes":   func(n uint64) string { return text.Count(n) + "B" },
+		"words":   kindInWords,
 		"style":   func() template.CSS { return template.CSS(pageStyle) },
 		"script":  func() template.JS { return template.JS(pageScript) },
 	}
 	return &page{
-		node: node, turn: make(chan struct{}, 1),
+		node: node, surveyor: surveyor{survey: node.Topology}, turn: make(chan struct{}, 1),
 		template: template.Must(template.New("page").Funcs(functions).Parse(pageSource)),
 		policy: fmt.Sprintf("default-src 'none'; connect-src 'self'; img-src data:; style-src %s; script-src %s; base-uri 'none'; frame-ancestors 'none'",
 			hash(pageStyle), hash(pageScript)),
@@ -77,7 +80,10 @@ type view struct {
 	control.Status
 	Map        template.HTML
 	MapProblem string
-	Neighbors  table[control.Neighbor]
+	WeakLinks  table[control.TopologyLink]
+	Lost       table[control.LostNode]
+	Events     []control.Event
+	Neighbors  table[hop]
 	Routes     table[control.Route]
 	Hosts      table[host]
 	names      map[frame.MAC]string
@@ -98,7 +104,7 @@ func (p *page) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 }
 
 func (p *page) render(ctx context.Context) ([]byte, error) {
-	topology, noTopology := p.node.Topology(ctx)
+	topology, surveyed := p.surveyor.topology()
 	select {
 	case p.turn <- struct{}{}:
 		defer func() { <-p.turn }()
@@ -106,11 +112,14 @@ func (p *page) render(ctx context.Context) ([]byte, error) {
 		return nil, ctx.Err()
 	}
 	v, err := p.gather(ctx)
-	if err = errors.Join(noTopology, err); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	var drawing strings.Builder
-	if err := p.painter.WriteSVG(&drawing, topology); err != nil {
+	v.WeakLinks = tableOf(weakLinks(topology))
+	if !surveyed {
+		v.MapProblem = "The nodes have been asked for their links."
+	} else if err := p.painter.WriteSVG(&drawing, topology); err != nil {
 		v.MapProblem = err.Error()
 	}
 	v.Map = template.HTML(drawing.String()) // from a template of its own
@@ -124,11 +133,22 @@ func (p *page) gather(ctx context.Context) (view, error) {
 	neighbors, noNeighbors := p.node.Neighbors(ctx)
 	routes, noRoutes := p.node.Routes(ctx)
 	hosts, noHosts := p.node.Hosts(ctx)
+	lost, noLost := p.node.Lost(ctx)
+	events, noEvents := p.node.Events(ctx, 0)
+	links, noLinks := p.node.Links(ctx)
 	slices.SortStableFunc(routes, func(a, b control.Route) int { return cmp.Or(cmp.Compare(a.Hops, b.Hops), cmp.Compare(a.Name, b.Name)) })
-	slices.SortStableFunc(neighbors, func(a, b control.Neighbor) int { return cmp.Compare(a.Name, b.Name) })
-	v := view{Status: status, Neighbors: tableOf(neighbors), Routes: tableOf(routes), Hosts: tableOf(groupHosts(hosts)), names: map[frame.MAC]string{}}
+	v := view{
+		Status: status, Neighbors: tableOf(hopsOf(neighbors, links)), Routes: tableOf(routes), Hosts: tableOf(groupHosts(hosts)),
+		Lost: tableOf(lost), Events: recent(events), names: map[frame.MAC]string{},
+	}
+	for _, l := range links {
+		v.names[l.MAC] = l.Name
+	}
+	for _, n := range lost {
+		v.names[n.MAC] = n.Name
+	}
 	for _, r := range routes {
 		v.names[r.Destination] = r.Name
 	}
-	return v, errors.Join(noStatus, noNeighbors, noRoutes, noHosts)
+	return v, errors.Join(noStatus, noNeighbors, noRoutes, noHosts, noLost, noEvents, noLinks)
 }

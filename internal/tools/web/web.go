@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/history"
 )
 
 const (
@@ -24,8 +25,14 @@ const (
 	workTimeout = 10 * time.Second
 )
 
+// A Node is what the page and the metrics ask, from any goroutine.
+type Node interface {
+	control.Reporter
+	Links(context.Context) ([]history.Link, error)
+}
+
 // Serve answers on a listener until ctx ends, and closes the listener.
-func Serve(ctx context.Context, l net.Listener, node control.Reporter, log *slog.Logger) error {
+func Serve(ctx context.Context, l net.Listener, node Node, log *slog.Logger) error {
 	server := &http.Server{
 		Handler:           Handler(node),
 		ReadHeaderTimeout: readTimeout,
@@ -43,7 +50,7 @@ func Serve(ctx context.Context, l net.Listener, node control.Reporter, log *slog
 }
 
 // Handler serves the page at / and the metrics at /metrics.
-func Handler(node control.Reporter) http.Handler {
+func Handler(node Node) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", newPage(node))
 	mux.Handle("GET /metrics", newMetrics(node))

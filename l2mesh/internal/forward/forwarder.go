@@ -158,6 +158,7 @@ func (f *Forwarder) address(packet []byte, hop *Hop) {
 func (f *Forwarder) emit(packet []byte, hop *Hop, sink Sender) {
 	f.address(packet, hop)
 	hop.load(1, len(packet)-linkHeader)
+	hop.Counts.add(Sent, packet)
 	sink.Send(hop.Link.ID, packet)
 }
 
@@ -201,6 +202,11 @@ func (p pass) sendBy(route Route, r routed) {
 	if route.Hop == nil {
 		p.Drops.Add(drop.NoRoute)
 		return
+	}
+	if r.in == nil {
+		route.Counts.add(Sent, r.packet)
+	} else {
+		route.Counts.add(Relayed, r.packet)
 	}
 	if route.Source != nil {
 		p.sendSourceRouted(nil, frame.SourceRouted{HopLimit: r.hopLimit, Profile: route.Profile, Next: 1, Path: route.Source.Path, Inner: r.packet[linkHeader:]})

@@ -47,6 +47,9 @@ func (p pass) receive(link *Link, packet []byte, reassembled bool) {
 	// Data is only taken from two-way neighbors. After a restart that is what prevents loops: anyone
 	// else may be sending by a route through our last incarnation.
 	from := link.ByAddr[frame.MAC(packet[6:])]
+	if from != nil && !reassembled && !t.IsControl() {
+		from.Counts.add(Received, packet)
+	}
 	switch {
 	case t.IsControl():
 		p.passControl(link.ID, packet)
@@ -85,6 +88,7 @@ func (p pass) receiveUnicast(from *Hop, packet []byte) error {
 	switch {
 	case err != nil:
 	case u.Final == p.Self:
+		p.Routes.Get(u.Origin).Counts.add(Received, packet)
 		p.deliverUnicast(from, u.Carried, u.Origin)
 	default:
 		p.relay(routed{packet, u.Final, u.HopLimit, from.Link})

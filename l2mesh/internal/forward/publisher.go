@@ -115,6 +115,7 @@ func (p *Publisher) setRoute(route routing.Route) {
 	if p.neighbors.Rationed() || p.onDemand {
 		r.ReportAt = new(atomic.Int64)
 	}
+	r.Counts = p.state.Routes.Get(route.Destination).Counts.orNew()
 	p.routes.Set(route.Destination, r)
 }
 
@@ -162,7 +163,7 @@ func (p *Publisher) makeLink(now time.Duration, l *neighbor.Link) *Link {
 			hop := &Hop{
 				Link: link, Node: n.Node, Boot: n.Boot, Addr: n.Addr, MTU: n.MTU(), Suspect: n.Suspect(), BitRate: n.BitRate(),
 				Out: out, Report: n.Report(), Reports: n.Reports(), Traffic: &n.Traffic, Floods: n.FloodWindow(),
-				HasFloodOf: n.HasFloodOf(now), MetAt: n.MetAt(), AcceptsAt: n.AcceptsAt(now),
+				HasFloodOf: n.HasFloodOf(now), MetAt: n.MetAt(), AcceptsAt: n.AcceptsAt(now), Counts: p.state.NeighborCounts(l.ID, n.Addr).orNew(),
 			}
 			link.Hops = append(link.Hops, hop)
 			link.ByAddr[n.Addr], p.hops[n] = hop, hop

@@ -61,6 +61,7 @@ func (p pass) receiveSealedUnicast(from *Hop, packet []byte) error {
 	}
 	switch plain, verdict := p.Sealer.OpenUnicast(b, u); verdict {
 	case seal.Opened:
+		p.Routes.Get(u.Origin).Counts.add(Received, packet)
 		p.deliverUnicast(from, plain, u.Origin)
 	case seal.Replayed:
 		p.Drops.Add(drop.Replayed)

@@ -126,8 +126,10 @@ func (p pass) relaySourceRouted(in *Link, f frame.SourceRouted, encoded []byte) 
 		p.Drops.Add(drop.HopLimit)
 		return
 	}
+	route := p.Routes.Get(f.Path.Final())
+	route.Counts.add(Relayed, encoded[len(encoded)-len(f.Inner)-linkHeader:])
 	// A salvaged frame keeps the nodes that it has passed, so that it cannot come back to one.
-	if route := p.Routes.Get(f.Path.Final()); broken && route.Hop != nil {
+	if broken && route.Hop != nil {
 		if salvaged := slices.Concat(f.Path[:own+1], route.Source.Path[1:]); salvaged.Valid() {
 			f.Path = salvaged
 		}

@@ -68,6 +68,7 @@ type Hop struct {
 	HasFloodOf       frame.BootID
 	MetAt, AcceptsAt time.Duration
 	Traffic          *neighbor.Traffic
+	Counts           *Counts
 	// Floods guards against replays of the neighbor's floods, in a sealed mesh.
 	Floods *replay.Window
 }
@@ -87,6 +88,7 @@ type Route struct {
 	HoldUntil time.Duration
 	// ReportAt is when the node next wants to hear that the route is in use. It is nil if it never does.
 	ReportAt *atomic.Int64
+	Counts   *Counts
 }
 
 // hopFrom returns the hop for a frame that came in on a link, which is nil at the origin.

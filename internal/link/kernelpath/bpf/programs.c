@@ -57,6 +57,9 @@ static __always_inline int transmit(struct __sk_buff *skb, struct envelope *e, s
 	else
 		note_use(route, now);
 	count(counter);
+	struct hop back = reversed(route->hop);
+	count_traffic(&hop_traffic, &back, SENT, bpf_ntohs(e->length));
+	count_traffic(&node_traffic, &e->final, counter, bpf_ntohs(e->length));
 	return bpf_redirect(ifindex, 0);
 }
 
@@ -106,7 +109,8 @@ static __always_inline int deliver(struct __sk_buff *skb, const struct envelope 
 
 	if (!unwrap(skb, &c.ethernet))
 		return drop();
-	count(DELIVERED);
+	count(RECEIVED);
+	count_traffic(&node_traffic, &e->origin, RECEIVED, length);
 	return c.tcp_headers_len ? bpf_redirect(coalesce_index, 0) : bpf_redirect(tap_index, BPF_F_INGRESS);
 }
 
@@ -128,11 +132,16 @@ int from_link(struct __sk_buff *skb)
 	struct neighbor *from = bpf_map_lookup_elem(&neighbors, &hop);
 	if (!from)
 		return LEAVE;
+	int verdict = LEAVE;
 	if (!same_mac(e.final, self()))
-		return relay(skb, &e, length, now);
-	if (e.type == FRAGMENT)
+		verdict = relay(skb, &e, length, now);
+	else if (e.type == FRAGMENT)
 		from->piece_at = now;
-	return follows_cut(from->piece_at, now) ? LEAVE : deliver(skb, &e, length, now);
+	else if (!follows_cut(from->piece_at, now))
+		verdict = deliver(skb, &e, length, now);
+	if (verdict != LEAVE) // the daemon counts the rest
+		count_traffic(&hop_traffic, &hop, RECEIVED, length);
+	return verdict;
 }
 
 // On the egress of each link. A socket cannot set a frame's hash, so the daemon gives its flow as a mark.

@@ -65,21 +65,33 @@ struct report {
 	__u32 frames, bytes;
 };
 
-enum counter { RELAYED, SENT, DELIVERED, DROPPED, COUNTERS };
+enum counter { SENT, RECEIVED, RELAYED, DROPPED, COUNTERS };
+
+struct volume {
+	__u64 frames, bytes;
+};
+
+// It is kept for each processor, since not every architecture's JIT compiler has atomic adds.
+struct traffic {
+	struct volume volumes[RELAYED + 1];
+};
 
 // The daemon sets the sizes of the tables.
-#define TABLE(name, key_type, value_type)             \
+#define TABLE(name, kind, key_type, value_type)       \
 	struct {                                      \
-		__uint(type, BPF_MAP_TYPE_HASH);      \
+		__uint(type, BPF_MAP_TYPE_##kind);    \
 		__uint(map_flags, BPF_F_NO_PREALLOC); \
 		__type(key, key_type);                \
 		__type(value, value_type);            \
 	} name SEC(".maps")
 
-TABLE(neighbors, struct hop, struct neighbor); // by the hop from each
-TABLE(routes, struct mac, struct route);
-TABLE(alternates, struct mac, struct route); // for frames that came in on the link of the route
-TABLE(flows, struct addresses, struct flow);
+TABLE(neighbors, HASH, struct hop, struct neighbor); // by the hop from each
+TABLE(routes, HASH, struct mac, struct route);
+TABLE(alternates, HASH, struct mac, struct route); // for frames that came in on the link of the route
+TABLE(flows, HASH, struct addresses, struct flow);
+// These are apart from the routes, which the daemon overwrites.
+TABLE(hop_traffic, PERCPU_HASH, struct hop, struct traffic); // by the hop from each neighbor
+TABLE(node_traffic, PERCPU_HASH, struct mac, struct traffic);
 
 struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
@@ -102,6 +114,15 @@ static __always_inline void count(__u32 counter)
 	__u64 *n = bpf_map_lookup_elem(&counters, &counter);
 	if (n)
 		++*n;
+}
+
+static __always_inline void count_traffic(void *table, const void *key, enum counter counter, __u32 length)
+{
+	struct traffic *t = bpf_map_lookup_elem(table, key);
+	if (t) {
+		t->volumes[counter].frames++;
+		t->volumes[counter].bytes += length;
+	}
 }
 
 // Gives the time, and reports whether the daemon still vouches for the tables.
