@@ -85,7 +85,7 @@ func (n *Node) updateDirectory(now time.Duration) {
 		if n.hybrid != nil {
 			n.hybrid.SetBorder(node, n.profiles.Items(node).Brief().Roles&frame.RoleBorder != 0)
 		}
-		if n.onDemand { // passesOver goes by the profile
+		if n.onDemand || n.host.UseGateway != "" { // passesOver and Prefers go by the profile
 			n.directory.DistanceChanged(node)
 		}
 		n.actions.ProfilesChanged = true

@@ -213,7 +213,7 @@ func (f finder) Fits(flags frame.DiscoveryFlags) bool {
 }
 
 func (f finder) LacksExit() bool {
-	return f.host.SeeksExit && f.directory.Base == frame.MAC{} && f.directory.Gateway == frame.MAC{}
+	return f.host.SeeksExit && (f.directory.Base == frame.MAC{} && f.directory.Gateway == frame.MAC{} || f.host.UseGateway != "" && !f.directory.HasPreferred())
 }
 
 func (f finder) Keeps(node frame.MAC) bool {

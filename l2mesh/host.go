@@ -2,6 +2,7 @@ package l2mesh
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -15,6 +16,8 @@ type Host struct {
 	Protocols []frame.Protocol
 	// Router says that it forwards IPv6.
 	Router bool
+	// NoAdverts says that it is a Router which sends no router advertisements, and so needs no solicitations.
+	NoAdverts bool
 	// MAC is the address that it sends from, if that is not the node's: that of a bridge, say.
 	MAC        frame.MAC
 	Attachment Attachment
@@ -25,6 +28,8 @@ type Host struct {
 	Uplink  frame.UplinkState
 	// SeeksExit says that it wants a base station or a gateway. A node that works on demand looks for one only then.
 	SeeksExit bool
+	// UseGateway is the name or MAC of a gateway that comes before all whose uplinks are in no better state.
+	UseGateway string
 	// Selective says that it and the hosts behind it tell of their multicast groups, by IGMP and MLD or in
 	// Groups. The node then sends them queries, and gets only those groups. Otherwise it gets all.
 	Selective bool
@@ -65,10 +70,21 @@ func (n *Node) SetHost(now time.Duration, host Host) {
 	}
 	host.Protocols, host.Groups = slices.Clone(host.Protocols), slices.Clone(host.Groups)
 	seeks := host.SeeksExit && !n.host.SeeksExit
+	if host.UseGateway != n.host.UseGateway {
+		n.directory.Prefer(n.Prefers)
+		seeks = true
+	}
 	if n.host = host; seeks {
 		n.seekExit(now)
 	}
 	n.tellLAN(now)
+}
+
+// Prefers reports whether a node has the name or MAC of the Host's UseGateway.
+func (n *Node) Prefers(node frame.MAC) bool {
+	name := n.host.UseGateway
+	mac, _ := frame.ParseMAC(name) // no node has the zero one
+	return name != "" && (node == mac || strings.EqualFold(n.profiles.Items(node).Brief().Name, name))
 }
 
 func (n *Node) tellLAN(now time.Duration) {
@@ -90,6 +106,22 @@ func (n *Node) RejoinLAN(now time.Duration) { n.lan.Rejoin(now) }
 
 // SharesLAN reports whether another node's TAP is known to be on the LAN behind ours.
 func (n *Node) SharesLAN(node frame.MAC) bool { return n.lan.IsMember(node) }
+
+// IsDesignated reports whether the node is the one that takes its LAN's floods into the mesh. A node that is alone there is.
+func (n *Node) IsDesignated() bool {
+	designated, _ := n.lan.Describe()
+	return designated == frame.MAC{} || designated == n.config.MAC
+}
+
+// HostMAC returns the address that a node's own host sends from: the node's, unless its Host names another.
+func (n *Node) HostMAC(node frame.MAC) frame.MAC {
+	for _, host := range n.profiles.Items(node).Profile().Hosts {
+		if host.Own {
+			return host.MAC
+		}
+	}
+	return node
+}
 
 // advanceOwnProfile brings the node's profile up to date, and returns the next deadline.
 func (n *Node) advanceOwnProfile(now time.Duration) time.Duration {
@@ -139,7 +171,7 @@ func (n *Node) ownProfile(now time.Duration) paged.Items {
 	if h.Router {
 		p.Roles |= frame.RoleRouter
 	}
-	if h.Router || h.Attachment != Alone {
+	if h.Router && !h.NoAdverts || h.Attachment != Alone {
 		p.Roles |= frame.RoleListener
 	}
 	return hosts.Apply(p.Items())

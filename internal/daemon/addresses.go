@@ -85,9 +85,9 @@ func (a *addresses) warnings() (warnings []string) {
 // advertise tells the node what the TAP has.
 func (d *daemon) advertise() {
 	host := d.addresses.host()
-	host.Attachment, host.Gateway, host.Uplink = d.attachment(), d.uplink.report.Sharing, d.uplink.report.Uplink
+	host.Attachment = d.attachment()
 	host.OwnBridge = d.addresses.report.LAN.TAP != 0 && !d.addresses.report.LAN.Foreign
-	host.SeeksExit = !d.config.NoDefaultRoute && d.config.addressing() != IP{}
+	d.describeExits(&host)
 	d.node.SetHost(d.clock.now(), host)
 	d.journal.noteAddresses(host.Protocols)
 	d.path.Wake()

@@ -15,8 +15,8 @@ const maxGatewayWarnings = 4
 // theirs not. An unproven one matters only if it is passed over.
 func (d *daemon) gatewayWarnings() (warnings []string) {
 	chosen, ok := d.node.Gateway()
-	if !ok {
-		return nil
+	if warnings = append(d.guestWarnings(), d.preferenceWarnings(chosen)...); !ok {
+		return warnings
 	}
 	routes := d.node.KnownNodes()
 	at := slices.IndexFunc(routes, func(r l2mesh.Route) bool { return r.Destination == chosen })
@@ -26,15 +26,47 @@ func (d *daemon) gatewayWarnings() (warnings []string) {
 		case at < 0, r.Roles&frame.RoleGateway == 0, state == frame.UplinkWorks, inUse && state == frame.UplinkUnproven:
 		case r.Destination == d.mac:
 			warnings = append(warnings, d.uplinkWarning(state))
+		case !inUse && d.node.Prefers(r.Destination): // preferenceWarnings has told of it
 		case r.Metric <= routes[at].Metric && len(warnings) < maxGatewayWarnings && !d.config.NoDefaultRoute:
 			use := map[bool]string{true: "is used for lack of a better one, although", false: "is not used, because"}[inUse]
-			cause := map[frame.UplinkState]string{
-				frame.UplinkUnproven: "its uplink has failed lately", frame.UplinkSilent: "nothing beyond its uplink answers", frame.UplinkNoRouter: "its router does not answer",
-			}[state]
-			warnings = append(warnings, fmt.Sprintf(`the gateway %q (%v) %s %s; see "l2mesh status" there`, r.Name, r.Destination, use, cause))
+			warnings = append(warnings, fmt.Sprintf(`the gateway %q (%v) %s %s; see "l2mesh status" there`, r.Name, r.Destination, use, uplinkFaults[state]))
 		}
 	}
 	return warnings
+}
+
+var uplinkFaults = map[frame.UplinkState]string{
+	frame.UplinkUnproven: "its uplink has failed lately", frame.UplinkSilent: "nothing beyond its uplink answers", frame.UplinkNoRouter: "its router does not answer",
+}
+
+// preferenceWarnings says why the node's packets do not take the gateway of --use-gateway.
+func (d *daemon) preferenceWarnings(chosen frame.MAC) []string {
+	if d.config.UseGateway == "" {
+		return nil
+	}
+	cause := `no node with that name or MAC is within reach; "l2mesh routes" lists those that are`
+	if d.node.OnDemand() {
+		cause = `no gateway with that name or MAC has answered; "l2mesh routes" lists the nodes`
+	}
+	for _, r := range d.node.KnownNodes() {
+		lease := d.uplink.report.Lease
+		switch state := r.Roles.Uplink(); {
+		case !d.node.Prefers(r.Destination):
+		case r.Destination == chosen && lease != nil && lease.Router.IsValid() && lease.Router == d.uplink.report.Route.Via:
+			return d.unusedGateway(fmt.Sprintf("the router %v of the node's lease comes before any gateway; give the node a fixed --ip to take no lease", lease.Router))
+		case r.Destination == chosen:
+			return nil
+		case r.Roles&frame.RoleGateway == 0:
+			cause = `that node shares no uplink; see "l2mesh status" there`
+		case state != frame.UplinkWorks:
+			cause = uplinkFaults[state] + `; see "l2mesh status" there`
+		}
+	}
+	return d.unusedGateway(cause)
+}
+
+func (d *daemon) unusedGateway(cause string) []string {
+	return []string{fmt.Sprintf("--use-gateway %q is not in use, because %s", d.config.UseGateway, cause)}
 }
 
 func (d *daemon) uplinkWarning(state frame.UplinkState) string {

@@ -56,6 +56,9 @@ func (d *daemon) keepHost() error {
 	}
 	k := &hostKeeper{tap: hostconf.NewTAP(d.config.TAP, d.mac), live: d.live, path: d.path, watcher: watcher, reports: make(chan hostReport)}
 	k.watchArrivals = sync.OnceFunc(func() { go hostconf.WatchArrivals(d.working, k.noteArrival) }) // it changes nothing, so nobody need wait for it
+	// A kernel without nftables has no filter for guests to put back.
+	_ = watcher.AddFirewall()
+	d.isolate(k)
 	k.want(d.addresses.wanted(), nil)
 	d.host, d.addresses.report = k, k.look()
 	if d.config.RelayOnly {

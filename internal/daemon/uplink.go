@@ -11,6 +11,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/uplink"
+	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -19,10 +20,11 @@ type uplinkState struct {
 	keeper  *uplink.Keeper
 	changed chan struct{}
 	report  uplink.Report
+	inside  map[frame.MAC]bool // as in the latest View
 }
 
 func (c Config) uplink() uplink.Config {
-	config := uplink.Config{TAP: c.TAP, HostName: c.Name, Refuse: c.NoDefaultRoute, Share: c.Gateway, Check: c.UplinkCheck}
+	config := uplink.Config{TAP: c.TAP}
 	switch {
 	case c.IP.Auto:
 		config.DHCP = uplink.WithBaseStation
@@ -53,31 +55,69 @@ func (d *daemon) keepUplink(ctx context.Context) (finished context.Context) {
 	return finished
 }
 
+// reconfigureUplink applies the Config's Name, Gateway, UplinkCheck, UseGateway, NoDefaultRoute and Isolate. If its Bridge
+// has changed too, call this before the TAP's keeper is told.
+func (d *daemon) reconfigureUplink() {
+	if d.uplink.keeper != nil {
+		d.advertise()
+		d.reviewUplink()
+	}
+}
+
 // reviewUplink tells the helper of the node's ways out.
 func (d *daemon) reviewUplink() {
-	view := uplink.View{Device: d.addresses.device()}
-	base, hasBase := d.node.BaseStation()
-	if view.Base = base; hasBase || d.config.IP.DHCP {
-		if hasBase {
-			view.Inside = insideNodes(d.node.KnownNodes())
-		}
-		for h := range d.node.AllHosts() {
-			if view.Inside[h.Node] {
-				view.Inside[h.MAC] = true
-			}
-			if h.VLAN == 0 && h.Address.Is4() && h.MAC != d.mac && h.MAC != view.Device.MAC {
-				view.Taken = append(view.Taken, h.Address)
-			}
-		}
+	if d.uplink.keeper == nil {
+		return
 	}
-	if gateway, ok := d.node.Gateway(); ok && gateway != d.mac {
+	c := d.config
+	view := uplink.View{
+		Settings: uplink.Settings{HostName: c.Name, Refuse: c.NoDefaultRoute, Share: c.Gateway, Check: c.UplinkCheck, Isolate: c.Isolate},
+		Device:   d.addresses.device(), ServesLAN: d.attachment() == l2mesh.Bridge && d.node.IsDesignated(),
+	}
+	if chosen, ok := d.node.Gateway(); ok {
 		for _, route := range d.node.KnownNodes() {
-			if route.Destination == gateway {
-				view.Gateway, view.GatewayAddresses = gateway, gatewayAddresses(route)
+			if route.Destination == chosen {
+				view.GatewayAddresses, view.GatewayIPv6 = gatewayAddresses(route), ipv6Router(route)
+			}
+			if route.Destination == chosen && chosen != d.mac {
+				view.Gateway = chosen
 			}
 		}
 	}
+	base, hasBase := d.node.BaseStation()
+	if view.Base = base; hasBase {
+		view.Inside = insideNodes(d.node.KnownNodes())
+	}
+	if hasBase || c.IP.DHCP || view.ServesLAN && (view.GatewayAddresses != nil || d.uplink.report.Serving) {
+		d.listHosts(&view)
+	}
+	d.uplink.inside = view.Inside
 	d.uplink.keeper.SetView(view)
+	if d.isolate(d.host) {
+		d.host.watcher.Poke()
+	}
+}
+
+func (d *daemon) listHosts(view *uplink.View) {
+	view.Taken = map[netip.Addr]frame.MAC{}
+	for h := range d.node.AllHosts() {
+		if view.Inside[h.Node] {
+			view.Inside[h.MAC] = true
+		}
+		if h.VLAN == 0 && h.Address.Is4() && h.MAC != d.mac && h.MAC != view.Device.MAC {
+			if other, taken := view.Taken[h.Address]; taken && other != h.MAC {
+				h.MAC = frame.MAC{}
+			}
+			view.Taken[h.Address] = h.MAC
+		}
+	}
+}
+
+// describeExits adds what the node's host offers and wants of ways out.
+func (d *daemon) describeExits(host *l2mesh.Host) {
+	c, r := d.config, d.uplink.report
+	host.Gateway, host.Uplink, host.NoAdverts, host.UseGateway = r.Sharing, r.Uplink, r.MadeRouter, c.UseGateway
+	host.SeeksExit = c.Isolate || (!c.NoDefaultRoute || c.Bridge != "") && c.addressing() != IP{}
 }
 
 // insideNodes returns those that are no base stations.
@@ -109,11 +149,20 @@ func (d *daemon) leaseWarnings() []string {
 func gatewayAddresses(route l2mesh.Route) (addresses []netip.Addr) {
 	byTenure := func(a, b frame.Protocol) int { return cmp.Compare(a.Tenure, b.Tenure) }
 	for _, p := range slices.SortedStableFunc(slices.Values(route.Protocols), byTenure) {
-		if p.VLAN == 0 && p.Address.Is4() {
+		if p.VLAN == 0 && (p.Address.Is4() || p.Address.IsGlobalUnicast()) {
 			addresses = append(addresses, p.Address)
 		}
 	}
 	return addresses
+}
+
+// ipv6Router returns a gateway's address as a router, which is invalid unless it shares IPv6.
+func ipv6Router(route l2mesh.Route) netip.Addr {
+	address := gateway.RouterAddress(route.Destination)
+	if slices.ContainsFunc(route.Protocols, func(p frame.Protocol) bool { return p.Address == address }) {
+		return address
+	}
+	return netip.Addr{}
 }
 
 // takeUplink acts on the helper's latest report.
@@ -125,8 +174,11 @@ func (d *daemon) takeUplink() {
 	if d.addresses.leased = nil; report.Lease != nil {
 		d.addresses.leased = []netip.Prefix{report.Lease.Address}
 	}
+	if report.SharingIPv6 {
+		d.addresses.leased = append(d.addresses.leased, netip.PrefixFrom(gateway.RouterAddress(d.mac), 64))
+	}
 	d.host.want(d.addresses.wanted(), d.addresses.leased)
-	if report.Sharing != before.Sharing || report.Uplink != before.Uplink {
+	if report.Sharing != before.Sharing || report.Uplink != before.Uplink || report.MadeRouter != before.MadeRouter {
 		d.advertise()
 	}
 }
@@ -148,12 +200,18 @@ func (j *journal) noteUplink(before, now uplink.Report) {
 	if now.Sharing != before.Sharing {
 		j.log.Info("gateway", "sharing", now.Sharing)
 	}
+	if now.SharingIPv6 != before.SharingIPv6 {
+		j.log.Info("gateway for IPv6", "sharing", now.SharingIPv6)
+	}
+	if now.Serving != before.Serving {
+		j.log.Info("DHCP for the bridge's hosts", "serving", now.Serving)
+	}
 }
 
 func (d *daemon) describeUplink(s *control.Status) {
 	r := d.uplink.report
-	if gateway, ok := d.node.Gateway(); ok {
-		s.Gateway = &gateway
+	if chosen, ok := d.node.Gateway(); ok {
+		s.Gateway = &chosen
 	}
 	if l := r.Lease; l != nil {
 		s.Lease = &control.Lease{Address: l.Address, Server: l.Server, RemainingSeconds: int64(l.Remaining() / time.Second)}

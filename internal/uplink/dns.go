@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/l2mesh/l2mesh/internal/host/resolver"
 	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
 )
@@ -24,7 +26,7 @@ func (k *Keeper) keepDNS(ctx context.Context) error {
 		view, report := k.state()
 		settings := report.DNS
 		// A bridge of the user's has settings of the user's, which only a lease or a gateway is reason to replace.
-		wanted := !k.config.Refuse && view.Device.Index != 0 && (!view.Device.Foreign || len(settings.Servers) > 0) && machine.TakesNames()
+		wanted := !view.Refuse && view.Device.Index != 0 && (!view.Device.Foreign || len(settings.Servers) > 0) && machine.TakesNames()
 		if !wanted {
 			own.stop()
 		} else if review, settings.Names = time.After(dnsReview), own.serve(k, view.Device, settings); settings.Names.IsValid() {
@@ -67,7 +69,7 @@ type ownDNS struct {
 
 // serve returns where it listens, which is nowhere until the device has an IPv4 address.
 func (o *ownDNS) serve(k *Keeper, device Device, mesh resolver.Settings) netip.AddrPort {
-	held, err := addressesOn(device)
+	held, err := addressesOn(device, unix.AF_INET)
 	keepsLocal := !slices.Contains(mesh.Domains, "local")
 	if o.device != device || o.keepsLocal != keepsLocal || err == nil && !slices.ContainsFunc(held, func(p netip.Prefix) bool { return p.Addr() == o.address }) {
 		o.stop()

@@ -3,10 +3,12 @@ package uplink
 import (
 	"context"
 	"reflect"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/l2mesh/l2mesh/internal/uplink/autoconf"
 	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
 	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
@@ -17,26 +19,27 @@ type Keeper struct {
 	// Names answers DNS queries for nodes. Set it before Run.
 	Names dnsforward.Names
 
-	config  Config
-	client  dhcp.Client
-	gateway *gateway.Gateway
+	config            Config
+	client            dhcp.Client
+	server            autoconf.Server
+	gateway, gateway6 *gateway.Gateway
 
 	mu        sync.Mutex
 	view      View
 	report    Report
-	listeners []func()
+	listeners []*func()
 }
 
 // New returns a Keeper that calls changed, which must not block, whenever its Report may have changed.
 func New(config Config, changed func()) *Keeper {
-	return &Keeper{config: config, gateway: gateway.New(config.TAP), listeners: []func(){changed}}
+	return &Keeper{config: config, gateway: gateway.New(config.TAP), gateway6: gateway.NewIPv6(config.TAP), listeners: []*func(){&changed}}
 }
 
 // Run removes what a crash left behind, and works until ctx ends. It then releases the lease, for
 // which the mesh must still carry frames, and undoes its changes.
 func (k *Keeper) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for _, work := range []func(context.Context) error{k.keepLease, k.watchRouter, k.solicit, k.keepRoutes, k.keepDNS, k.share} {
+	for _, work := range []func(context.Context) error{k.keepLease, k.watchRouter, k.solicit, k.keepRoutes, k.keepDNS, k.share, k.serveHosts} {
 		group.Go(func() error { return work(ctx) })
 	}
 	return group.Wait()
@@ -63,7 +66,7 @@ func (k *Keeper) Report() Report {
 
 // Drops returns the counts of dropped packets, by reason.
 func (k *Keeper) Drops() map[string]uint64 {
-	return map[string]uint64{"dhcp_malformed": k.client.Malformed.Load(), "dns_query_dropped": k.gateway.DNSDropped.Load()}
+	return map[string]uint64{"dhcp_malformed": k.client.Malformed.Load() + k.server.Malformed.Load(), "dns_query_dropped": k.gateway.DNSDropped.Load() + k.gateway6.DNSDropped.Load()}
 }
 
 func (k *Keeper) state() (View, Report) {
@@ -83,16 +86,21 @@ func (k *Keeper) update(change func(*Report)) {
 
 func (k *Keeper) notify() {
 	for _, listener := range k.listeners {
-		listener()
+		(*listener)()
 	}
 }
 
 // listen calls a function that does not block, now and after each change of the View or the Report.
-func (k *Keeper) listen(listener func()) {
+func (k *Keeper) listen(listener func()) (stop func()) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.listeners = append(k.listeners, listener)
+	k.listeners = append(k.listeners, &listener)
 	listener()
+	return func() {
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		k.listeners = slices.DeleteFunc(k.listeners, func(l *func()) bool { return l == &listener })
+	}
 }
 
 // changes is like listen, with a channel.
@@ -105,4 +113,29 @@ func (k *Keeper) changes() <-chan struct{} {
 		}
 	})
 	return changed
+}
+
+// while runs work whenever the View is as wanted, with a context that ends when it no longer is.
+func (k *Keeper) while(ctx context.Context, wanted func(View) bool, work func(context.Context) error) error {
+	for changed := k.changes(); ctx.Err() == nil; {
+		if view, _ := k.state(); !wanted(view) {
+			select {
+			case <-changed:
+			case <-ctx.Done():
+			}
+			continue
+		}
+		working, cancel := context.WithCancel(ctx)
+		stop := k.listen(func() {
+			if !wanted(k.view) {
+				cancel()
+			}
+		})
+		err := work(working)
+		stop()
+		if cancel(); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -3,7 +3,6 @@ package uplink
 import (
 	"context"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -23,10 +22,14 @@ func (k *Keeper) keepLease(ctx context.Context) error {
 	if k.config.DHCP == Never {
 		return nil
 	}
-	k.client.HostName = k.config.HostName
+	k.client.HostName = func() string {
+		view, _ := k.state()
+		return view.HostName
+	}
 	k.client.InUse = func(address netip.Addr) bool {
 		view, _ := k.state()
-		return slices.Contains(view.Taken, address)
+		_, taken := view.Taken[address]
+		return taken
 	}
 	k.client.IsStray = func(host frame.MAC) bool {
 		view, _ := k.state()

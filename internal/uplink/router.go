@@ -32,6 +32,9 @@ type routerWatch struct {
 	misses int
 	// It must yet pass hold looks, and nextHold after its next death.
 	hold, nextHold int
+	// mac and ipv6 are what identify has found.
+	mac  frame.MAC
+	ipv6 []netip.Addr
 }
 
 func (k *Keeper) watchRouter(ctx context.Context) error {
@@ -40,17 +43,23 @@ func (k *Keeper) watchRouter(ctx context.Context) error {
 	for changed := k.changes(); ; {
 		view, report := k.state()
 		var router netip.Addr
-		if report.Lease != nil && !report.adrift && !k.config.Refuse {
+		if report.Lease != nil && !report.adrift && (!view.Refuse || view.Isolate) {
 			router = report.Lease.Router
 		}
 		if router != w.router || view.Device.Index != w.index {
 			w, due = routerWatch{index: view.Device.Index, router: router}, nil
 		}
 		if due == nil && router.IsValid() {
-			w.look(view.Gateway != frame.MAC{})
+			w.look(view.Gateway != frame.MAC{} && !view.Refuse)
+			if view.Isolate {
+				w.identify()
+			}
 			due = time.After(routerInterval)
 		}
-		k.update(func(r *Report) { r.note(routerTopic, w.problem()) })
+		k.update(func(r *Report) {
+			r.LeaseRouter, r.LeaseRouterIPv6 = w.mac, w.ipv6
+			r.note(routerTopic, w.problem())
+		})
 		select {
 		case <-ctx.Done():
 			return nil
@@ -86,6 +95,24 @@ func (w *routerWatch) look(haste bool) {
 		return
 	}
 	_ = netlink.NeighSet(&change) // a later look tries again
+}
+
+// identify finds the router's MAC, asking for it only while it is unknown, and the link-local addresses with the same.
+func (w *routerWatch) identify() {
+	const maxAddresses = 4
+	entries, _ := netlink.NeighList(w.index, netlink.FAMILY_ALL) // a later look tries again
+	for _, e := range entries {
+		switch address, _ := netip.AddrFromSlice(e.IP); {
+		case len(e.HardwareAddr) != len(w.mac):
+		case address.Unmap() == w.router:
+			w.mac = frame.MAC(e.HardwareAddr)
+		case frame.MAC(e.HardwareAddr) == w.mac && address.Is6() && address.IsLinkLocalUnicast() && len(w.ipv6) < maxAddresses && !slices.Contains(w.ipv6, address):
+			w.ipv6 = append(slices.Clip(w.ipv6), address)
+		}
+	}
+	if w.mac == (frame.MAC{}) && w.misses == 0 {
+		_ = netlink.NeighSet(&netlink.Neigh{LinkIndex: w.index, IP: w.router.AsSlice(), Flags: netlink.NTF_USE}) // likewise
+	}
 }
 
 func (w *routerWatch) problem() error {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -25,24 +26,24 @@ const (
 
 // follow calls look after each change in the kernel or the Keeper, until ctx ends.
 func (k *Keeper) follow(ctx context.Context, watcher *netwatch.Watcher, look func() (ok bool)) error {
-	k.listen(watcher.Poke)
+	defer k.listen(watcher.Poke)()
 	limiter := rate.NewLimiter(looksPerSecond, lookBurst)
 	return watcher.Follow(ctx, func() bool { return limiter.Wait(ctx) == nil && look() })
 }
 
 func (k *Keeper) keepRoutes(ctx context.Context) error {
-	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.Addresses | netwatch.IPv4Routes)
+	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.Addresses | netwatch.IPv4Routes | netwatch.IPv6Routes)
 	if err != nil {
 		return err
 	}
 	defer watcher.Close()
-	adverts := &defroute.Adverts{TAP: k.config.TAP, Refuse: k.config.Refuse}
+	adverts := &defroute.Adverts{TAP: k.config.TAP}
 	err = k.follow(ctx, watcher, func() bool {
 		k.rankAdverts(adverts)
 		return k.setRoute()
 	})
 	k.rankAdverts(adverts) // A stop before the first look must find what a crash has left, too.
-	return errors.Join(err, defroute.Set(k.config.TAP, defroute.Route{}), adverts.Restore())
+	return errors.Join(err, defroute.Set(k.config.TAP, defroute.Route{}), defroute.SetIPv6(k.config.TAP, defroute.Route{}), adverts.Restore())
 }
 
 // rankAdverts leaves the user's own bridge alone, where the LAN's routers are the machine's own.
@@ -51,7 +52,12 @@ func (k *Keeper) rankAdverts(adverts *defroute.Adverts) {
 	if view.Device.Index == 0 || view.Device.Foreign {
 		return
 	}
-	err := adverts.Rank(netlink.LinkAttrs{Index: view.Device.Index, Name: view.Device.Name})
+	var err error
+	if view.Refuse && !adverts.Refuse {
+		err = adverts.Restore() // which removes the routes that it has
+	}
+	adverts.Refuse = view.Refuse
+	err = errors.Join(err, adverts.Rank(netlink.LinkAttrs{Index: view.Device.Index, Name: view.Device.Name}))
 	if view.Base == (frame.MAC{}) {
 		err = nil // no reason to alarm every container, where the settings are read-only
 	}
@@ -59,23 +65,54 @@ func (k *Keeper) rankAdverts(adverts *defroute.Adverts) {
 }
 
 func (k *Keeper) setRoute() (ok bool) {
-	if k.config.Refuse {
-		return defroute.Set(k.config.TAP, defroute.Route{}) == nil
-	}
 	view, report := k.state()
-	held, err := addressesOn(view.Device)
+	held, err := addressesOn(view.Device, netlink.FAMILY_ALL)
 	if err != nil {
 		return false
 	}
-	route, dns, problem := choose(view, report, held)
+	var (
+		route, route6     defroute.Route
+		dns               resolver.Settings
+		problem, problem6 error
+	)
+	if !view.Refuse {
+		route, dns, problem = choose(view, report, slices.DeleteFunc(slices.Clone(held), func(p netip.Prefix) bool { return p.Addr().Is6() }))
+		route6 = chooseIPv6(view, route, held)
+	}
+	const clash = `%w; look for a clash in "%s"`
 	if err = defroute.Set(k.config.TAP, route); err != nil {
-		route, problem = defroute.Route{}, fmt.Errorf(`%w; look for a clash in "ip route"`, err)
+		route, problem = defroute.Route{}, fmt.Errorf(clash, err, "ip route")
+	}
+	if err := defroute.SetIPv6(k.config.TAP, route6); err != nil && route6.Via.IsValid() {
+		route6, problem6 = defroute.Route{}, fmt.Errorf(clash, err, "ip -6 route")
 	}
 	k.update(func(r *Report) {
-		r.Route, r.DNS = route, dns
+		r.Route, r.Route6, r.DNS, r.Subnets = route, route6, dns, subnetsOf(held)
 		r.note(routeTopic, problem)
+		r.note(route6Topic, problem6)
 	})
-	return err == nil
+	return err == nil && problem6 == nil
+}
+
+// maxSubnets bounds those of a Report.
+const maxSubnets = 16
+
+func subnetsOf(held []netip.Prefix) (subnets []netip.Prefix) {
+	for _, p := range held {
+		if len(subnets) < maxSubnets && !slices.Contains(subnets, p.Masked()) {
+			subnets = append(subnets, p.Masked())
+		}
+	}
+	return subnets
+}
+
+// chooseIPv6 returns the route by the gateway, if that shares IPv6 and has the IPv4 route.
+func chooseIPv6(view View, ipv4 defroute.Route, held []netip.Prefix) defroute.Route {
+	_, own := meet(view.GatewayAddresses, held, netip.Addr.Is6)
+	if !own.IsValid() || !view.GatewayIPv6.IsValid() || view.Gateway == (frame.MAC{}) || !slices.Contains(view.GatewayAddresses, ipv4.Via) {
+		return defroute.Route{}
+	}
+	return defroute.Route{Index: view.Device.Index, Via: view.GatewayIPv6, Source: own.Addr()}
 }
 
 // choose returns the default route and the DNS servers for a host that holds the given addresses. A
@@ -103,11 +140,13 @@ func choose(view View, report Report, held []netip.Prefix) (route defroute.Route
 	return route, dns, problem
 }
 
-// addressesOn returns the IPv4 addresses of a device, which may be gone.
-func addressesOn(device Device) (held []netip.Prefix, err error) {
-	all, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_V4) })
+// addressesOn returns the addresses of a device, which may be gone, without the link-local ones of IPv6. Permanent ones come first.
+func addressesOn(device Device, family int) (held []netip.Prefix, err error) {
+	all, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, family) })
+	slices.SortStableFunc(all, func(a, b netlink.Addr) int { return b.Flags&unix.IFA_F_PERMANENT - a.Flags&unix.IFA_F_PERMANENT })
 	for _, a := range all {
-		if ip, ok := netip.AddrFromSlice(a.IP.To4()); ok && a.LinkIndex == device.Index {
+		ip, _ := netip.AddrFromSlice(a.IP)
+		if ip = ip.Unmap(); a.LinkIndex == device.Index && (ip.Is4() || ip.IsGlobalUnicast() && a.Flags&unix.IFA_F_TENTATIVE == 0) {
 			bits, _ := a.Mask.Size()
 			held = append(held, netip.PrefixFrom(ip, bits))
 		}

@@ -6,19 +6,24 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
 )
 
 func (k *Keeper) share(ctx context.Context) error {
-	if k.config.Share == "" {
-		if err := k.gateway.Stop(); err != nil {
+	if view, _ := k.state(); view.Share == "" {
+		if err := errors.Join(k.gateway.Stop(), k.gateway6.Stop()); err != nil {
 			err = fmt.Errorf(`cannot remove what an earlier gateway may have left: %w; check "nft list tables" and "ip rule"`, err)
 			k.update(func(r *Report) { r.note(shareTopic, err) })
 		}
-		return nil
 	}
-	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.Addresses | netwatch.IPv4Routes | netwatch.Forwarding)
+	return k.while(ctx, func(v View) bool { return v.Share != "" }, k.keepSharing)
+}
+
+func (k *Keeper) keepSharing(ctx context.Context) error {
+	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.Addresses | netwatch.IPv4Routes | netwatch.IPv6Routes | netwatch.Forwarding)
 	if err != nil {
 		return err
 	}
@@ -26,7 +31,7 @@ func (k *Keeper) share(ctx context.Context) error {
 	if err := watcher.AddFirewall(); err != nil {
 		return fmt.Errorf("--gateway needs a kernel with nftables: %w", err)
 	}
-	k.gateway.Check, k.gateway.Names = k.config.Check, k.Names
+	k.gateway.Names, k.gateway6.Names = k.Names, k.Names
 	go func() {
 		for tick := time.Tick(gateway.Interval); ; watcher.Poke() {
 			select {
@@ -37,19 +42,20 @@ func (k *Keeper) share(ctx context.Context) error {
 		}
 	}()
 	err = k.follow(ctx, watcher, k.reviewSharing)
-	k.setSharing(false, nil)
-	return errors.Join(err, k.gateway.Stop())
+	k.setSharing("", false, nil)
+	return errors.Join(err, k.gateway.Stop(), k.stopIPv6())
 }
 
 // reviewSharing withdraws the gateway before it takes it down, so that clients move at once.
 func (k *Keeper) reviewSharing() (ok bool) {
 	view, _ := k.state()
 	mesh := gateway.Mesh{Name: view.Device.Name, Index: view.Device.Index, Inhabited: view.Device.Foreign}
+	k.gateway.Check = view.Check
 	var err error
-	if mesh.Addresses, err = addressesOn(view.Device); err != nil {
+	if mesh.Addresses, err = addressesOn(view.Device, netlink.FAMILY_V4); err != nil {
 		return false
 	}
-	uplink, lack := gateway.FindUplink(k.config.Share)
+	uplink, lack := k.gateway.FindUplink(view.Share)
 	switch {
 	case lack != nil:
 	case len(mesh.Addresses) == 0:
@@ -58,21 +64,51 @@ func (k *Keeper) reviewSharing() (ok bool) {
 		lack = errors.New("it is the mesh's own bridge; name the interface that leads out")
 	default:
 		if err := k.gateway.Share(mesh, uplink); err != nil {
-			k.setSharing(false, err)
+			k.setSharing(view.Share, false, err)
 			return false
 		}
 		state, err := k.gateway.Observe(time.Now(), uplink)
 		k.update(func(r *Report) { r.Uplink, r.Router = state, uplink.Router() })
-		k.setSharing(true, nil)
-		return err == nil
+		k.setSharing(view.Share, true, nil)
+		return k.reviewIPv6(view, mesh) && err == nil
 	}
-	k.setSharing(false, lack)
-	return k.gateway.Stop() == nil
+	k.setSharing(view.Share, false, lack)
+	return errors.Join(k.gateway.Stop(), k.stopIPv6()) == nil
 }
 
-func (k *Keeper) setSharing(sharing bool, problem error) {
+// reviewIPv6 shares that too, if the uplink and the mesh have it. Their lack of it is no fault.
+func (k *Keeper) reviewIPv6(view View, mesh gateway.Mesh) (ok bool) {
+	var err error
+	if mesh.Addresses, err = addressesOn(view.Device, netlink.FAMILY_V6); err != nil {
+		return false
+	}
+	uplink, lack := k.gateway6.FindUplink(view.Share)
+	if lack != nil || len(mesh.Addresses) == 0 {
+		return k.stopIPv6() == nil
+	}
+	if err := k.gateway6.Share(mesh, uplink); err != nil {
+		k.update(func(r *Report) {
+			r.SharingIPv6 = false
+			r.note(share6Topic, fmt.Errorf("only IPv4 of the uplink %s is shared: %w", view.Share, err))
+		})
+		return false
+	}
+	k.update(func(r *Report) {
+		r.SharingIPv6, r.MadeRouter, r.problems[share6Topic] = true, k.gateway6.MadeRouter(), ""
+	})
+	return true
+}
+
+func (k *Keeper) stopIPv6() error {
+	k.update(func(r *Report) { r.SharingIPv6, r.problems[share6Topic] = false, "" })
+	err := k.gateway6.Stop()
+	k.update(func(r *Report) { r.MadeRouter = false })
+	return err
+}
+
+func (k *Keeper) setSharing(uplink string, sharing bool, problem error) {
 	if problem != nil {
-		problem = fmt.Errorf("the uplink %s is not shared: %w", k.config.Share, problem)
+		problem = fmt.Errorf("the uplink %s is not shared: %w", uplink, problem)
 	} else if sharing {
 		problem = k.gateway.DNSProblem()
 	}

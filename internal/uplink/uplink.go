@@ -1,5 +1,6 @@
 // Package uplink connects a node's own host to what lies beyond the mesh. It keeps a DHCP lease, a
-// default route and DNS servers from the mesh, and shares the host's own uplink with it.
+// default route and DNS servers from the mesh, shares the host's own uplink with it, and shows
+// the plain hosts behind its bridge the way out.
 //
 // Each of those has a goroutine, since any may have to wait for the kernel or another program. They
 // meet in the Keeper's View and Report, which are never locked for longer than a copy takes.
@@ -25,16 +26,23 @@ const (
 	Always
 )
 
-// Config is what the user chooses.
+// Config is what the user chooses at the start.
 type Config struct {
-	TAP, HostName string
-	DHCP          DHCPMode
+	TAP  string
+	DHCP DHCPMode
+}
+
+// Settings are what the user may change later.
+type Settings struct {
+	HostName string
 	// Refuse says to take no default route and no DNS from the mesh.
 	Refuse bool
 	// Share names the uplink of a gateway, or is empty.
 	Share string
 	// Check, if it is valid, is a host that the gateway pings through its uplink.
 	Check netip.Addr
+	// Isolate says that the hosts behind the bridge are guests.
+	Isolate bool
 }
 
 // A Device is the interface that has the host's addresses in the mesh. The zero Device is none.
@@ -48,14 +56,20 @@ type Device struct {
 
 // A View is what the node knows.
 type View struct {
+	Settings
 	Device Device
+	// ServesLAN says that the Device is a bridge with plain hosts, for which this node forwards.
+	ServesLAN bool
 	// Base is the base station in use, or zero.
 	Base frame.MAC
-	// Gateway is another node that is in use as the gateway, or zero. Its addresses come best first.
-	Gateway          frame.MAC
+	// Gateway is another node that is in use as the gateway, or zero.
+	Gateway frame.MAC
+	// GatewayAddresses are those of the gateway in use, even if that is this node, best first. GatewayIPv6 is its
+	// address as a router, if it shares IPv6.
 	GatewayAddresses []netip.Addr
-	// Taken are the IPv4 addresses of other hosts.
-	Taken []netip.Addr
+	GatewayIPv6      netip.Addr
+	// Taken has the holders of other hosts' IPv4 addresses, and the zero MAC for one with several.
+	Taken map[netip.Addr]frame.MAC
 	// Inside are the nodes and their plain hosts, without base stations and theirs. It is empty with no Base.
 	Inside map[frame.MAC]bool
 }
@@ -64,14 +78,24 @@ type View struct {
 type Report struct {
 	// Lease is nil if there is none. The caller is to put its address on the Device.
 	Lease *dhcp.Lease
-	Route defroute.Route
-	DNS   resolver.Settings
+	// LeaseRouter is the MAC of its router, and LeaseRouterIPv6 has that router's link-local addresses. They are looked up for guests.
+	LeaseRouter     frame.MAC
+	LeaseRouterIPv6 []netip.Addr
+	// Subnets are those of the Device.
+	Subnets       []netip.Prefix
+	Route, Route6 defroute.Route
+	DNS           resolver.Settings
 	// DNSOutcome is empty while there are no servers.
 	DNSOutcome resolver.Outcome
 	// Sharing says that the node is a gateway. Uplink is then its state, and Router its next hop.
 	Sharing bool
 	Uplink  frame.UplinkState
 	Router  netip.Addr
+	// SharingIPv6 says that the caller is to put the node's gateway.RouterAddress on the Device. MadeRouter says that
+	// only this makes the Device an IPv6 router.
+	SharingIPv6, MadeRouter bool
+	// Serving says that the plain hosts get their leases from this node.
+	Serving bool
 
 	adrift   bool
 	problems [topics]string
@@ -87,6 +111,9 @@ const (
 	advertTopic
 	dnsTopic
 	shareTopic
+	share6Topic
+	route6Topic
+	hostsTopic
 	topics
 )
 

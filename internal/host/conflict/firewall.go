@@ -25,7 +25,7 @@ func (s Setup) Firewall() (findings []Finding, _ error) {
 		if c.Table.Family == nftables.TableFamilyNetdev {
 			findings = append(findings, s.checkLinkChain(c, passing)...)
 		} else if c.closed() && !s.RelayOnly {
-			findings = append(findings, s.checkHostChain(c, passing, s.redirectsDNS(chains))...)
+			findings = append(findings, s.checkHostChain(c, passing, chains)...)
 		}
 	}
 	return findings, err
@@ -41,12 +41,14 @@ func (s Setup) redirectsDNS(chains []chain) bool {
 	})
 }
 
-func (s Setup) checkHostChain(c chain, passing rules, redirected bool) []Finding {
+func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding {
+	redirected := s.redirectsDNS(chains)
 	lan, family := cmp.Or(s.bridge(), s.LAN), c.Table.Family
 	host, forwards := cmp.Or(lan, s.TAP), c.hooks(nftables.ChainHookForward)
 	routes, bridgeSwitch := s.Gateway, "iptables"
 	if family == nftables.TableFamilyIPv6 {
-		routes, bridgeSwitch = false, "ip6tables"
+		routes = routes && slices.ContainsFunc(chains, func(c chain) bool { return c.table() == "ip6 l2mesh-"+s.TAP })
+		bridgeSwitch = "ip6tables"
 	}
 	sure := !passing.mayCover(s)
 	switch {

@@ -18,7 +18,7 @@ import (
 // Metric returns the metric of what the daemon of a TAP learns. It fits an int on any machine.
 func Metric(tap string) int { return 2_100_000_000 + kernel.Tag(tap) }
 
-// A Route is an IPv4 default route. The zero Route is none.
+// A Route is a default route. The zero Route is none.
 type Route struct {
 	Index int
 	Via   netip.Addr
@@ -26,18 +26,23 @@ type Route struct {
 	Source netip.Addr
 }
 
-// Set makes r the one default route of the daemon of a TAP, whatever it or an earlier run had. It
+// Set makes r the one IPv4 default route of the daemon of a TAP, whatever it or an earlier run had. It
 // changes only what is wrong, and leaves no moment without a route.
-func Set(tap string, r Route) error {
+func Set(tap string, r Route) error { return set(netlink.FAMILY_V4, Metric(tap), r) }
+
+// SetIPv6 is the same for IPv6. The route comes after those that routers advertise in the mesh.
+func SetIPv6(tap string, r Route) error { return set(netlink.FAMILY_V6, Metric(tap)+20_000_000, r) }
+
+func set(family, metric int, r Route) error {
 	present, err := kernel.Whole(func() ([]netlink.Route, error) {
-		return netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: kernel.Protocol}, netlink.RT_FILTER_PROTOCOL)
+		return netlink.RouteListFiltered(family, &netlink.Route{Protocol: kernel.Protocol}, netlink.RT_FILTER_PROTOCOL)
 	})
 	if err != nil {
 		return fmt.Errorf("list routes: %w", err)
 	}
 	for _, found := range present {
 		switch {
-		case found.Priority != Metric(tap):
+		case found.Priority != metric:
 		case r == Route{}:
 			if err := Remove(found); err != nil {
 				return fmt.Errorf("remove the default route via %v: %w", found.Gw, err)
@@ -52,7 +57,7 @@ func Set(tap string, r Route) error {
 	// A lease's router may be outside its subnet.
 	err = netlink.RouteReplace(&netlink.Route{
 		LinkIndex: r.Index, Gw: r.Via.AsSlice(), Src: r.Source.AsSlice(), Flags: int(netlink.FLAG_ONLINK),
-		Protocol: kernel.Protocol, Priority: Metric(tap),
+		Protocol: kernel.Protocol, Priority: metric,
 	})
 	if err != nil {
 		return fmt.Errorf("add the default route via %v: %w", r.Via, err)

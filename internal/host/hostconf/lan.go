@@ -40,8 +40,8 @@ type LANState struct {
 type Refusal struct{ error }
 
 // Bridge makes Apply join the TAP to a Linux bridge or a bare port, which may come and go. The node's
-// addresses then belong on the bridge.
-func (t *TAP) Bridge(name string) { t.lan.name = name }
+// addresses then belong on the bridge. After another name, or an empty one, Apply first undoes the old bridging.
+func (t *TAP) Bridge(name string) { t.wantedLAN = name }
 
 // attach bridges the TAP if it can, and returns the interface that is to have the addresses.
 func (t *TAP) attach(tap netlink.Link, state *State) (*holder, error) {
@@ -224,6 +224,9 @@ func dropAdvertised(port netlink.Link) error {
 
 // leave undoes join.
 func (t *TAP) leave() error {
+	if t.lan.name == "" {
+		return nil
+	}
 	err := errors.Join(t.lan.bridge.release(), t.removeOwnBridge(), t.ungateStray(nil))
 	if tap, absent := netlink.LinkByIndex(t.index); absent == nil && t.lan.bridge.index != 0 && tap.Attrs().MasterIndex == t.lan.bridge.index {
 		err = errors.Join(err, netlink.LinkSetNoMaster(tap))
@@ -231,6 +234,8 @@ func (t *TAP) leave() error {
 	if port, absent := netlink.LinkByIndex(t.lan.raised); absent == nil && t.lan.raised != 0 {
 		err = errors.Join(err, netlink.LinkSetDown(port))
 	}
-	t.lan = lan{name: t.lan.name}
-	return err
+	if t.lan = (lan{name: t.lan.name}); err != nil {
+		return fmt.Errorf("cannot undo the bridging of %s: %w; check it with: ip link", t.lan.name, err)
+	}
+	return nil
 }

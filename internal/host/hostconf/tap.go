@@ -5,14 +5,17 @@
 package hostconf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/guests"
 	"github.com/l2mesh/l2mesh/tap"
 )
 
@@ -26,6 +29,11 @@ type TAP struct {
 	lan    lan
 	swept  bool
 
+	wantedLAN string
+	isolation atomic.Pointer[isolation]
+	policy    *guests.Policy // of lan
+	filter    *guests.Filter
+
 	// The rest describes the open device, if there is one.
 	device *tap.Device
 	found  settings
@@ -35,7 +43,7 @@ type TAP struct {
 
 // NewTAP returns the keeper of a TAP. Nothing changes before Apply.
 func NewTAP(name string, mac frame.MAC) *TAP {
-	return &TAP{holder: holder{name: name}, wanted: settings{mac: mac, mtu: MTU, up: true}}
+	return &TAP{holder: holder{name: name}, wanted: settings{mac: mac, mtu: MTU, up: true}, filter: guests.NewFilter(name)}
 }
 
 // Device returns the open device, or nil. Apply may close it and open another.
@@ -71,8 +79,10 @@ func (t *TAP) configure(link netlink.Link, addresses, leased []netip.Prefix) (st
 	if found := settingsOf(link); found.mac != state.MAC {
 		state.StrayMAC = found.mac
 	}
-	if t.lan.name != "" {
+	state.LAN.Problem, err = t.changeLAN()
+	if t.lan.name != "" && state.LAN.Problem == nil && err == nil {
 		h, err = t.attach(link, &state)
+		state.LAN.Problem = cmp.Or(state.LAN.Problem, t.filter.Problem())
 	}
 	if err == nil {
 		state.Refused, err = h.assign(addresses, leased...)
@@ -116,10 +126,8 @@ func (t *TAP) open() (netlink.Link, error) {
 
 // Close deletes a TAP and a bridge that Apply made, and leaves an administrator's as they were found.
 func (t *TAP) Close() (err error) {
-	if t.lan.name != "" {
-		if err = t.leave(); err != nil {
-			err = fmt.Errorf("cannot undo the bridging of %s: %w; check it with: ip link", t.lan.name, err)
-		}
+	if err = t.leave(); err == nil {
+		err = t.filter.Remove()
 	}
 	return errors.Join(err, t.closeDevice())
 }

@@ -28,6 +28,7 @@ const (
 	Forwarding Topics = 1<<(unix.RTNLGRP_IPV4_NETCONF-1) | 1<<(unix.RTNLGRP_IPV6_NETCONF-1)
 	// IPv4Routes includes the rules of policy routing.
 	IPv4Routes Topics = unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE
+	IPv6Routes Topics = unix.RTMGRP_IPV6_ROUTE
 )
 
 // A Watcher listens for changes.

@@ -54,8 +54,8 @@ type Report struct {
 
 // A Client keeps a lease. Set the exported fields before Run.
 type Client struct {
-	// HostName is told to the server, if it is fit for DNS.
-	HostName string
+	// HostName returns what is told to the server, if it is fit for DNS.
+	HostName func() string
 	// InUse reports whether another host is known to have an address.
 	InUse func(netip.Addr) bool
 	// IsStray reports whether a host is inside the mesh, while there is a base station's LAN beyond it.
@@ -79,7 +79,7 @@ type Client struct {
 
 // Run asks for the attachment whenever it may have moved, until ctx ends. It then releases the lease.
 func (c *Client) Run(ctx context.Context, moved <-chan struct{}, attachment func() Attachment) {
-	c.machine, c.replies, c.dropAt = machine{hostName: c.HostName, inUse: c.InUse, isStray: c.IsStray}, make(chan packet, 16), never
+	c.machine, c.replies, c.dropAt = machine{inUse: c.InUse, isStray: c.IsStray}, make(chan packet, 16), never
 	c.claims = make(chan claim, 64)
 	defer c.closeConn()
 	for {
@@ -146,6 +146,7 @@ func (c *Client) step(now time.Duration) time.Duration {
 			return now + reopenAfter
 		}
 	}
+	c.machine.hostName = c.HostName()
 	out, deadline := c.machine.advance(now)
 	for _, p := range out {
 		if c.conn.Conn != nil {

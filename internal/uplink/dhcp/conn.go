@@ -1,7 +1,6 @@
 package dhcp
 
 import (
-	"encoding/binary"
 	"errors"
 	"net"
 	"net/netip"
@@ -13,8 +12,6 @@ import (
 
 	"github.com/l2mesh/l2mesh/internal/uplink/udp4"
 )
-
-const ipHeaderLen, udpHeaderLen = 20, 8
 
 // A conn carries DHCP on one interface, below the kernel's IP. So it needs no address or route, and
 // leaves the client's port to the machine's other clients.
@@ -58,18 +55,9 @@ func (c conn) serve(handle func(packet)) {
 	}
 }
 
-// parse reads an IPv4 packet with UDP. It checks no checksum, since a server on a virtual interface
-// leaves that unfinished.
-func parse(b []byte) (p packet) {
-	if len(b) < ipHeaderLen {
-		return p
-	}
-	start, end := int(b[0]&0xf)*4+udpHeaderLen, int(binary.BigEndian.Uint16(b[2:]))
-	if start <= end && end <= len(b) {
-		p.from = netip.AddrFrom4([4]byte(b[12:]))
-		p.message = decode(b[start:end])
-	}
-	return p
+func parse(b []byte) packet {
+	from, payload := udp4.Parse(b)
+	return packet{from: from, message: decode(payload)}
 }
 
 // decode returns nil for a malformed message. It adds the options in the file and sname fields

@@ -59,7 +59,7 @@ func TestOptionsInTheHeadersFieldsAreRead(t *testing.T) {
 }
 
 func FuzzReplies(f *testing.F) {
-	b := append(make([]byte, ipHeaderLen+udpHeaderLen), acknowledgement(dhcpv4.WithDomainSearchList("lan")).message.ToBytes()...)
+	b := append(make([]byte, 20+8), acknowledgement(dhcpv4.WithDomainSearchList("lan")).message.ToBytes()...)
 	b[0], b[2], b[3] = 0x45, byte(len(b)>>8), byte(len(b))
 	f.Add(b)
 	f.Add(b[:100])

@@ -207,7 +207,7 @@ func TestALeaseOutlastsItsWayForAWhile(t *testing.T) {
 		s.grant()
 		var last Report
 		at := Attachment{Device: Device{Index: 1, MAC: clientMAC}, Way: serverMAC, Always: always}
-		c := &Client{machine: *s.machine, attachment: at, dropAt: never, Changed: func(r Report) { last = r }, last: Report{Lease: s.lease}}
+		c := &Client{machine: *s.machine, HostName: func() string { return "" }, attachment: at, dropAt: never, Changed: func(r Report) { last = r }, last: Report{Lease: s.lease}}
 		at.Way = frame.MAC{}
 		c.move(time.Second, at)
 		if c.report(nil); last.Lease == nil || !last.Adrift || (c.dropAt == time.Second+linger) == always {

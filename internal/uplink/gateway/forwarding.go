@@ -8,7 +8,44 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/host/nft"
 )
+
+// A forwarding turns that of one version of IP on and off. The table's comments record what it has changed.
+type forwarding interface {
+	// review undoes what is recorded and no longer needed between two interfaces. With zeros, nothing is needed.
+	review(comments []string, mesh, uplink int) error
+	// fences returns the rules that record the changes, and stop what was not forwarded before. They go before and
+	// after those for packets from the uplink.
+	fences(mesh int) (before, after []nft.Rule)
+	// open makes the changes.
+	open(mesh Mesh, uplink int) error
+}
+
+// ipv4Forwarding is that of two interfaces.
+type ipv4Forwarding struct{ openings []opening }
+
+func (f *ipv4Forwarding) review(comments []string, mesh, uplink int) (err error) {
+	var saved []opening
+	for _, comment := range comments {
+		if o, ok := parseOpening(comment); ok {
+			saved = append(saved, o)
+		}
+	}
+	f.openings, err = reviewForwarding(saved, slices.DeleteFunc([]int{mesh, uplink}, func(index int) bool { return index == 0 })...)
+	return err
+}
+
+func (f *ipv4Forwarding) fences(int) (before, after []nft.Rule) {
+	for _, o := range f.openings {
+		before = append(before, nft.RuleOf(o.String(), nft.From(o.index), nft.Drop))
+	}
+	return before, nil
+}
+
+func (f *ipv4Forwarding) open(mesh Mesh, uplink int) error {
+	return errors.Join(setForwarding(mesh.Index, "1"), setForwarding(uplink, "1"))
+}
 
 // An opening records that an interface did not forward before we made it. It is kept as the comment
 // of the rule that fences the interface in.

@@ -1,5 +1,5 @@
-// Package gateway shares an IPv4 uplink with the mesh: NAT and a filter in an nftables table of its
-// own, forwarding on two interfaces, a routing table for the mesh's packets, and a DNS forwarder.
+// Package gateway shares an uplink with the mesh: NAT and a filter in an nftables table of its
+// own, forwarding, a routing table for the mesh's packets, and a DNS forwarder.
 //
 // All that is needed to undo this is kept in the kernel, so the next start can do it after a crash.
 // Everything acts on the network namespace of the calling thread.
@@ -18,6 +18,7 @@ import (
 	"github.com/google/nftables"
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/host/nft"
 	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
 )
 
@@ -46,14 +47,14 @@ func (m Mesh) dnsAddresses() (addresses []netip.Addr) {
 }
 
 func hasDNSServer(address netip.Addr) bool {
-	conn, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, dnsforward.Port)))
+	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, dnsforward.Port)))
 	if err == nil {
 		conn.Close()
 	}
 	return errors.Is(err, unix.EADDRINUSE)
 }
 
-// A Gateway belongs to the daemon of one TAP. Use it from one goroutine.
+// A Gateway belongs to the daemon of one TAP, and shares one version of IP. Use it from one goroutine.
 type Gateway struct {
 	// Names answers the DNS queries for nodes.
 	Names dnsforward.Names
@@ -62,10 +63,12 @@ type Gateway struct {
 	// Check, if it is valid, is a host that is pinged to test the uplink. Set it before Share.
 	Check netip.Addr
 
-	tap   string
-	table table
-	dns   *dnsforward.Forwarder
-	mesh  Mesh // that dns serves
+	tap        string
+	family     int
+	table      *nft.Table
+	forwarding forwarding
+	dns        *dnsforward.Forwarder
+	mesh       Mesh // that dns serves
 	// clean says that the kernel is known to have nothing of ours.
 	clean bool
 	// fixedPorts says that the kernel lets no rule change a packet.
@@ -73,9 +76,14 @@ type Gateway struct {
 	observer   observer
 }
 
-// New returns the gateway of a TAP's daemon. Nothing changes before Share or Stop.
+// New returns the gateway of a TAP's daemon for IPv4. Nothing changes before Share or Stop.
 func New(tap string) *Gateway {
-	return &Gateway{tap: tap, table: table{Table: &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "l2mesh-" + tap}}}
+	return &Gateway{tap: tap, family: unix.AF_INET, table: nft.NewTable(nftables.TableFamilyIPv4, tap), forwarding: &ipv4Forwarding{}}
+}
+
+// NewIPv6 is the same for IPv6, whose uplink is not observed.
+func NewIPv6(tap string) *Gateway {
+	return &Gateway{tap: tap, family: unix.AF_INET6, table: nft.NewTable(nftables.TableFamilyIPv6, tap), forwarding: &ipv6Forwarding{}}
 }
 
 // Share sees to it that the mesh reaches the uplink. It changes only what is wrong, so a call that
@@ -85,28 +93,43 @@ func (g *Gateway) Share(mesh Mesh, uplink Uplink) error {
 	if err := g.serveDNS(mesh); err != nil {
 		return fmt.Errorf("serve DNS on %s: %w", mesh.Name, err)
 	}
-	saved, intact, err := g.table.read()
-	if err != nil {
+	if err := g.reviewForwarding(mesh.Index, uplink.Index); err != nil {
 		return err
 	}
-	p := plan{mesh: mesh.Index, uplink: uplink.Index, dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr(), subnets: uplink.subnets, check: g.Check}
+	p := plan{
+		ipv6: g.family == unix.AF_INET6, mesh: mesh.Index, uplink: uplink.Index,
+		dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr(), subnets: uplink.subnets, check: g.Check,
+	}
 	p.latePorts = !g.fixedPorts && slices.Contains(p.dns, p.forwarder)
 	p.udp, p.tcp = g.dns.Ports()
-	if p.opened, err = reviewForwarding(saved, mesh.Index, uplink.Index); err != nil {
-		return err
-	}
+	p.before, p.after = g.forwarding.fences(mesh.Index)
 	// The filter is there, with the old values, before anything is forwarded.
-	if err = g.table.write(p, intact); p.latePorts && errors.Is(err, unix.EPERM) { // as newer ones in a user namespace
+	err := g.table.Write(p.chains())
+	if p.latePorts && errors.Is(err, unix.EPERM) { // as newer ones in a user namespace
 		g.fixedPorts, p.latePorts = true, false
-		err = g.table.write(p, intact)
+		err = g.table.Write(p.chains())
 	}
 	if err != nil {
 		return err
 	}
-	if err := steer(g.tap, mesh, uplink); err != nil {
+	if err := g.steer(mesh, uplink); err != nil {
 		return err
 	}
-	return errors.Join(setForwarding(mesh.Index, "1"), setForwarding(uplink.Index, "1"))
+	return g.forwarding.open(mesh, uplink.Index)
+}
+
+func (g *Gateway) reviewForwarding(mesh, uplink int) error {
+	comments, err := g.table.Read(plan{ipv6: g.family == unix.AF_INET6}.chains())
+	if err != nil {
+		return err
+	}
+	return g.forwarding.review(comments, mesh, uplink)
+}
+
+// MadeRouter reports whether it was Share that made the mesh's interface an IPv6 router.
+func (g *Gateway) MadeRouter() bool {
+	f, ok := g.forwarding.(*ipv6Forwarding)
+	return ok && f.mesh != 0
 }
 
 func (g *Gateway) serveDNS(mesh Mesh) (err error) {
@@ -142,22 +165,19 @@ func (g *Gateway) Stop() error {
 	if g.stopDNS(); g.clean {
 		return nil
 	}
-	err := errors.Join(g.stopForwarding(), unsteer(g.tap))
+	err := errors.Join(g.stopForwarding(), g.unsteer())
 	g.clean = err == nil
 	return err
 }
 
 // stopForwarding keeps the filter until nothing is forwarded.
 func (g *Gateway) stopForwarding() error {
-	saved, _, err := g.table.read()
-	if isUnsupported(err) {
+	err := g.reviewForwarding(0, 0)
+	if nft.IsUnsupported(err) {
 		return nil
-	}
-	if err == nil {
-		_, err = reviewForwarding(saved)
 	}
 	if err != nil {
 		return err
 	}
-	return g.table.remove()
+	return g.table.Remove()
 }

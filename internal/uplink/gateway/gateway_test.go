@@ -32,7 +32,7 @@ func (h host) share(g *Gateway) {
 	h.t.Helper()
 	h.t.Cleanup(g.stopDNS)
 	h.Inside(func() {
-		uplink, err := FindUplink("wan0")
+		uplink, err := g.FindUplink("wan0")
 		labtest.Must(h.t, err)
 		labtest.Must(h.t, g.Share(Mesh{Name: "mesh0", Index: 50, Addresses: []netip.Prefix{netip.MustParsePrefix("10.242.0.1/16")}}, uplink))
 	})
@@ -127,7 +127,7 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 	} {
 		h.IP("%s", c.change)
 		h.Inside(func() {
-			if _, err := FindUplink("wan0"); err == nil || !strings.Contains(err.Error(), c.want) {
+			if _, err := New("mesh0").FindUplink("wan0"); err == nil || !strings.Contains(err.Error(), c.want) {
 				t.Errorf("after %s: %v", c.change, err)
 			}
 		})

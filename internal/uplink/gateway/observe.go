@@ -38,6 +38,18 @@ func (o *observer) forget(now time.Time) {
 // counts are those of packets, and of the forwarder's queries that a resolver failed.
 type counts struct{ asked, passed, answered, returning, returned, failedQueries uint64 }
 
+// count returns the sums of the table's counters.
+func (g *Gateway) count() (c counts, err error) {
+	for chain, sum := range map[string]*uint64{
+		askedChain: &c.asked, passedChain: &c.passed, answeredChain: &c.answered, returningChain: &c.returning, returnedChain: &c.returned,
+	} {
+		if *sum, err = g.table.Packets(chain); err != nil {
+			break
+		}
+	}
+	return c, err
+}
+
 // Observe returns the state of the uplink that is shared. Call it at least once in each Interval.
 func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, error) {
 	o := &g.observer
@@ -48,7 +60,7 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 	if now.Sub(o.observedAt) < Interval*9/10 {
 		return o.state, nil
 	}
-	c, err := g.table.count()
+	c, err := g.count()
 	if err != nil {
 		return o.state, err
 	}

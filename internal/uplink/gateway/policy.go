@@ -26,8 +26,8 @@ type selector struct {
 }
 
 // setRules sends just the selected packets to a table.
-func setRules(table int, wanted []selector) error {
-	rules, err := kernel.Whole(func() ([]netlink.Rule, error) { return netlink.RuleList(netlink.FAMILY_V4) })
+func setRules(family, table int, wanted []selector) error {
+	rules, err := kernel.Whole(func() ([]netlink.Rule, error) { return netlink.RuleList(family) })
 	if err != nil {
 		return err
 	}
@@ -48,11 +48,11 @@ func setRules(table int, wanted []selector) error {
 		if at := slices.Index(missing, s); at >= 0 && r.Priority == priority {
 			missing = slices.Delete(missing, at, at+1)
 		} else {
-			stale = append(stale, s.rule(table, r.Priority))
+			stale = append(stale, s.rule(family, table, r.Priority))
 		}
 	}
 	for _, s := range missing {
-		err = errors.Join(err, netlink.RuleAdd(s.rule(table, priority)))
+		err = errors.Join(err, netlink.RuleAdd(s.rule(family, table, priority)))
 	}
 	for _, r := range stale {
 		err = errors.Join(err, netlink.RuleDel(r))
@@ -68,11 +68,11 @@ func takesAll(r netlink.Rule) bool {
 	return r.Table != unix.RT_TABLE_LOCAL && r.Table != unix.RT_TABLE_UNSPEC && (!picks || r.Invert)
 }
 
-func (s selector) rule(table, priority int) *netlink.Rule {
+func (s selector) rule(family, table, priority int) *netlink.Rule {
 	r := netlink.NewRule()
-	r.Family, r.Priority, r.Table, r.IifName, r.Protocol = netlink.FAMILY_V4, priority, table, s.from, kernel.Protocol
+	r.Family, r.Priority, r.Table, r.IifName, r.Protocol = family, priority, table, s.from, kernel.Protocol
 	if s.to.IsValid() {
-		r.Dst = &net.IPNet{IP: s.to.Addr().AsSlice(), Mask: net.CIDRMask(s.to.Bits(), 32)}
+		r.Dst = &net.IPNet{IP: s.to.Addr().AsSlice(), Mask: net.CIDRMask(s.to.Bits(), s.to.Addr().BitLen())}
 	}
 	return r
 }

@@ -6,13 +6,17 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/host/guests"
+	"github.com/l2mesh/l2mesh/internal/host/nft"
 	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
 )
 
 // A plan is all that the table follows from.
 type plan struct {
+	ipv6         bool
 	mesh, uplink int
 	// Queries for the dns addresses go to the forwarder's address and ports.
 	dns       []netip.Addr
@@ -23,23 +27,9 @@ type plan struct {
 	// An answer from the subnets shows nothing of what lies beyond, unless it is from check.
 	subnets []netip.Prefix
 	check   netip.Addr
-	opened  []opening
+	// The fences go before and after the rules for packets from the uplink.
+	before, after []nft.Rule
 }
-
-type chain struct {
-	name     string
-	kind     nftables.ChainType
-	hook     *nftables.ChainHook
-	priority *nftables.ChainPriority
-	rules    []rule
-}
-
-type rule struct {
-	comment string
-	steps   steps
-}
-
-func ruleOf(comment string, parts ...steps) rule { return rule{comment, slices.Concat(parts...)} }
 
 // The chains whose counters Observe reads.
 const (
@@ -53,44 +43,58 @@ const (
 // afterFirewalls is a priority.
 const afterFirewalls = 1000
 
-func (p plan) chains() []chain {
+func (p plan) chains() []nft.Chain {
 	in, out := p.portChanges()
-	back := slices.Concat(from(p.uplink), to(p.mesh), hasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), count)
-	return []chain{
-		{"prerouting", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, nftables.ChainPriorityNATDest, p.redirections()},
-		{"forward", nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityFilter, p.filter()},
-		{"postrouting", nftables.ChainTypeNAT, nftables.ChainHookPostrouting, nftables.ChainPriorityNATSource, []rule{
-			ruleOf("share the uplink's address", from(p.mesh), to(p.uplink), steps{&expr.Masq{}}),
-		}},
-		{askedChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityMangle, p.questions()},
-		{passedChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityRef(afterFirewalls), []rule{
-			ruleOf("has passed the machine's firewall", from(p.mesh), to(p.uplink), count),
-		}},
-		{answeredChain, nftables.ChainTypeFilter, nftables.ChainHookPrerouting, nftables.ChainPriorityMangle, p.answers()},
-		{returningChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityMangle, []rule{ruleOf("an answer for the mesh", back)}},
-		{returnedChain, nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityRef(afterFirewalls), []rule{
-			ruleOf("has passed the machine's firewall", back),
-		}},
-		{"input", nftables.ChainTypeFilter, nftables.ChainHookInput, nftables.ChainPriorityRef(afterFirewalls), in},
-		{"output", nftables.ChainTypeFilter, nftables.ChainHookOutput, nftables.ChainPriorityRef(*nftables.ChainPriorityRaw - 1), out},
+	back := slices.Concat(nft.From(p.uplink), nft.To(p.mesh), nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), nft.Count)
+	chains := []nft.Chain{
+		nft.NAT("prerouting", nftables.ChainHookPrerouting, *nftables.ChainPriorityNATDest, p.redirections()...),
+		nft.Filter("forward", nftables.ChainHookForward, *nftables.ChainPriorityFilter, p.filter()...),
+		nft.NAT("postrouting", nftables.ChainHookPostrouting, *nftables.ChainPriorityNATSource,
+			nft.RuleOf("share the uplink's address", nft.From(p.mesh), nft.To(p.uplink), nft.Steps{&expr.Masq{}})),
+		nft.Filter("input", nftables.ChainHookInput, afterFirewalls, append(in, nft.RuleOf("guests only pass through", p.fromGuest(), nft.Drop))...),
+		nft.Filter("output", nftables.ChainHookOutput, *nftables.ChainPriorityRaw-1, out...),
 	}
+	if p.ipv6 {
+		return chains
+	}
+	return append(chains,
+		nft.Filter(askedChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, p.questions()...),
+		nft.Filter(passedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", nft.From(p.mesh), nft.To(p.uplink), nft.Count)),
+		nft.Filter(answeredChain, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle, p.answers()...),
+		nft.Filter(returningChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, nft.RuleOf("an answer for the mesh", back)),
+		nft.Filter(returnedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", back)))
 }
 
-func (p plan) redirections() (rules []rule) {
+func (p plan) fromGuest() nft.Steps {
+	return slices.Concat(nft.From(p.mesh), nft.HasDSCP(guests.DSCP, p.ipv6))
+}
+
+// guestRules keep guests to what lies beyond the uplink. Their own node stops what is for a private address, but
+// cannot know the public IPv6 prefix of the uplink's LAN.
+func (p plan) guestRules() (rules []nft.Rule) {
+	for _, subnet := range p.subnets {
+		if p.ipv6 {
+			rules = append(rules, nft.RuleOf("guests stay off the uplink's LAN", p.fromGuest(), nft.Within(nft.Destination, subnet), nft.Drop))
+		}
+	}
+	return append(rules, nft.RuleOf("guests have no other way", p.fromGuest(), nft.NotTo(p.uplink), nft.Drop))
+}
+
+func (p plan) redirections() (rules []nft.Rule) {
 	udp, tcp := p.udp, p.tcp
 	if p.latePorts {
 		udp, tcp = dnsforward.Port, dnsforward.Port
 	}
 	for _, address := range p.dns {
 		rules = append(rules,
-			ruleOf("DNS goes to the daemon", from(p.mesh), addressedTo(address, unix.IPPROTO_UDP, dnsforward.Port), redirect(p.forwarder, udp)),
-			ruleOf("DNS goes to the daemon", from(p.mesh), addressedTo(address, unix.IPPROTO_TCP, dnsforward.Port), redirect(p.forwarder, tcp)))
+			nft.RuleOf("DNS goes to the daemon", nft.From(p.mesh), nft.AddressedTo(address, unix.IPPROTO_UDP, dnsforward.Port), nft.Redirect(p.forwarder, udp)),
+			nft.RuleOf("DNS goes to the daemon", nft.From(p.mesh), nft.AddressedTo(address, unix.IPPROTO_TCP, dnsforward.Port), nft.Redirect(p.forwarder, tcp)))
 	}
 	return rules
 }
 
 // portChanges let the machine's firewall and connection tracking see port 53, both ways, as with any DNS server.
-func (p plan) portChanges() (in, out []rule) {
+func (p plan) portChanges() (in, out []nft.Rule) {
 	if !p.latePorts {
 		return nil, nil
 	}
@@ -98,57 +102,54 @@ func (p plan) portChanges() (in, out []rule) {
 		protocol byte
 		port     uint16
 	}{{unix.IPPROTO_UDP, p.udp}, {unix.IPPROTO_TCP, p.tcp}} {
-		in = append(in, ruleOf("DNS goes to the daemon",
-			from(p.mesh), addressedTo(p.forwarder, s.protocol, dnsforward.Port), setPort(s.protocol, destinationPort, s.port)))
-		out = append(out, ruleOf("DNS comes from the daemon",
-			to(p.mesh), within(source, netip.PrefixFrom(p.forwarder, 32)), hasPort(s.protocol, sourcePort, s.port), setPort(s.protocol, sourcePort, dnsforward.Port)))
+		in = append(in, nft.RuleOf("DNS goes to the daemon",
+			nft.From(p.mesh), nft.AddressedTo(p.forwarder, s.protocol, dnsforward.Port), nft.SetPort(s.protocol, nft.Destination, s.port)))
+		out = append(out, nft.RuleOf("DNS comes from the daemon",
+			nft.To(p.mesh), nft.Has(nft.Source, p.forwarder), nft.HasPort(s.protocol, nft.Source, s.port), nft.SetPort(s.protocol, nft.Source, dnsforward.Port)))
 	}
 	return in, out
 }
 
 // questions counts what should get an answer. Other UDP may be a stream that needs none.
-func (p plan) questions() (rules []rule) {
-	rules = []rule{ruleOf("within the mesh", to(p.mesh), accept)}
+func (p plan) questions() (rules []nft.Rule) {
+	rules = []nft.Rule{nft.RuleOf("within the mesh", nft.To(p.mesh), nft.Accept)}
 	for _, subnet := range p.subnets {
-		rules = append(rules, ruleOf("not for beyond the uplink", within(destination, subnet), accept))
+		rules = append(rules, nft.RuleOf("not for beyond the uplink", nft.Within(nft.Destination, subnet), nft.Accept))
 	}
 	const ntp, quic = 123, 443
-	for _, kind := range []steps{
-		carries(unix.IPPROTO_TCP), slices.Concat(carries(unix.IPPROTO_ICMP), isEchoRequest()),
-		hasPort(unix.IPPROTO_UDP, destinationPort, dnsforward.Port), hasPort(unix.IPPROTO_UDP, destinationPort, ntp), hasPort(unix.IPPROTO_UDP, destinationPort, quic),
+	for _, kind := range []nft.Steps{
+		nft.Carries(unix.IPPROTO_TCP), nft.HasType(unix.IPPROTO_ICMP, byte(ipv4.ICMPTypeEcho)),
+		nft.HasPort(unix.IPPROTO_UDP, nft.Destination, dnsforward.Port), nft.HasPort(unix.IPPROTO_UDP, nft.Destination, ntp), nft.HasPort(unix.IPPROTO_UDP, nft.Destination, quic),
 	} {
-		rules = append(rules, ruleOf("wants an answer", from(p.mesh), kind, count, accept))
+		rules = append(rules, nft.RuleOf("wants an answer", nft.From(p.mesh), kind, nft.Count, nft.Accept))
 	}
 	return rules
 }
 
 // answers counts those for the mesh and for the machine. ICMP errors are none.
-func (p plan) answers() (rules []rule) {
-	answer := slices.Concat(from(p.uplink), hasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), count, accept)
+func (p plan) answers() (rules []nft.Rule) {
+	answer := slices.Concat(nft.From(p.uplink), nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), nft.Count, nft.Accept)
 	if p.check.IsValid() {
-		rules = append(rules, ruleOf("an answer of the checked host", within(source, netip.PrefixFrom(p.check, 32)), answer))
+		rules = append(rules, nft.RuleOf("an answer of the checked host", nft.Has(nft.Source, p.check), answer))
 	}
 	for _, subnet := range p.subnets {
-		rules = append(rules, ruleOf("not from beyond the uplink", within(source, subnet), accept))
+		rules = append(rules, nft.RuleOf("not from beyond the uplink", nft.Within(nft.Source, subnet), nft.Accept))
 	}
-	return append(rules, ruleOf("an answer", answer))
+	return append(rules, nft.RuleOf("an answer", answer))
 }
 
 // filter ends with the fences. An accept here leaves the machine's other tables their say.
-func (p plan) filter() []rule {
-	out, in := slices.Concat(from(p.mesh), to(p.uplink)), slices.Concat(from(p.uplink), to(p.mesh))
-	rules := []rule{
-		ruleOf("fit TCP to the uplink", out, clampMSS()),
-		ruleOf("fit TCP to the uplink", in, clampMSS()),
-		ruleOf("answers", hasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED), accept),
-		ruleOf("the way out", out, hasBits(expr.CtKeySTATE, expr.CtStateBitNEW), accept),
-		ruleOf("what NAT cannot follow would show the mesh's addresses", out, drop),
-	}
-	for _, o := range p.opened {
-		rules = append(rules, ruleOf(o.String(), from(o.index), drop))
-	}
+func (p plan) filter() []nft.Rule {
+	out, in := slices.Concat(nft.From(p.mesh), nft.To(p.uplink)), slices.Concat(nft.From(p.uplink), nft.To(p.mesh))
 	const destinationNAT = 1 << 5 // IPS_DST_NAT
-	return append(rules,
-		ruleOf("the machine's own port forwards", in, hasBits(expr.CtKeySTATUS, destinationNAT), accept),
-		ruleOf("no other way in", in, drop))
+	return slices.Concat(p.guestRules(), []nft.Rule{
+		nft.RuleOf("fit TCP to the uplink", out, nft.ClampMSS()),
+		nft.RuleOf("fit TCP to the uplink", in, nft.ClampMSS()),
+		nft.RuleOf("answers", nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED), nft.Accept),
+		nft.RuleOf("the way out", out, nft.HasBits(expr.CtKeySTATE, expr.CtStateBitNEW), nft.Accept),
+		nft.RuleOf("what NAT cannot follow would show the mesh's addresses", out, nft.Drop),
+	}, p.before, []nft.Rule{
+		nft.RuleOf("the machine's own port forwards", in, nft.HasBits(expr.CtKeySTATUS, destinationNAT), nft.Accept),
+		nft.RuleOf("no other way in", in, nft.Drop),
+	}, p.after)
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/internal/host/defroute"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/host/nft"
 )
 
 // The machine's best default route may go through another interface than the uplink. So rules send
@@ -19,9 +20,9 @@ import (
 
 func tableOf(tap string) int { return defroute.Metric(tap) }
 
-func steer(tap string, mesh Mesh, uplink Uplink) error {
-	table := tableOf(tap)
-	routes, err := listRoutes(unix.RT_TABLE_MAIN)
+func (g *Gateway) steer(mesh Mesh, uplink Uplink) error {
+	table, size := tableOf(g.tap), mesh.Addresses[0].Addr().BitLen()
+	routes, err := listRoutes(g.family, unix.RT_TABLE_MAIN)
 	wanted := map[string]netlink.Route{}
 	add := func(r netlink.Route) {
 		// The kernel lists the better route first, and a way through the uplink is the best.
@@ -30,12 +31,16 @@ func steer(tap string, mesh Mesh, uplink Uplink) error {
 			wanted[r.Dst.String()] = r
 		}
 	}
-	add(routeVia(&net.IPNet{IP: net.IPv4zero.To4(), Mask: net.CIDRMask(0, 32)}, uplink.hop))
+	add(routeVia(&net.IPNet{IP: make(net.IP, size/8), Mask: net.CIDRMask(0, size)}, uplink.hop))
 	for _, r := range routes {
-		switch bits, _ := r.Dst.Mask.Size(); {
-		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && r.Scope == netlink.SCOPE_LINK && bits >= kernel.WidestSubnet:
+		// Routes of IPv6 have no scope.
+		bits, _ := r.Dst.Mask.Size()
+		attached := bits >= kernel.WidestSubnet && (r.Scope == netlink.SCOPE_LINK || g.family == unix.AF_INET6 && r.Gw == nil && r.MultiPath == nil)
+		switch {
+		case g.family == unix.AF_INET6 && r.Dst.IP.IsLinkLocalUnicast():
+		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && attached:
 			add(routeVia(r.Dst, netlink.NexthopInfo{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via}))
-		case r.Scope == netlink.SCOPE_LINK && bits >= kernel.WidestSubnet:
+		case attached:
 			add(netlink.Route{Type: unix.RTN_THROW, Dst: r.Dst})
 		}
 	}
@@ -46,10 +51,10 @@ func steer(tap string, mesh Mesh, uplink Uplink) error {
 		}
 	}
 	if err == nil {
-		err = setRoutes(table, wanted)
+		err = setRoutes(g.family, table, wanted)
 	}
 	if err == nil {
-		err = setRules(table, selectors)
+		err = setRules(g.family, table, selectors)
 	}
 	if err != nil {
 		return fmt.Errorf("route the mesh's packets: %w", err)
@@ -57,9 +62,10 @@ func steer(tap string, mesh Mesh, uplink Uplink) error {
 	return nil
 }
 
-func unsteer(tap string) error {
-	if err := errors.Join(setRules(tableOf(tap), nil), setRoutes(tableOf(tap), nil)); err != nil && !isUnsupported(err) {
-		return fmt.Errorf("remove routing table %d and its rules: %w", tableOf(tap), err)
+func (g *Gateway) unsteer() error {
+	table := tableOf(g.tap)
+	if err := errors.Join(setRules(g.family, table, nil), setRoutes(g.family, table, nil)); err != nil && !nft.IsUnsupported(err) {
+		return fmt.Errorf("remove routing table %d and its rules: %w", table, err)
 	}
 	return nil
 }
@@ -72,18 +78,19 @@ func routeVia(to *net.IPNet, hop netlink.NexthopInfo) netlink.Route {
 	return r
 }
 
-func listRoutes(table int) ([]netlink.Route, error) {
+func listRoutes(family, table int) ([]netlink.Route, error) {
 	return kernel.Whole(func() ([]netlink.Route, error) {
-		return netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Table: table}, netlink.RT_FILTER_TABLE)
+		return netlink.RouteListFiltered(family, &netlink.Route{Table: table}, netlink.RT_FILTER_TABLE)
 	})
 }
 
 // setRoutes makes our routes in a table exactly those wanted, which are keyed by destination.
-func setRoutes(table int, wanted map[string]netlink.Route) error {
-	present, err := listRoutes(table)
+func setRoutes(family, table int, wanted map[string]netlink.Route) error {
+	present, err := listRoutes(family, table)
 	for _, r := range wanted {
 		same := func(p netlink.Route) bool {
-			return p.Dst.String() == r.Dst.String() && p.LinkIndex == r.LinkIndex && p.Gw.Equal(r.Gw) && fmt.Sprint(p.Via) == fmt.Sprint(r.Via)
+			return p.Dst.String() == r.Dst.String() && p.Type == r.Type && (p.LinkIndex == r.LinkIndex || r.Type == unix.RTN_THROW) &&
+				p.Gw.Equal(r.Gw) && fmt.Sprint(p.Via) == fmt.Sprint(r.Via)
 		}
 		if !slices.ContainsFunc(present, same) {
 			err = errors.Join(err, netlink.RouteReplace(&r))

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/google/nftables"
@@ -40,9 +41,9 @@ func TestTheTableIsReadWholeWhileAnotherChanges(t *testing.T) {
 	}()
 	h.Inside(func() {
 		for range 1000 {
-			afterCrash := New("mesh0").table
-			if saved, _, err := afterCrash.read(); err != nil || len(saved) != 2 || !afterCrash.exists {
-				t.Errorf("got %d openings, exists: %t, error: %v", len(saved), afterCrash.exists, err)
+			comments, err := New("mesh0").table.Read(plan{}.chains())
+			if n := strings.Count(strings.Join(comments, "\n"), "did not forward"); err != nil || n != 2 {
+				t.Errorf("got %d openings, error: %v", n, err)
 				return
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -23,9 +24,9 @@ type Uplink struct {
 	subnets []netip.Prefix
 }
 
-// FindUplink returns the interface of that name if it has carrier and a way out, and
+// FindUplink returns the interface of that name if it has carrier and a way out for the gateway's version of IP, and
 // otherwise says what it lacks.
-func FindUplink(name string) (Uplink, error) {
+func (g *Gateway) FindUplink(name string) (Uplink, error) {
 	link, err := netlink.LinkByName(name)
 	switch {
 	case errors.As(err, &netlink.LinkNotFoundError{}):
@@ -39,13 +40,23 @@ func FindUplink(name string) (Uplink, error) {
 	}
 	attrs := link.Attrs()
 	uplink := Uplink{Index: attrs.Index, name: name, resolves: attrs.RawFlags&unix.IFF_NOARP == 0}
-	if uplink.hop, err = findHop(attrs.Index); err != nil {
+	if uplink.hop, err = findHop(g.family, attrs.Index); err != nil {
 		return Uplink{}, err
 	}
-	addresses, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
-	for _, a := range addresses[:min(len(addresses), maxAddresses)] {
-		if subnet, err := netip.ParsePrefix(a.IPNet.String()); err == nil {
-			uplink.subnets = append(uplink.subnets, subnet.Masked())
+	addresses, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(link, g.family) })
+	if g.family == unix.AF_INET6 {
+		addresses = slices.DeleteFunc(addresses, func(a netlink.Addr) bool { return !a.IP.IsGlobalUnicast() || a.Flags&unix.IFA_F_TENTATIVE != 0 })
+		if len(addresses) == 0 {
+			return Uplink{}, errors.New("it has no IPv6 address")
+		}
+	}
+	for _, a := range addresses {
+		subnet, _ := netip.ParsePrefix(a.IPNet.String())
+		if subnet.Addr().Is6() { // DHCPv6 gives a single address in the LAN's prefix
+			subnet = netip.PrefixFrom(subnet.Addr(), min(subnet.Bits(), 64))
+		}
+		if subnet = subnet.Masked(); subnet.IsValid() && len(uplink.subnets) < maxAddresses && !slices.Contains(uplink.subnets, subnet) {
+			uplink.subnets = append(uplink.subnets, subnet)
 		}
 	}
 	return uplink, err
@@ -53,8 +64,8 @@ func FindUplink(name string) (Uplink, error) {
 
 // findHop returns the next hop of an interface's best default route. That of a VPN is often in a table of its
 // own, or in two halves.
-func findHop(index int) (found netlink.NexthopInfo, _ error) {
-	routes, err := listRoutes(unix.RT_TABLE_UNSPEC)
+func findHop(family, index int) (found netlink.NexthopInfo, _ error) {
+	routes, err := listRoutes(family, unix.RT_TABLE_UNSPEC)
 	if err != nil {
 		return found, err
 	}

@@ -1,4 +1,4 @@
-// Package udp4 builds IPv4 packets that carry UDP. Package gopacket/layers could, but a program
+// Package udp4 builds and reads IPv4 packets that carry UDP. Package gopacket/layers could, but a program
 // that imports it fills several MiB of tables at its start.
 package udp4
 
@@ -35,6 +35,18 @@ func Append(b []byte, from, to netip.AddrPort, payload []byte) []byte {
 	}
 	be.PutUint16(ip[ipLen+6:], sum)
 	return b
+}
+
+// Parse returns the sender and the payload of a packet, or nil for one that is cut short. It checks no checksum, since a
+// sender on a virtual interface leaves that unfinished.
+func Parse(b []byte) (from netip.Addr, payload []byte) {
+	if len(b) < ipLen {
+		return from, nil
+	}
+	if start, end := int(b[0]&0xf)*4+udpLen, int(be.Uint16(b[2:])); start <= end && end <= len(b) {
+		return netip.AddrFrom4([4]byte(b[12:])), b[start:end]
+	}
+	return from, nil
 }
 
 func checksum(sum uint32, b []byte) uint16 {

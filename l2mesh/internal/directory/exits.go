@@ -1,6 +1,10 @@
 package directory
 
-import "github.com/l2mesh/l2mesh/frame"
+import (
+	"cmp"
+
+	"github.com/l2mesh/l2mesh/frame"
+)
 
 // Exits holds the node's choice among the ways out of the mesh.
 type Exits struct {
@@ -8,6 +12,7 @@ type Exits struct {
 	Base, Gateway frame.MAC
 
 	offered map[frame.MAC]frame.Roles
+	prefers func(frame.MAC) bool // nil if no gateway is preferred
 	stale   bool
 }
 
@@ -26,6 +31,19 @@ func (e *Exits) offer(node frame.MAC, roles frame.Roles) {
 // DistanceChanged says that a node has come nearer, or gone further.
 func (e *Exits) DistanceChanged(node frame.MAC) { e.stale = e.stale || e.offered[node] != 0 }
 
+// Prefer puts some gateways before the others whose uplinks are in the same state.
+func (e *Exits) Prefer(prefers func(frame.MAC) bool) { e.prefers, e.stale = prefers, true }
+
+// HasPreferred reports whether such a gateway is known.
+func (e *Exits) HasPreferred() bool {
+	for node, roles := range e.offered {
+		if e.prefers != nil && roles&frame.RoleGateway != 0 && e.prefers(node) {
+			return true
+		}
+	}
+	return false
+}
+
 // ExitsStale reports whether ChooseExits is due.
 func (e *Exits) ExitsStale() bool { return e.stale }
 
@@ -34,10 +52,14 @@ func (e *Exits) ChooseExits(distance Distance) bool {
 	if !e.stale {
 		return false
 	}
-	base := e.nearest(func(r frame.Roles) bool { return r&frame.RoleBaseStation != 0 }, e.Base, distance)
+	base := e.nearest(func(_ frame.MAC, r frame.Roles) bool { return r&frame.RoleBaseStation != 0 }, e.Base, distance)
 	var gateway frame.MAC
 	for state := frame.UplinkWorks; state <= frame.UplinkNoRouter && gateway == (frame.MAC{}); state++ {
-		gateway = e.nearest(func(r frame.Roles) bool { return r&^frame.RoleBaseStation == state.Roles() }, e.Gateway, distance)
+		inState := func(_ frame.MAC, r frame.Roles) bool { return r&^frame.RoleBaseStation == state.Roles() }
+		preferred := func(node frame.MAC, r frame.Roles) bool {
+			return e.prefers != nil && inState(node, r) && e.prefers(node)
+		}
+		gateway = cmp.Or(e.nearest(preferred, e.Gateway, distance), e.nearest(inState, e.Gateway, distance))
 	}
 	changed := base != e.Base || gateway != e.Gateway
 	e.Base, e.Gateway, e.stale = base, gateway, false
@@ -46,11 +68,11 @@ func (e *Exits) ChooseExits(distance Distance) bool {
 
 // nearest returns the reachable node with fitting roles and the lowest metric. It leaves the current one
 // only to gain more than half a hop.
-func (e *Exits) nearest(fit func(frame.Roles) bool, current frame.MAC, distance Distance) (nearest frame.MAC) {
+func (e *Exits) nearest(fit func(frame.MAC, frame.Roles) bool, current frame.MAC, distance Distance) (nearest frame.MAC) {
 	least, leastHops, kept := frame.Infinity, 0, frame.Infinity
 	for node, roles := range e.offered {
 		metric, hops := distance(node)
-		if !fit(roles) || metric == frame.Infinity {
+		if !fit(node, roles) || metric == frame.Infinity {
 			continue
 		}
 		if node == current {
