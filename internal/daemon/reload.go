@@ -15,6 +15,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/history"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -142,6 +143,7 @@ func (d *daemon) reload(r Revision, keys []l2mesh.Key, problem *l2mesh.Warning) 
 	}
 	if len(r.Changed) > 0 {
 		d.reconfigure(r.Config)
+		d.journal.record(history.Event{Topic: history.Daemon, Kind: control.SettingsChanged, Text: "a reload has changed " + strings.Join(r.Changed, ", ")})
 	}
 	if d.file != nil {
 		d.log.Info("configuration reloaded", "changed", strings.Join(r.Changed, ","))

@@ -16,6 +16,7 @@ type EventKind string
 // The kinds.
 const (
 	Started           EventKind = "started"
+	SettingsChanged   EventKind = "settings_changed"
 	NodeFound         EventKind = "node_found"
 	NodeLost          EventKind = "node_lost"
 	NeighborFound     EventKind = "neighbor_found"
