@@ -391,6 +391,24 @@ func TestTheFirstFrameReachesANodeThatHasRestartedMeanwhile(t *testing.T) {
 	})
 }
 
+func TestANodeThatRestartsAtOnceDoesNotGetABroadcastAgain(t *testing.T) {
+	for _, routing := range []frame.Routing{frame.AODV, frame.DSR} {
+		atRest(t, routing, "A-G A-B", func(t *testing.T, m *mesh) {
+			a, b, g := m.station("A"), m.station("B"), m.station("G")
+			broadcast := datagram(a, frame.Broadcast(), 100)
+			a.fromHost(broadcast)
+			m.run(300 * time.Millisecond)
+			first := takeCopies(g, broadcast)
+			m.join(b, g, radio) // which has not met its last incarnation
+			g.start()
+			g.fromHost(datagram(g, frame.Broadcast(), 101))
+			if m.run(2 * time.Second); first != 1 || takeCopies(g, broadcast) != 0 {
+				t.Errorf("it came %d times before the restart, or again after it", first)
+			}
+		})
+	}
+}
+
 func TestABroadcastArrivesWhileNeighborsAreForgettingEachOther(t *testing.T) {
 	onDemand(t, "A-B-C", func(t *testing.T, m *mesh) {
 		for rest := 38 * time.Second; rest < 46*time.Second; rest += 200 * time.Millisecond {

@@ -136,7 +136,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	}
 	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
-		Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16),
+		BootedAt: now, Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16),
 		SourceRouting: n.dsr != nil, Sealer: n.sealer, Drops: &n.drops,
 	}, random)
 	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)

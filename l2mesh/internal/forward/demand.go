@@ -189,6 +189,11 @@ func (p pass) remember(packet []byte, id floodID, to frame.MAC) {
 	}
 }
 
+// mayHaveHad reports whether a flood may be a recent one for a new neighbor, which the node's last incarnation has delivered.
+func (p pass) mayHaveHad(packet []byte) bool {
+	return p.OnDemand && p.now-p.BootedAt < recentPeriod && !frame.MAC(packet).IsGroup()
+}
+
 // floodNewNeighbors sends the recent floods to the hops that an earlier state lacked, once those take them.
 func (p pass) floodNewNeighbors(earlier *State) {
 	d := &p.demand

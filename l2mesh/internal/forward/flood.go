@@ -67,7 +67,7 @@ func (p pass) isNew(from *Hop, packet []byte, f frame.Flood) bool {
 func (p pass) acceptFlood(from *Hop, packet []byte, id floodID, c carried.Frame) {
 	// A twin's frames are passed on, but our hosts must not see their own MAC come from elsewhere.
 	message := c.EtherType == p.EtherType
-	if id.origin != p.Self || message {
+	if id.origin != p.Self && !p.mayHaveHad(packet) || message {
 		p.deliver(c, id.origin, true)
 	}
 	if !frame.SpendHop(packet[linkHeader:]) {

@@ -47,6 +47,7 @@ type Sink interface {
 
 // Config is what a Forwarder needs.
 type Config struct {
+	BootedAt      time.Duration
 	Self          frame.MAC
 	Boot          frame.BootID
 	Mesh          frame.MeshID
