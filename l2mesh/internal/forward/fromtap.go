@@ -94,6 +94,7 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
 	}
 	final, known := p.finalFor(c.Destination())
 	if !known {
+		c.ClampMSS(p.fullSize(c)) // to no hop, so that all members' copies stay alike
 		p.sendToAll(buf, c, from)
 		return
 	}
@@ -115,8 +116,11 @@ func (p pass) sendToOne(buf []byte, c carried.Frame, from lan.Source) {
 
 // clampMSS fits TCP to a hop, and to the TAP, since hosts behind a bridge do not know its MTU.
 func (p pass) clampMSS(c carried.Frame, hop *Hop) {
-	c.ClampMSS(min(hop.MTU-p.overhead(), len(c.Bytes)-len(c.Payload)+p.HostMTU))
+	c.ClampMSS(min(hop.MTU-p.overhead(), p.fullSize(c)))
 }
+
+// fullSize returns the size of the largest frame with c's tags that the TAP takes.
+func (p pass) fullSize(c carried.Frame) int { return len(c.Bytes) - len(c.Payload) + p.HostMTU }
 
 func (p pass) sendToAll(buf []byte, c carried.Frame, from lan.Source) {
 	switch {

@@ -1,6 +1,7 @@
 package neighbor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -51,6 +52,8 @@ func (n *Neighbor) considerPadded(now time.Duration) {
 	switch {
 	case n.Link.Radio, !n.twoWay, n.suspect, n.probes.unanswered > 0, full <= leastSearched:
 		return
+	case s.size != 0 && slices.ContainsFunc(n.probes.outstanding, func(p sentProbe) bool { return p.at == s.padded.at }):
+		return // on a long hop probes overlap, and the last pair has yet to be judged
 	case s.dueAt != 0 && !n.InUse(now): // only the first search runs without traffic
 		return
 	case s.fails != 0:
