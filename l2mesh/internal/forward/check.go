@@ -1,12 +1,15 @@
 package forward
 
 import (
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/l2mesh/l2mesh/arpproxy"
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -22,6 +25,7 @@ const (
 
 type check struct {
 	host    frame.MAC
+	address netip.Addr
 	request []byte
 	askedAt time.Duration
 }
@@ -46,13 +50,13 @@ func addressedTo(to frame.MAC, b []byte) []byte {
 	return slices.Concat(make([]byte, Headroom), to[:], b[len(to):])
 }
 
-// check sends a request to the plain host behind a node, unless one is waiting for that host and asker.
+// check sends a request to the plain host behind a node, unless one is waiting for that host, asker and address.
 func (p pass) check(request []byte, host, node frame.MAC) {
-	q, asker := &p.checks, frame.MAC(request[6:])
+	q, asker, address := &p.checks, frame.MAC(request[6:]), carried.View(request).Target()
 	q.mu.Lock()
-	room := len(q.open) < checkLimit && !slices.ContainsFunc(q.open, between(host, asker))
+	room := len(q.open) < checkLimit && !slices.ContainsFunc(q.open, between(host, asker, address))
 	if room {
-		q.open = append(q.open, check{host, slices.Clone(request), p.now})
+		q.open = append(q.open, check{host, address, slices.Clone(request), p.now})
 	}
 	q.mu.Unlock()
 	if room {
@@ -61,15 +65,24 @@ func (p pass) check(request []byte, host, node frame.MAC) {
 	}
 }
 
-func between(host, asker frame.MAC) func(check) bool {
-	return func(c check) bool { return c.host == host && frame.MAC(c.request[6:]) == asker }
+func between(host, asker frame.MAC, address netip.Addr) func(check) bool {
+	return func(c check) bool { return c.host == host && c.address == address && frame.MAC(c.request[6:]) == asker }
 }
 
 // noteAnswer ends the check that a frame from the mesh answers, if any.
 func (q *checks) noteAnswer(c carried.Frame) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.open = slices.DeleteFunc(q.open, between(c.Source(), c.Destination()))
+	q.open = slices.DeleteFunc(q.open, between(c.Source(), c.Destination(), c.Target()))
+}
+
+// noteRequest takes a flood from the mesh. If that asks for an address of one of our plain hosts, a check may have failed.
+func (p pass) noteRequest(c carried.Frame) {
+	if c.AsksForAddress() {
+		var a asked
+		arpproxy.Answer(&a, c.Bytes)
+		p.lan().SawRequest(directory.Address{VLAN: a.VLAN, IP: a.Address})
+	}
 }
 
 // floodUnanswered ends the checks that are due.
@@ -84,10 +97,7 @@ func (p pass) floodUnanswered() {
 	q.open = slices.Delete(q.open, 0, waiting)
 	q.mu.Unlock()
 	for _, c := range due {
-		to := frame.MAC(c.request)
-		if !to.IsGroup() { // the asker was checking its own entry
-			to = frame.Broadcast()
-		}
-		p.originateFlood(addressedTo(to, c.request))
+		carried.View(c.request).AskEveryone() // the asker may have been checking its own entry
+		p.originateFlood(addressedTo(frame.MAC(c.request), c.request))
 	}
 }

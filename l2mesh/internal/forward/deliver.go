@@ -20,6 +20,7 @@ func (p pass) deliver(c carried.Frame, origin frame.MAC, shared bool) {
 	}
 	if p.noteOrigin(c.Source(), origin); shared {
 		p.lan().SawAddress(c.Sighting())
+		p.noteRequest(c)
 		p.notePassing(c)
 		if p.OnDemand && len(p.Members) > 0 && p.Serves(origin) && (p.Routes.Reach(origin) <= lan.Lost || p.Directory.Nodes.Get(origin).Profile.Len() == 0) {
 			p.seek(frame.Target{MAC: origin}) // its floods need our assert

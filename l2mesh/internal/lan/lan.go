@@ -150,7 +150,7 @@ func (l *LAN) Advance(now time.Duration) (deadline time.Duration) {
 		l.seen = l.seen || len(news.beacons) > 0 || len(news.sightings) > 0
 		l.learn(now, news)
 	}
-	deadline = min(l.learnDelayed(now), l.advanceRole(now), l.bridge.deadline(now))
+	deadline = min(l.learnDelayed(now), l.settleDoubts(now), l.advanceRole(now), l.bridge.deadline(now))
 	if l.hosts.takeChanged() {
 		l.changed, l.view = true, nil
 	}

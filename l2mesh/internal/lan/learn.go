@@ -24,6 +24,7 @@ type delayedSighting struct {
 
 type learning struct {
 	delayed    []delayedSighting           // the oldest first
+	doubts     []doubt                     // likewise
 	formerMACs map[frame.MAC]time.Duration // of the node's own host, and when it gave each up
 }
 
@@ -41,6 +42,9 @@ func (l *LAN) learn(now time.Duration, n news) {
 	}
 	if now < l.listenUntil {
 		return // they were seen before the data path knew to wait, and may be another member's doing
+	}
+	for _, d := range n.doubts {
+		l.learning.doubts = withDoubt(l.learning.doubts, d)
 	}
 	for _, s := range n.sightings {
 		if at, former := l.learning.formerMACs[s.Host]; s.Host == l.own.Alias || former && now-at < formerMACLife {

@@ -49,7 +49,8 @@ type news struct {
 	sightings []carried.Sighting
 	sighted   map[carried.Sighting]bool // the same
 	// taken are addresses of our plain hosts that others have named as their own.
-	taken []carried.Sighting
+	taken  []carried.Sighting
+	doubts []doubt
 }
 
 // NewPort returns a port that has seen nothing. The seed is for its tables' hashes.
