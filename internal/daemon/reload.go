@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/history"
@@ -121,6 +122,11 @@ func (c Config) refusal(running Config) error {
 	added := slices.DeleteFunc(slices.Clone(c.Interfaces), func(name string) bool { return slices.Contains(running.Interfaces, name) })
 	if refused := find(link.Inspect(added, c.TAP), link.Refused); refused != nil {
 		return invalid("interfaces", "%w", refused.Problem)
+	}
+	if c.lan() != "" && c.lan() != running.lan() {
+		if err := hostconf.CheckLAN(c.TAP, c.lan()); err != nil {
+			return invalid("base-station bridge", "%w", err)
+		}
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
@@ -128,6 +129,18 @@ func (t *TAP) findBridge() (netlink.Link, error) {
 		}
 	}
 	return own, t.addPort(named, own)
+}
+
+// CheckLAN returns the Refusal that a TAP would meet with the interface as its LAN, as far as that shows without a change.
+func CheckLAN(tap, name string) error {
+	named, err := netlink.LinkByName(name)
+	if err != nil || named.Type() == "bridge" && !NewTAP(tap, frame.MAC{}).owns(named) {
+		return nil //nolint:nilerr // it is waited for
+	}
+	if refusal, ok := errors.AsType[Refusal](checkPort(named)); ok {
+		return refusal
+	}
+	return nil
 }
 
 // checkPort refuses a port that works for the machine as it is. Once in a bridge, a port receives

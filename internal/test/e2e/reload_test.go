@@ -102,8 +102,11 @@ func TestABadFileChangesNothingAndWhatNeedsARestartIsNamed(t *testing.T) {
 	s[1].up()
 	a := s[0].upFromFile([]string{links, `name = "A"`, `link-cost = { radio0 = 50 }`}, "--link-cost", "radio0=70")
 	pings := a.keepPinging(s[1].ipv4())
+	a.run("ip link add eth0 type veth")
+	a.run("ip address add 192.0.2.7/24 dev eth0")
 	for cause, line := range map[string]string{
 		`did you mean "bridge"`: links + "\nbrigde = 'eth0'", "not Ethernet": "\n" + `interfaces = ["radio0", "lo"]`, "give --gateway too": links + "\nuplink-check = '192.0.2.1'",
+		"would cut this machine off": links + "\nbridge = 'eth0'",
 	} {
 		a.write(`name = "other"`, line)
 		a.fails(l2mesh("reload"), "the old settings stay in use", a.path, "line 3", cause)
