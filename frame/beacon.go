@@ -14,6 +14,13 @@ type Beacon struct {
 // BeaconGroup returns the multicast address to which beacons go.
 func BeaconGroup() MAC { return MAC{0x03, 'l', '2', 'm', 's', 'h'} }
 
+// BeaconSource returns the address from which a node itself speaks on its LAN. A Linux bridge complains of frames
+// from a port's own address.
+func BeaconSource(node MAC) MAC {
+	node[0] = node[0] ^ 0x04 | 0x02
+	return node
+}
+
 // RecordType implements Record.
 func (Beacon) RecordType() RecordType { return RecordBeacon }
 

@@ -27,7 +27,7 @@ func (d *daemon) isolate(k *hostKeeper) bool {
 // guestPolicy has every gateway, since a guest keeps the one of its lease for a while.
 func (d *daemon) guestPolicy() *guests.Policy {
 	r := d.uplink.report
-	p := &guests.Policy{EtherType: uint16(d.config.EtherType), Subnets: r.Subnets}
+	p := &guests.Policy{EtherType: uint16(d.config.EtherType), Self: d.mac, Subnets: r.Subnets}
 	chosen, _ := d.node.Gateway()
 	others := 0
 	for _, route := range d.node.KnownNodes() {

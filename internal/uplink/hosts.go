@@ -63,9 +63,9 @@ func (k *Keeper) lookAtLAN() (lan autoconf.LAN, _ error) {
 		}
 	}
 	lan.Plan = planFor(view, held)
-	// Guests reach only the server of a base station's LAN.
+	// Guests reach only the server of a base station's LAN, and not this machine's.
 	lan.Yield = report.Lease != nil && !report.adrift && (!view.Isolate || view.Base != frame.MAC{}) ||
-		view.Device.Foreign && lan.Router.IsValid() && hasDHCPServer(view.Device.Name)
+		view.Device.Foreign && !view.Isolate && lan.Router.IsValid() && hasDHCPServer(view.Device.Name)
 	return lan, errors.Join(err, failure)
 }
 

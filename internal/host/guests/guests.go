@@ -21,8 +21,9 @@ const DSCP = 7
 
 // A Policy names the ways out. With none, guests reach nothing.
 type Policy struct {
-	// EtherType is the mesh's, whose beacons pass so that the nodes on one LAN find each other.
+	// EtherType is the mesh's, and Self the node's MAC. Its beacons pass so that the nodes on one LAN find each other.
 	EtherType uint16
+	Self      frame.MAC
 	// Gateways are the MACs of the gateways' hosts. Gateways6 are those that share IPv6.
 	Gateways, Gateways6 []frame.MAC
 	// Router is that of a base station's LAN, and DHCP its server or relay. Either may be zero.

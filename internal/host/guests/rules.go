@@ -66,7 +66,7 @@ func (p Policy) version(name string, ipv6 bool, gateways []frame.MAC) version {
 	addressSet := func(role string, addresses []netip.Addr) nft.Set {
 		set := nft.Set{Name: role + name, Type: kind}
 		for _, a := range addresses {
-			if a.IsValid() && a.Is6() == ipv6 {
+			if a.IsValid() && !a.IsUnspecified() && a.Is6() == ipv6 {
 				set.Keys = append(set.Keys, a.AsSlice())
 			}
 		}
@@ -98,16 +98,19 @@ func (p Policy) rules(tap string, ports []string, mark bool) ([]nft.Chain, []nft
 	}
 	macs := macSet("taken", slices.Concat(p.Nodes, p.Gateways, []frame.MAC{p.Router, p.DHCP})...)
 	fromTAP, toTAP := nft.InName.Is(nft.Name(tap)...), nft.OutName.Is(nft.Name(tap)...)
+	own := frame.BeaconSource(p.Self)
 	const out, in = "from-guests", "to-guests"
 	return []nft.Chain{
-		nft.Filter("prerouting", nftables.ChainHookPrerouting, priority,
-			nft.RuleOf("beacons", hasEtherType(p.EtherType), nft.Accept),
-			nft.RuleOf("another's MAC", nft.InName.In(guests), fromMAC.In(macs), nft.Drop)),
-		nft.Filter("input", nftables.ChainHookInput, priority, nft.RuleOf("for this node", nft.InName.In(guests), nft.Goto(out))),
+		// Not even a beacon may come from such a MAC, or the bridge would send this node's frames for it to the guests.
+		nft.Filter("prerouting", nftables.ChainHookPrerouting, priority, nft.RuleOf("another's MAC", nft.InName.In(guests), fromMAC.In(macs), nft.Drop)),
+		nft.Filter("input", nftables.ChainHookInput, priority,
+			nft.RuleOf("the WPA handshake with an access point on this machine", hasEtherType(unix.ETH_P_PAE), nft.Accept),
+			nft.RuleOf("for this node", nft.InName.In(guests), nft.Goto(out))),
 		nft.Filter("output", nftables.ChainHookOutput, priority, nft.RuleOf("from this node", nft.OutName.In(guests), nft.Goto(in))),
 		nft.Filter("forward", nftables.ChainHookForward, priority,
 			nft.RuleOf("beacons", toTAP, hasEtherType(p.EtherType), nft.Accept),
-			nft.RuleOf("beacons", fromTAP, hasEtherType(p.EtherType), nft.Accept),
+			nft.RuleOf("beacons", fromTAP, hasEtherType(p.EtherType), fromMAC.Is(own[:]...), nft.Accept),
+			nft.RuleOf("show switches the way out", fromTAP, hasEtherType(p.EtherType), fromMAC.In(v4.exits), nft.Accept),
 			nft.RuleOf("for the mesh", toTAP, nft.Goto(out)),
 			nft.RuleOf("from the mesh", fromTAP, nft.Goto(in)),
 			nft.RuleOf("for other guests", nft.InName.In(guests), nft.Drop)),
@@ -121,6 +124,7 @@ func (p Policy) fromGuests(v4, v6 version, mark bool) []nft.Rule {
 	rules := []nft.Rule{
 		nft.RuleOf("another's address", isARP, arpSender.In(v4.taken), nft.Drop),
 		nft.RuleOf("another's address", advertises, ndpTarget.In(v6.taken), nft.Drop),
+		nft.RuleOf("another's address", isIPv4, nft.Address(nft.Source, false).In(v4.taken), nft.Drop),
 		nft.RuleOf("another's address", isIPv6, nft.Address(nft.Source, true).In(v6.taken), nft.Drop),
 		nft.RuleOf("find the way out", isARP, arpTarget.In(v4.neighbors), nft.Accept),
 		nft.RuleOf("find the way out", solicits, ndpTarget.In(v6.neighbors), nft.Accept),

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/guests"
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
 
 // A try is a datagram that one machine sends to another's address, by way of a MAC. So it needs no answer to ARP.
@@ -205,5 +207,63 @@ func TestAGatewayCanHaveGuestsOfItsOwn(t *testing.T) {
 	g, via := guest.machine, gateway.mac()
 	ts := newTries(try{g, gateway, gateway.own(netip.Addr.Is4), via}, try{g, gateway, gateway.own(netip.Addr.Is6), via},
 		try{g, gateway, ip("198.51.100.2"), via}, try{g, s.machine, s.router6, via}, try{g, s.machine, faraway, via})
+	ts.expectOnlyTheLast()
+}
+
+// The designated forwarder sends beacons from the MACs of the nodes that it serves, and the other's bridge must not learn those.
+func TestTwoNodesWithOneLANOfGuestsStillReachTheMesh(t *testing.T) {
+	w := newWorld(t)
+	row := w.stations(4)
+	w.inRange(row...)
+	gateway, other, members, s, lan := row[1], row[3], []*machine{row[0], row[2]}, w.site(1), w.site(2)
+	other.up()
+	s.publish()
+	s.share(gateway, 2)
+	guest := w.phone("guest", lan.machine)
+	lan.run("ip link set to-guest master br0")
+	heard := guest.inbox()
+	for _, m := range members {
+		m.up("--bridge", lan.plug(m).A.Name, "--isolate")
+	}
+	members[0].skipUnlessGuestsAreMarked()
+	guest.fetchPage()
+	for _, m := range members {
+		if learned := m.run("bridge fdb show dev to-%s", lan.name); strings.Contains(learned, gateway.mac().String()) {
+			t.Fatalf("%s takes the gateway for a guest:\n%s", m.name, learned)
+		}
+		m.reach(gateway.ipv4(), other.ipv4())
+	}
+	if mac := other.mac(); slices.ContainsFunc(heard.Frames(), func(f lab.Frame) bool { return frame.MAC(f.Data[6:]) == mac }) {
+		t.Errorf("the guest has heard from %v", mac)
+	}
+}
+
+func TestGuestsOnARoutersOwnBridge(t *testing.T) {
+	w := newWorld(t)
+	pair := w.stations(2)
+	w.inRange(pair...)
+	gateway, node, s := pair[0], pair[1], w.site(1)
+	s.publish()
+	s.share(gateway, 2)
+	node.run("ip link add br0 address 02:00:00:00:b0:01 up type bridge")
+	guest := w.phone("guest", node)
+	node.run("ip link set to-guest master br0")
+	// Guests do not reach this server, so the node must not leave them to it.
+	node.dnsmasq("--port=0", "--dhcp-range=192.168.9.100,192.168.9.200", "--leasefile-ro")
+	node.up("--bridge", "br0", "--isolate")
+	node.skipUnlessGuestsAreMarked()
+	guest.fetchPage()
+
+	// An access point's daemon takes the WPA handshake from the bridge.
+	handshake := guest.newFrame(node.onBridge().hostMAC(), 100)
+	handshake[12], handshake[13] = 0x88, 0x8e
+	guest.repeatUntil(node.onBridge().inbox(), handshake)
+
+	// The answers to what a guest sends from a node's address would reach that node.
+	ts := newTries(try{guest.machine, s.machine, faraway, frame.Broadcast()}, try{guest.machine, s.machine, faraway6, frame.Broadcast()})
+	posed, via := node.own(netip.Addr.Is4), gateway.ipv4()
+	guest.run("ip address add %v dev lo", posed)
+	guest.run("ip route add %v via %v src %v", faraway, via, posed)
+	guest.run("ip neighbor replace %v lladdr %v dev %s", via, gateway.mac(), guest.tap.Name)
 	ts.expectOnlyTheLast()
 }

@@ -51,7 +51,7 @@ func (p Pass) holdTime(age time.Duration) time.Duration {
 	}
 	hold := transit - age
 	for _, member := range p.Members {
-		switch _, quiet, ok := p.heard.Get(p.Now, beaconSource(member)); {
+		switch _, quiet, ok := p.heard.Get(p.Now, frame.BeaconSource(member)); {
 		case !ok || quiet >= stallPeriod+transit || p.Directory.Nodes.Get(member).Roles&frame.RoleStranded != 0:
 		case quiet >= age:
 			return transit

@@ -55,13 +55,6 @@ func (p Pass) reflected(from frame.MAC) bool {
 	return ok && age < sourceLife && p.routes.Reach(member) > Lost
 }
 
-// beaconSource returns the address from which a node itself speaks on its LAN. A Linux bridge complains of frames
-// from a port's own address.
-func beaconSource(node frame.MAC) frame.MAC {
-	node[0] = node[0] ^ 0x04 | 0x02
-	return node
-}
-
 // controlFrame returns an Ethernet frame of the mesh's ethertype for the TAP.
 func (p *Port) controlFrame(to, from frame.MAC, records ...frame.Record) []byte {
 	b := binary.BigEndian.AppendUint16(slices.Concat(to[:], from[:]), p.EtherType)

@@ -256,7 +256,7 @@ func (l *LAN) Publish(p Pass) {
 	reassert := l.beaconDue
 	if l.beaconDue {
 		l.beaconDue = false
-		p.sendBeacon(beaconSource(p.Self))
+		p.sendBeacon(frame.BeaconSource(p.Self))
 		p.aliveAt.Store(int64(p.Now))
 	}
 	l.announce(p, reassert)

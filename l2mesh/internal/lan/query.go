@@ -7,7 +7,7 @@ import (
 
 // query asks the hosts behind the TAP for each multicast group. A general query has an unspecified address.
 func (p Pass) query(queries []frame.Group) {
-	from, attached := beaconSource(p.Self), p.Role != Detached
+	from, attached := frame.BeaconSource(p.Self), p.Role != Detached
 	if attached {
 		p.sendBeacon(from) // so that no member takes them into the mesh
 	}
@@ -22,5 +22,5 @@ func (p Pass) query(queries []frame.Group) {
 // IsMembersQuery reports whether a frame from the TAP is a member's own multicast query.
 func (p Pass) IsMembersQuery(c carried.Frame) bool {
 	member, age, ok := p.heard.Get(p.Now, c.Source())
-	return ok && age < sourceLife && c.Source() == beaconSource(member)
+	return ok && age < sourceLife && c.Source() == frame.BeaconSource(member)
 }

@@ -3,4 +3,4 @@ package lan
 import "github.com/l2mesh/l2mesh/frame"
 
 // OwnSource returns the source address for a frame that the node itself makes for a host.
-func (p Pass) OwnSource() frame.MAC { return beaconSource(p.Self) }
+func (p Pass) OwnSource() frame.MAC { return frame.BeaconSource(p.Self) }
