@@ -62,7 +62,7 @@ func (d *daemon) keepHost() error {
 	k.want(d.addresses.wanted(), nil)
 	d.host, d.addresses.report = k, k.look()
 	if d.config.RelayOnly {
-		return watcher.Close()
+		return errors.Join(k.tap.Sweep(), watcher.Close())
 	}
 	d.live.listen(watcher.Poke)
 	d.helpers.Go(func() error {

@@ -124,6 +124,14 @@ func (t *TAP) open() (netlink.Link, error) {
 	return link, nil
 }
 
+// Sweep takes the place of Apply where no TAP is wanted. It removes what a crashed daemon has left.
+func (t *TAP) Sweep() error {
+	if err := errors.Join(t.sweep(), t.filter.Remove()); err != nil {
+		return fmt.Errorf("cannot remove what an earlier daemon left: %w", err)
+	}
+	return nil
+}
+
 // Close deletes a TAP and a bridge that Apply made, and leaves an administrator's as they were found.
 func (t *TAP) Close() (err error) {
 	if err = t.leave(); err == nil {

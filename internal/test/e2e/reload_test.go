@@ -179,6 +179,10 @@ func TestARelayOnlyNodeHasNoTAPAndNoAddress(t *testing.T) {
 	interfaces := pole.run("ip -brief link")
 	pole.run("nft table inet firewall { chain in { type filter hook input priority 0; policy drop; }; }")
 	a.up()
+	pole.run("ip link add port type veth")
+	pole.up("--bridge", "port", "--isolate")
+	pole.awaitOutput("ip link show port", "master")
+	pole.kill() // which leaves the bridge and the filter
 	pole.up("--relay-only")
 	c.up()
 	a.reach(c.ipv4(), c.ipv6())
@@ -190,8 +194,9 @@ func TestARelayOnlyNodeHasNoTAPAndNoAddress(t *testing.T) {
 	if !s.RelayOnly || len(s.Addresses) > 0 || s.Subnet != nil || len(s.Warnings) > 0 || s.Drops["tap_write_failed"] > 0 {
 		t.Errorf("got %+v", s)
 	}
-	if now := pole.run("ip -brief link"); now != interfaces {
-		t.Errorf("the interfaces went from\n%s to\n%s", interfaces, now)
+	pole.run("ip link delete port")
+	if now, tables := pole.run("ip -brief link"), pole.run("nft list tables bridge"); now != interfaces || tables != "" {
+		t.Errorf("the interfaces went from\n%s to\n%s%s", interfaces, now, tables)
 	}
 	await(pole, control.Client.Status, func(s status) error {
 		a.reach(c.ipv4())
