@@ -15,13 +15,13 @@ const (
 	maxGuardedNodes = 512
 )
 
-// isolate tells the TAP's keeper what the hosts behind the bridge may reach, and reports whether that has changed.
-func (d *daemon) isolate(k *hostKeeper) bool {
+// bridge tells the TAP's keeper its LAN and what the hosts there may reach, and reports whether that has changed.
+func (d *daemon) bridge(k *hostKeeper) bool {
 	var policy *guests.Policy
 	if d.config.Isolate {
 		policy = d.guestPolicy()
 	}
-	return k.tap.Isolate(d.config.lan(), policy)
+	return k.tap.Bridge(d.config.lan(), policy)
 }
 
 // guestPolicy has every gateway, since a guest keeps the one of its lease for a while.

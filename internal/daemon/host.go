@@ -58,7 +58,7 @@ func (d *daemon) keepHost() error {
 	k.watchArrivals = sync.OnceFunc(func() { go hostconf.WatchArrivals(d.working, k.noteArrival) }) // it changes nothing, so nobody need wait for it
 	// A kernel without nftables has no filter for guests to put back.
 	_ = watcher.AddFirewall()
-	d.isolate(k)
+	d.bridge(k)
 	k.want(d.addresses.wanted(), nil)
 	d.host, d.addresses.report = k, k.look()
 	if d.config.RelayOnly {
@@ -123,7 +123,6 @@ func (k *hostKeeper) look() hostReport {
 	if config.RelayOnly {
 		return hostReport{}
 	}
-	k.tap.Bridge(config.lan())
 	state, err := k.tap.Apply(wanted.own, wanted.leased...)
 	k.path.setTAP(k.tap.Device())
 	if err == nil || k.tap.Device() == nil {

@@ -160,7 +160,6 @@ func (d *daemon) reload(r Revision, keys []l2mesh.Key, problem *l2mesh.Warning) 
 // reconfigure replaces the Config. The helpers follow in their own time.
 func (d *daemon) reconfigure(config Config) {
 	d.config = config
-	d.reconfigureUplink() // before the TAP's keeper sees another bridge
 	d.level.Set(config.LogLevel)
 	if d.live.set(config); d.node == nil {
 		return
@@ -174,4 +173,5 @@ func (d *daemon) reconfigure(config Config) {
 	provideThreads(len(config.Interfaces))
 	_ = d.node.SetName(now, config.Name) // it is valid
 	d.advertise()
+	d.reviewUplink()
 }

@@ -55,16 +55,7 @@ func (d *daemon) keepUplink(ctx context.Context) (finished context.Context) {
 	return finished
 }
 
-// reconfigureUplink applies the Config's Name, Gateway, UplinkCheck, UseGateway, NoDefaultRoute and Isolate. If its Bridge
-// has changed too, call this before the TAP's keeper is told.
-func (d *daemon) reconfigureUplink() {
-	if d.uplink.keeper != nil {
-		d.advertise()
-		d.reviewUplink()
-	}
-}
-
-// reviewUplink tells the helper of the node's ways out.
+// reviewUplink tells the helper of the node's ways out, and the TAP's keeper too.
 func (d *daemon) reviewUplink() {
 	if d.uplink.keeper == nil {
 		return
@@ -93,7 +84,7 @@ func (d *daemon) reviewUplink() {
 	}
 	d.uplink.inside = view.Inside
 	d.uplink.keeper.SetView(view)
-	if d.isolate(d.host) {
+	if d.bridge(d.host) {
 		d.host.watcher.Poke()
 	}
 }

@@ -12,7 +12,7 @@ import (
 func withUnpluggedPort(t *testing.T) *fixture {
 	f := newFixture(t)
 	f.IP("link add port type veth peer name far")
-	f.tap.Bridge("port")
+	f.tap.Bridge("port", nil)
 	f.apply(ours)
 	return f
 }

@@ -11,37 +11,36 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-// An isolation is the policy for the hosts of a LAN, which is nil unless they are guests.
-type isolation struct {
+// A bridging is the name of a LAN, and the policy for its hosts, which is nil unless they are guests.
+type bridging struct {
 	lan    string
 	policy *guests.Policy
 }
 
-// Isolate says whether the hosts of the LAN with a name are guests, and reports whether that calls for Apply. It is safe from any
-// goroutine. Call it before Bridge names that LAN; until then, the old LAN keeps its policy.
-func (t *TAP) Isolate(lan string, policy *guests.Policy) (changed bool) {
-	before := t.isolation.Swap(&isolation{lan, policy})
-	return before == nil || !reflect.DeepEqual(*before, isolation{lan, policy})
+// Bridge makes Apply join the TAP to a Linux bridge or a bare port, which may come and go. The node's addresses then belong on
+// the bridge. After another name, or an empty one, Apply first undoes the old bridging. With a policy, the hosts there are guests.
+//
+// It is safe from any goroutine, and reports whether it calls for Apply.
+func (t *TAP) Bridge(lan string, policy *guests.Policy) (changed bool) {
+	return !reflect.DeepEqual(*t.bridging.Swap(&bridging{lan, policy}), bridging{lan, policy})
 }
 
 // changeLAN leaves a LAN that is no longer wanted, and brings the filter up to date before the next is joined. If that
 // fails, it stays out of the LAN and returns why as the problem.
 func (t *TAP) changeLAN() (problem, err error) {
-	if t.lan.name != t.wantedLAN {
+	wanted := t.bridging.Load()
+	if t.lan.name != wanted.lan {
 		if err := t.leave(); err != nil {
 			return nil, err
 		}
-		t.lan.name = t.wantedLAN
+		t.lan.name = wanted.lan
 	}
-	if i := t.isolation.Load(); i != nil && i.lan == t.lan.name {
-		t.policy = i.policy
-	}
-	if t.policy == nil || t.lan.name == "" {
+	if wanted.policy == nil || t.lan.name == "" {
 		return nil, t.filter.Remove()
 	}
 	ports, err := t.ports()
 	if err == nil {
-		err = t.filter.Set(ports, *t.policy)
+		err = t.filter.Set(ports, *wanted.policy)
 	}
 	if err != nil {
 		return Refusal{fmt.Errorf("cannot isolate the guests, so %s is not bridged: %w; --isolate needs a kernel with nftables for bridges", t.lan.name, err)}, t.leave()

@@ -37,13 +37,7 @@ func TestTheLANAndItsIsolationCanChange(t *testing.T) {
 		if step.guests != "" {
 			policy = &guests.Policy{}
 		}
-		before := f.nft("list", "ruleset")
-		if f.tap.Isolate(step.lan, policy); before != "" {
-			if f.apply(ours); f.nft("list", "ruleset") == "" {
-				t.Errorf("the guests are free before their LAN is left for %q", step.lan)
-			}
-		}
-		f.tap.Bridge(step.lan)
+		f.tap.Bridge(step.lan, policy)
 		state := f.apply(ours)
 		bridged, rules := f.IP("-oneline link show type bridge_slave"), f.nft("list", "ruleset")
 		ok := state.Name == step.holder && strings.Count(f.IP("address"), strings.Fields(ours)[0]) == 1 &&
@@ -60,9 +54,9 @@ func TestTheLANAndItsIsolationCanChange(t *testing.T) {
 func TestAPortIsNotBridgedWithoutItsFilter(t *testing.T) {
 	f := newFixture(t)
 	f.IP("link add port type veth peer name far")
-	f.tap.Bridge("port")
+	f.tap.Bridge("port", nil)
 	f.apply(ours)
-	f.tap.Isolate("port", &guests.Policy{Subnets: []netip.Prefix{{}}}) // the kernel refuses the rule for that
+	f.tap.Bridge("port", &guests.Policy{Subnets: []netip.Prefix{{}}}) // the kernel refuses the rule for that
 	if _, refused := errors.AsType[Refusal](f.apply(ours).LAN.Problem); !refused || strings.Contains(f.IP("link show port"), "master") {
 		t.Errorf("refused: %t, with:\n%s", refused, f.IP("link"))
 	}
@@ -71,7 +65,6 @@ func TestAPortIsNotBridgedWithoutItsFilter(t *testing.T) {
 func TestAFullFilterIsWrittenAndOutlastsAFlush(t *testing.T) {
 	f := newFixture(t)
 	f.IP("link add port type veth peer name far")
-	f.tap.Bridge("port")
 	var policy guests.Policy
 	for _, size := range []int{1, 512} {
 		for i := len(policy.Nodes); i < size; i++ {
@@ -80,7 +73,7 @@ func TestAFullFilterIsWrittenAndOutlastsAFlush(t *testing.T) {
 			policy.NodeAddresses = append(policy.NodeAddresses, netip.AddrFrom16([16]byte{0xfd, 14: high, low}), netip.AddrFrom16([16]byte{0xfd, 1, 14: high, low}))
 			policy.Subnets = append(policy.Subnets[:min(i, 15)], netip.PrefixFrom(netip.AddrFrom4([4]byte{198, 18, low, 0}), 24))
 		}
-		f.tap.Isolate("port", new(policy))
+		f.tap.Bridge("port", new(policy))
 		if problem := f.apply(ours).LAN.Problem; errors.As(problem, &Refusal{}) {
 			t.Fatal(problem)
 		}

@@ -40,10 +40,6 @@ type LANState struct {
 // A Refusal says why an interface must not or cannot be bridged.
 type Refusal struct{ error }
 
-// Bridge makes Apply join the TAP to a Linux bridge or a bare port, which may come and go. The node's
-// addresses then belong on the bridge. After another name, or an empty one, Apply first undoes the old bridging.
-func (t *TAP) Bridge(name string) { t.wantedLAN = name }
-
 // attach bridges the TAP if it can, and returns the interface that is to have the addresses.
 func (t *TAP) attach(tap netlink.Link, state *State) (*holder, error) {
 	var bridge netlink.Link

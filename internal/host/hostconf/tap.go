@@ -29,10 +29,8 @@ type TAP struct {
 	lan    lan
 	swept  bool
 
-	wantedLAN string
-	isolation atomic.Pointer[isolation]
-	policy    *guests.Policy // of lan
-	filter    *guests.Filter
+	bridging atomic.Pointer[bridging] // as it is wanted
+	filter   *guests.Filter
 
 	// The rest describes the open device, if there is one.
 	device *tap.Device
@@ -43,7 +41,9 @@ type TAP struct {
 
 // NewTAP returns the keeper of a TAP. Nothing changes before Apply.
 func NewTAP(name string, mac frame.MAC) *TAP {
-	return &TAP{holder: holder{name: name}, wanted: settings{mac: mac, mtu: MTU, up: true}, filter: guests.NewFilter(name)}
+	t := &TAP{holder: holder{name: name}, wanted: settings{mac: mac, mtu: MTU, up: true}, filter: guests.NewFilter(name)}
+	t.bridging.Store(&bridging{})
+	return t
 }
 
 // Device returns the open device, or nil. Apply may close it and open another.
