@@ -73,6 +73,7 @@ func (s *server) advertise(now time.Time) time.Time {
 		}
 		if s.current.Router.IsValid() {
 			s.sendAdvert(s.current, routerLifetime)
+			s.probe(now, probeInterval)
 		}
 		if s.repeats, s.sentAt = max(s.repeats-1, 0), now; s.repeats == 0 {
 			s.former = IPv6{}

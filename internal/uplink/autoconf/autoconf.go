@@ -43,7 +43,7 @@ const (
 	patience = 4 * time.Second
 	// Another server is gone once hosts have sought one in vain for otherLinger.
 	otherLinger = 15 * time.Second
-	// The LAN is probed for a server when a host seeks one, at most every probeGap, and every probeInterval while hosts renew.
+	// The LAN is probed for a server when a host seeks one, at most every probeGap, and at most every probeInterval with renewals and advertisements.
 	probeGap      = time.Second
 	probeInterval = time.Minute
 	// maxHeld bounds the requests that wait for patience.

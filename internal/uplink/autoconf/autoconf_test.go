@@ -173,6 +173,16 @@ func TestAnotherServerGetsTheHostsWhileItAnswers(t *testing.T) {
 	}
 }
 
+// Spanning tree swallows the first probe, and the LAN's hosts may have leases for days.
+func TestALANIsProbedForAsLongAsItGetsAdvertisements(t *testing.T) {
+	b := newBench(t, planOf(1, 7))
+	b.expect(time.Minute, "router 7 for 30m0s")
+	before := b.probedAt
+	if b.expect(advertInterval, "router 7 for 30m0s"); !b.probedAt.After(before) {
+		t.Error("there was no further probe")
+	}
+}
+
 func otherAdvert() []byte {
 	var other server
 	other.sendAdvert(IPv6{ip("fe80::1"), ip("fd01::1"), netip.MustParsePrefix("fd01::/64")}, time.Hour)
