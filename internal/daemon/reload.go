@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/history"
@@ -122,6 +123,11 @@ func (c Config) refusal(running Config) error {
 	if refused := find(link.Inspect(added, c.TAP), link.Refused); refused != nil {
 		return invalid("interfaces", "%w", refused.Problem)
 	}
+	if c.lan() != "" && c.lan() != running.lan() {
+		if err := hostconf.CheckLAN(c.TAP, c.lan()); err != nil {
+			return invalid("base-station bridge", "%w", err)
+		}
+	}
 	return nil
 }
 
@@ -154,7 +160,6 @@ func (d *daemon) reload(r Revision, keys []l2mesh.Key, problem *l2mesh.Warning) 
 // reconfigure replaces the Config. The helpers follow in their own time.
 func (d *daemon) reconfigure(config Config) {
 	d.config = config
-	d.reconfigureUplink() // before the TAP's keeper sees another bridge
 	d.level.Set(config.LogLevel)
 	if d.live.set(config); d.node == nil {
 		return
@@ -168,4 +173,5 @@ func (d *daemon) reconfigure(config Config) {
 	provideThreads(len(config.Interfaces))
 	_ = d.node.SetName(now, config.Name) // it is valid
 	d.advertise()
+	d.reviewUplink()
 }

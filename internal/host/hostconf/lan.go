@@ -8,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
@@ -38,10 +39,6 @@ type LANState struct {
 
 // A Refusal says why an interface must not or cannot be bridged.
 type Refusal struct{ error }
-
-// Bridge makes Apply join the TAP to a Linux bridge or a bare port, which may come and go. The node's
-// addresses then belong on the bridge. After another name, or an empty one, Apply first undoes the old bridging.
-func (t *TAP) Bridge(name string) { t.wantedLAN = name }
 
 // attach bridges the TAP if it can, and returns the interface that is to have the addresses.
 func (t *TAP) attach(tap netlink.Link, state *State) (*holder, error) {
@@ -128,6 +125,18 @@ func (t *TAP) findBridge() (netlink.Link, error) {
 		}
 	}
 	return own, t.addPort(named, own)
+}
+
+// CheckLAN returns the Refusal that a TAP would meet with the interface as its LAN, as far as that shows without a change.
+func CheckLAN(tap, name string) error {
+	named, err := netlink.LinkByName(name)
+	if err != nil || named.Type() == "bridge" && !NewTAP(tap, frame.MAC{}).owns(named) {
+		return nil //nolint:nilerr // it is waited for
+	}
+	if refusal, ok := errors.AsType[Refusal](checkPort(named)); ok {
+		return refusal
+	}
+	return nil
 }
 
 // checkPort refuses a port that works for the machine as it is. Once in a bridge, a port receives
