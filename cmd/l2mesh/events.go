@@ -98,7 +98,7 @@ func printEvents(w io.Writer, events []control.Event) error {
 		if e.Count > 1 {
 			line += fmt.Sprintf(" (%d times, until %s)", e.Count, localTime(e.LastTime))
 		}
-		if _, err := fmt.Fprintf(w, "%s  %-14s  %s\n", localTime(e.Time), text.Escape(string(e.Kind)), text.Escape(line)); err != nil {
+		if _, err := fmt.Fprintf(w, "%s  %-*s  %s\n", localTime(e.Time), len(control.BaseStationChosen), text.Escape(string(e.Kind)), text.Escape(line)); err != nil {
 			return err
 		}
 	}

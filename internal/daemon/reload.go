@@ -17,6 +17,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/history"
+	"github.com/l2mesh/l2mesh/internal/uplink"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -119,6 +120,11 @@ func keyWarning(err error) *l2mesh.Warning {
 
 // refusal returns why an interface that the running Config lacks would have ended a start.
 func (c Config) refusal(running Config) error {
+	if c.Gateway != "" && running.Gateway == "" {
+		if err := uplink.CanShare(); err != nil {
+			return invalid("gateway", "%w", err)
+		}
+	}
 	added := slices.DeleteFunc(slices.Clone(c.Interfaces), func(name string) bool { return slices.Contains(running.Interfaces, name) })
 	if refused := find(link.Inspect(added, c.TAP), link.Refused); refused != nil {
 		return invalid("interfaces", "%w", refused.Problem)

@@ -14,23 +14,51 @@ import (
 
 func (k *Keeper) share(ctx context.Context) error {
 	if view, _ := k.state(); view.Share == "" {
-		if err := errors.Join(k.gateway.Stop(), k.gateway6.Stop()); err != nil {
-			err = fmt.Errorf(`cannot remove what an earlier gateway may have left: %w; check "nft list tables" and "ip rule"`, err)
-			k.update(func(r *Report) { r.note(shareTopic, err) })
-		}
+		k.noteLeftovers(errors.Join(k.gateway.Stop(), k.gateway6.Stop()))
 	}
-	return k.while(ctx, func(v View) bool { return v.Share != "" }, k.keepSharing)
+	return k.while(ctx, func(v View) bool { return v.Share != "" }, func(sharing context.Context) error {
+		err := k.keepSharing(sharing)
+		if sharing.Err() != nil && ctx.Err() == nil { // a reload has ended it, and the node goes on
+			k.noteLeftovers(err)
+			return nil
+		}
+		return err
+	})
+}
+
+func (k *Keeper) noteLeftovers(err error) {
+	if err != nil {
+		err = fmt.Errorf(`cannot remove what an earlier gateway may have left: %w; check "nft list tables" and "ip rule"`, err)
+		k.update(func(r *Report) { r.note(shareTopic, err) })
+	}
+}
+
+// CanShare returns why the kernel lets no node be a gateway, or nil.
+func CanShare() error {
+	watcher, err := watchSharing()
+	if err != nil {
+		return err
+	}
+	return watcher.Close()
+}
+
+func watchSharing() (*netwatch.Watcher, error) {
+	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.Addresses | netwatch.IPv4Routes | netwatch.IPv6Routes | netwatch.Forwarding)
+	if err != nil {
+		return nil, err
+	}
+	if err := watcher.AddFirewall(); err != nil {
+		return nil, errors.Join(fmt.Errorf("--gateway needs a kernel with nftables: %w", err), watcher.Close())
+	}
+	return watcher, nil
 }
 
 func (k *Keeper) keepSharing(ctx context.Context) error {
-	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.Addresses | netwatch.IPv4Routes | netwatch.IPv6Routes | netwatch.Forwarding)
+	watcher, err := watchSharing()
 	if err != nil {
 		return err
 	}
 	defer watcher.Close()
-	if err := watcher.AddFirewall(); err != nil {
-		return fmt.Errorf("--gateway needs a kernel with nftables: %w", err)
-	}
 	k.gateway.Names, k.gateway6.Names = k.Names, k.Names
 	go func() {
 		for tick := time.Tick(gateway.Interval); ; watcher.Poke() {

@@ -54,7 +54,7 @@ func TestEventsTellOfANodeThatGoesAndComesBack(t *testing.T) {
 	if routes := askJSON[[]route](a, "routes"); slices.ContainsFunc(routes, func(r route) bool { return r.Destination == mac }) {
 		t.Errorf("the JSON of routes has the lost node: %+v", routes)
 	}
-	if out := a.ask("routes") + a.ask("events", "--since", "1h"); !containsAll(out, "LAST-SEEN\nC     "+mac.String(), "node_lost       C: out of reach") {
+	if out := a.ask("routes") + a.ask("events", "--since", "1h"); !containsAll(out, "LAST-SEEN\nC     "+mac.String(), "node_lost            C: out of reach") {
 		t.Errorf("got\n%s", out)
 	}
 	if old := askJSON[[]control.Event](a, "events", "--until", "1h"); old == nil || len(old) > 0 {

@@ -36,6 +36,7 @@ func FuzzCarried(f *testing.F) {
 		}
 		c := View(bytes.Clone(b)[:len(b):len(b)])
 		_, _, _ = c.Chatter(), c.Sighting(), c.Configures()
+		c.Target()
 		_, _ = c.Group()
 		_, _ = c.Datagram()
 		_, _ = c.Unaddressed(), slices.Collect(c.Memberships())
