@@ -149,7 +149,8 @@ var goldenProfile = frame.Profile{Name: "mh4", Roles: frame.RoleListener, Protoc
 // addedProfile has the items that have come since version 1.
 var addedProfile = frame.Profile{
 	Multicast: frame.MulticastAble | frame.MulticastTagged, Snooped: []frame.VLAN{10}, Keys: []frame.Fingerprint{0x61626364, 0x71727374},
-	Groups: []frame.Group{{Address: netip.MustParseAddr("239.1.2.3")}, {VLAN: 10, Address: netip.MustParseAddr("ff15::4")}},
+	Ciphers: frame.OpensChaCha | frame.PrefersChaCha,
+	Groups:  []frame.Group{{Address: netip.MustParseAddr("239.1.2.3")}, {VLAN: 10, Address: netip.MustParseAddr("ff15::4")}},
 }
 
 func unhex(s string) []byte {
@@ -226,7 +227,7 @@ func TestGoldenProfile(t *testing.T) {
 }
 
 func TestAddedItems(t *testing.T) {
-	b := unhex("09 01 05  0a 06 0000 ef010203  0a 12 000a ff150000000000000000000000000004  0b 02 000a  0c 08 61626364 71727374")
+	b := unhex("09 01 05  0a 06 0000 ef010203  0a 12 000a ff150000000000000000000000000004  0b 02 000a  0c 08 61626364 71727374  0d 01 03")
 	wantEqual(t, []byte(addedProfile.Items()), b)
 	wantEqual(t, frame.Items(b).Profile(), addedProfile)
 }

@@ -27,6 +27,7 @@ const (
 	itemGroup     = 10
 	itemSnooped   = 11
 	itemKeys      = 12
+	itemCiphers   = 13
 )
 
 // A Profile is a node's description of itself: its name, roles, addresses and hosts. Like a link-state
@@ -49,8 +50,20 @@ type Profile struct {
 	// Snooped are the tagged VLANs whose listeners the node knows, if it has MulticastTagged.
 	Snooped []VLAN
 	// Keys are those that a sealed node accepts. It sends with the first.
-	Keys []Fingerprint
+	Keys    []Fingerprint
+	Ciphers Ciphers
 }
+
+// Ciphers says how a sealed node would have its unicast encrypted. Every node opens AES-GCM.
+type Ciphers uint8
+
+// The flags of Ciphers.
+const (
+	// OpensChaCha marks a node that also opens ChaCha20-Poly1305.
+	OpensChaCha Ciphers = 1 << iota
+	// PrefersChaCha marks one whose processor has no instructions for AES.
+	PrefersChaCha
+)
 
 // A Salt is chosen at random by a node of a sealed mesh, and goes into the keys of unicast for it. So
 // frames for an earlier incarnation cannot be opened. Zero means none.
@@ -200,6 +213,9 @@ func (p Profile) Items() Items {
 		}
 		add(itemKeys, value)
 	}
+	if p.Ciphers != 0 {
+		add(itemCiphers, []byte{byte(p.Ciphers)})
+	}
 	return joinItems(items)
 }
 
@@ -246,6 +262,8 @@ func (p *Profile) add(kind byte, b []byte) {
 		p.Multicast = MulticastFlags(b[0])
 	case kind == itemSnooped && len(b) >= 2:
 		p.Snooped = append(p.Snooped, VLAN(be.Uint16(b)))
+	case kind == itemCiphers && len(b) >= 1:
+		p.Ciphers = Ciphers(b[0])
 	case kind == itemKeys:
 		for ; len(b) >= fingerprintLen; b = b[fingerprintLen:] {
 			p.Keys = append(p.Keys, Fingerprint(be.Uint32(b)))

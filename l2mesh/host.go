@@ -160,7 +160,7 @@ func (n *Node) ownProfile(now time.Duration) paged.Items {
 	}
 	n.lan.Groups.Describe(now, &p, h.Groups)
 	if n.sealer != nil {
-		p.Salt, p.Keys = n.sealer.Salt(), n.sealer.Fingerprints()
+		p.Salt, p.Keys, p.Ciphers = n.sealer.Salt(), n.sealer.Fingerprints(), n.sealer.Ciphers
 	}
 	if h.MAC.IsIndividual() {
 		p.Hosts = append(p.Hosts, frame.Host{MAC: h.MAC, Router: h.Router, Own: true})

@@ -63,6 +63,8 @@ type Config struct {
 	// Seed is the source of all the node's randomness. It must be different at each start, and for a
 	// sealed mesh it must come from crypto/rand: a seed used twice breaks the encryption.
 	Seed [32]byte
+	// SlowAES says that the processor has no instructions for AES. Sealed unicast to and from the node then uses ChaCha20-Poly1305.
+	SlowAES bool
 	// HostMTU is the MTU of the TAP, to which TCP is fitted if the links take more. Zero means no limit.
 	HostMTU int
 	// InitialSequence is the first sequence number, rounded up to an even one.
@@ -118,6 +120,9 @@ func New(now time.Duration, config Config) (*Node, error) {
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))
+		if config.SlowAES {
+			n.sealer.Ciphers |= frame.PrefersChaCha
+		}
 	}
 	n.neighbors = neighbor.NewTable(neighbor.Config{
 		Boot: n.boot, Routing: config.Routing, Watchful: config.Routing == frame.DSDV || config.Routing.OnDemand(), OnDemand: config.Routing == frame.AODV || config.Routing == frame.DSR,

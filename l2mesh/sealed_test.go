@@ -284,3 +284,24 @@ func TestSignaturesAreAsDocumented(t *testing.T) {
 		t.Errorf("sent %x, want %x", b, s[0].sign(b))
 	}
 }
+
+func TestANodeWithSlowAESSaysSoAndIsUnderstood(t *testing.T) {
+	m := newMesh(t, frame.DSDV)
+	m.keys = []l2mesh.Key{oldKey}
+	m.station("A").config.SlowAES = true
+	air := m.record()
+	_, s := m.line("A", "B", "C")
+	m.wantOneEthernet("with one slow node", s[0], s[1], s[2])
+	said := map[frame.MAC]frame.Ciphers{}
+	for _, r := range *air {
+		signed, _ := parse(r.bytes).(frame.SignedControl)
+		for _, record := range signed.Control.Records {
+			if chunk, ok := record.(frame.ProfileChunk); ok {
+				said[chunk.Node] |= frame.Items(chunk.Data).Profile().Ciphers
+			}
+		}
+	}
+	if said[s[0].config.MAC] != frame.OpensChaCha|frame.PrefersChaCha || said[s[2].config.MAC] != frame.OpensChaCha {
+		t.Errorf("got %v", said)
+	}
+}

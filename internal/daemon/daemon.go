@@ -199,7 +199,7 @@ func (d *daemon) awaitIdentity(ctx context.Context) (mac frame.MAC, known bool) 
 func (d *daemon) startNode(mac frame.MAC) error {
 	c := d.config
 	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, ZoneRadius: c.ZoneRadius, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
-	config.Keys, config.HostMTU = d.keys, hostconf.MTU
+	config.Keys, config.SlowAES, config.HostMTU = d.keys, !hasFastAES(), hostconf.MTU
 	rand.Read(config.Seed[:])
 	node, err := l2mesh.New(d.clock.now(), config)
 	if err != nil {

@@ -163,6 +163,7 @@ local item_types = {
 	},
 	[11] = { name = "Snooped VLAN", columns = { uint(2, "profile.snooped", "VLAN") }, more = function(_, v) return v.snooped end },
 	[12] = { name = "Keys", columns = { fingerprint }, more = read_other_keys },
+	[13] = { name = "Ciphers", columns = { hex(1, "profile.ciphers", "Flags") } },
 }
 
 local item_removed = field("item.removed", "Removed", ftypes.BOOLEAN, nil, 8, REMOVED)

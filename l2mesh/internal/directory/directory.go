@@ -28,6 +28,7 @@ type Node struct {
 	Roles         frame.Roles
 	Base, Segment frame.MAC
 	Multicast     frame.MulticastFlags
+	Ciphers       frame.Ciphers
 	Salt          frame.Salt
 	labels        labelKeys
 	snooped       *[]frame.VLAN // nil for none, as is usual
@@ -144,7 +145,7 @@ func (d *Directory) Update(now time.Duration, node frame.MAC, profile paged.Item
 	if !allGroups || len(p.Snooped) > VLANLimit {
 		p.Multicast |= frame.MulticastAll
 	}
-	after := Node{Roles: p.Roles, Base: p.Base, Segment: p.Segment, Multicast: p.Multicast, Salt: p.Salt, labels: labelKeysOf(node, p), Profile: profile}
+	after := Node{Roles: p.Roles, Base: p.Base, Segment: p.Segment, Multicast: p.Multicast, Ciphers: p.Ciphers, Salt: p.Salt, labels: labelKeysOf(node, p), Profile: profile}
 	if len(p.Snooped) > 0 {
 		after.snooped = new(p.Snooped)
 	}

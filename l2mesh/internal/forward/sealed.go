@@ -23,15 +23,15 @@ func (f *Forwarder) overhead() int {
 }
 
 func (p pass) originateSealed(buf []byte, final frame.MAC, hopLimit uint8) {
-	salt := p.Directory.Nodes.Get(final).Salt
-	if salt == 0 {
+	to := p.Directory.Nodes.Get(final)
+	if to.Salt == 0 {
 		// The route has come a moment before the profile. A flood needs nothing of its receivers.
 		if p.originateFlood(buf); p.OnDemand {
 			p.seek(frame.Target{MAC: final})
 		}
 		return
 	}
-	buf = p.Sealer.SealUnicast(buf, Headroom, final, salt, hopLimit)
+	buf = p.Sealer.SealUnicast(buf, Headroom, final, to.Salt, to.Ciphers, hopLimit)
 	p.route(routed{buf[Headroom-frame.SealedUnicastHeaderLen-linkHeader:], final, hopLimit, nil})
 }
 

@@ -40,6 +40,9 @@ type mac struct {
 
 // A Sealer is safe for concurrent use.
 type Sealer struct {
+	// Ciphers is for the node's profile. It may be changed before the first use.
+	Ciphers frame.Ciphers
+
 	self frame.MAC
 	boot frame.BootID
 	mesh string
@@ -57,7 +60,7 @@ type Sealer struct {
 
 // New returns a sealer with one to KeyLimit keys. The seed must be secret, and new at each start.
 func New(self frame.MAC, boot frame.BootID, mesh string, seed [32]byte, keys []Key) *Sealer {
-	s := &Sealer{self: self, boot: boot, mesh: mesh}
+	s := &Sealer{Ciphers: frame.OpensChaCha, self: self, boot: boot, mesh: mesh}
 	s.random = rand.NewChaCha8([32]byte(derive(seed, "l2mesh random")))
 	s.fill(s.floodPrefix[:])
 	s.renewSalt()

@@ -14,7 +14,7 @@ func pair() (a, b *Sealer) {
 }
 
 func seal(t *testing.T, from, to *Sealer) ([]byte, frame.SealedUnicast) {
-	b := from.SealUnicast(make([]byte, frame.SealedUnicastHeaderLen+60), frame.SealedUnicastHeaderLen, to.self, to.Salt(), frame.MaxHops)
+	b := from.SealUnicast(make([]byte, frame.SealedUnicastHeaderLen+60), frame.SealedUnicastHeaderLen, to.self, to.Salt(), to.Ciphers, frame.MaxHops)
 	u, err := frame.ParseSealedUnicast(b)
 	if err != nil {
 		t.Fatal(err)
@@ -76,7 +76,7 @@ func TestAKnownSessionDoesNotAllocate(t *testing.T) {
 	a, b := pair()
 	buf := make([]byte, 200, 300)
 	allocs := testing.AllocsPerRun(100, func() {
-		sealed := a.SealUnicast(buf, frame.SealedUnicastHeaderLen, macB, b.Salt(), frame.MaxHops)
+		sealed := a.SealUnicast(buf, frame.SealedUnicastHeaderLen, macB, b.Salt(), b.Ciphers, frame.MaxHops)
 		u, _ := frame.ParseSealedUnicast(sealed)
 		if _, verdict := b.OpenUnicast(sealed, u); verdict != Opened {
 			t.Fatal(verdict)
@@ -84,5 +84,21 @@ func TestAKnownSessionDoesNotAllocate(t *testing.T) {
 	})
 	if allocs != 0 {
 		t.Errorf("%v allocations for each frame", allocs)
+	}
+}
+
+func TestAPairUsesChaChaIfEitherPrefersItAndTheFinalNodeOpensIt(t *testing.T) {
+	const version1, fast, slow = frame.Ciphers(0), frame.OpensChaCha, frame.OpensChaCha | frame.PrefersChaCha
+	for ends, wantChaCha := range map[[2]frame.Ciphers]bool{
+		{fast, fast}: false, {fast, slow}: true, {slow, fast}: true, {slow, slow}: true, {slow, version1}: false, {fast, version1}: false,
+	} {
+		a, b := pair()
+		a.Ciphers, b.Ciphers = ends[0], ends[1]
+		sealed, u := seal(t, a, b)
+		nonce := sealed[frame.SealedUnicastHeaderLen-nonceLen : frame.SealedUnicastHeaderLen]
+		_, err := b.sessionAEAD(Key{9}, macA, macB, u.Session, b.Salt(), wantChaCha).Open(nil, nonce, u.Ciphertext, nil)
+		if first, second := verdictOn(b, sealed), verdictOn(b, sealed); err != nil || first != Opened || second != Replayed {
+			t.Errorf("%v: %v, and the verdicts %d and %d", ends, err, first, second)
+		}
 	}
 }

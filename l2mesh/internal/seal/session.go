@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/crypto/chacha20poly1305"
+
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
 )
@@ -28,6 +30,7 @@ type outbound struct {
 	id      frame.Session
 	salt    frame.Salt
 	secret  Key
+	chaCha  bool
 	aead    cipher.AEAD
 	counter atomic.Uint64
 }
@@ -61,15 +64,18 @@ func (s *Sealer) renewSalt() {
 // Salt returns the value for the node's profile that origins must mix into their keys for us.
 func (s *Sealer) Salt() frame.Salt { return s.inbound.Load().salt }
 
-func (s *Sealer) sessionAEAD(secret Key, origin, final frame.MAC, id frame.Session, salt frame.Salt) cipher.AEAD {
+func (s *Sealer) sessionAEAD(secret Key, origin, final frame.MAC, id frame.Session, salt frame.Salt, chaCha bool) cipher.AEAD {
 	context := binary.BigEndian.AppendUint64(slices.Concat(origin[:], final[:], id[:]), uint64(salt))
+	if chaCha {
+		return must(chacha20poly1305.New(s.derive(secret, "unicast chacha", context)))
+	}
 	return must(cipher.NewGCM(must(aes.NewCipher(s.derive(secret, "unicast", context)))))
 }
 
 // SealUnicast encrypts the carried frame at buf[at:], in place if it has room for the tag, and writes
-// the header in front of it. It returns the longer buffer.
-func (s *Sealer) SealUnicast(buf []byte, at int, final frame.MAC, salt frame.Salt, hopLimit uint8) []byte {
-	session, counter := s.nextCounter(final, salt)
+// the header in front of it. It returns the longer buffer. The cipher is ChaCha20-Poly1305 if either end prefers that and the final node opens it.
+func (s *Sealer) SealUnicast(buf []byte, at int, final frame.MAC, salt frame.Salt, theirs frame.Ciphers, hopLimit uint8) []byte {
+	session, counter := s.nextCounter(final, salt, theirs&frame.OpensChaCha != 0 && (theirs|s.Ciphers)&frame.PrefersChaCha != 0)
 	buf = slices.Grow(buf, frame.TagLen)
 	u := frame.SealedUnicast{
 		HopLimit: hopLimit, Final: final, Origin: s.self, Session: session.id, Counter: counter,
@@ -82,26 +88,25 @@ func (s *Sealer) SealUnicast(buf []byte, at int, final frame.MAC, salt frame.Sal
 
 // nextCounter returns a counter that has never been used with the session's key. Every new session has
 // a random ID, and so a key of its own, whatever came before this start or runs on a cloned machine.
-func (s *Sealer) nextCounter(final frame.MAC, salt frame.Salt) (*outbound, frame.SessionCounter) {
+func (s *Sealer) nextCounter(final frame.MAC, salt frame.Salt, chaCha bool) (*outbound, frame.SessionCounter) {
 	secret := s.keys()[0].secret
 	for {
 		found, _ := s.outbound.Load(final)
 		o, _ := found.(*outbound)
-		if o != nil && o.salt == salt && o.secret == secret {
+		if o != nil && o.salt == salt && o.secret == secret && o.chaCha == chaCha {
 			if counter := o.counter.Add(1); counter <= sessionFrames {
 				return o, frame.SessionCounter(counter)
 			}
 		}
-		s.startSession(final, salt, secret)
+		s.startSession(final, &outbound{salt: salt, secret: secret, chaCha: chaCha})
 	}
 }
 
-func (s *Sealer) startSession(final frame.MAC, salt frame.Salt, secret Key) {
+func (s *Sealer) startSession(final frame.MAC, o *outbound) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	o := &outbound{salt: salt, secret: secret}
 	s.fill(o.id[:])
-	o.aead = s.sessionAEAD(secret, s.self, final, o.id, salt)
+	o.aead = s.sessionAEAD(o.secret, s.self, final, o.id, o.salt, o.chaCha)
 	s.outbound.Store(final, o)
 }
 
@@ -146,12 +151,14 @@ func (s *Sealer) OpenUnicast(b []byte, u frame.SealedUnicast) ([]byte, Verdict) 
 	return carried, Opened
 }
 
-// acceptSession adds a session if one of our keys opens its frame. A forgery leaves nothing behind.
+// acceptSession adds a session if one of our keys opens its frame, under either cipher. A forgery leaves nothing behind.
 func (s *Sealer) acceptSession(in *sessionTable, key sessionKey, nonce, ciphertext []byte) (*inbound, Verdict) {
 	for _, k := range s.keys() {
-		aead := s.sessionAEAD(k.secret, key.origin, s.self, key.id, in.salt)
-		if _, err := aead.Open(nil, nonce, ciphertext, nil); err == nil {
-			return s.addSession(in, key, &inbound{secret: k.secret, aead: aead})
+		for _, chaCha := range []bool{false, true} {
+			aead := s.sessionAEAD(k.secret, key.origin, s.self, key.id, in.salt, chaCha)
+			if _, err := aead.Open(nil, nonce, ciphertext, nil); err == nil {
+				return s.addSession(in, key, &inbound{secret: k.secret, aead: aead})
+			}
 		}
 	}
 	return nil, Forged
