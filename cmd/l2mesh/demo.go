@@ -1,3 +1,5 @@
+//go:build linux && !small
+
 package main
 
 import (

@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -92,6 +94,19 @@ func (f listFlag) List() []string { return *f.words }
 
 func (f listFlag) Set(s string) error {
 	*f.words = append(*f.words, s)
+	return nil
+}
+
+// keyFileFlag refuses an empty name, so that an unset shell variable does not open the mesh.
+type keyFileFlag struct{ path *string }
+
+func (keyFileFlag) Type() string     { return "PATH" }
+func (f keyFileFlag) String() string { return *f.path }
+
+func (f keyFileFlag) Set(s string) error {
+	if *f.path = s; s == "" {
+		return errors.New("name a file, or leave the flag out for an open mesh")
+	}
 	return nil
 }
 

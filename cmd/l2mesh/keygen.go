@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -33,17 +32,4 @@ hold a passphrase of at least 12 characters.`,
 	}
 	cmd.Flags().StringVarP(&path, "output", "o", "", "write the key to a new `FILE` with mode 0600")
 	return cmd
-}
-
-// keyFileFlag refuses an empty name, so that an unset shell variable does not open the mesh.
-type keyFileFlag struct{ path *string }
-
-func (keyFileFlag) Type() string     { return "PATH" }
-func (f keyFileFlag) String() string { return *f.path }
-
-func (f keyFileFlag) Set(s string) error {
-	if *f.path = s; s == "" {
-		return errors.New("name a file, or leave the flag out for an open mesh")
-	}
-	return nil
 }

@@ -43,7 +43,7 @@ func roff(s string) string { return `\&` + roffEscaper.Replace(s) }
 // each, and bring a Markdown and a YAML library into the program.
 func writeManual(w io.Writer, root *cobra.Command) error {
 	var b strings.Builder
-	fmt.Fprintf(&b, ".TH L2MESH 8 \"\" \"l2mesh %s\"\n.nh\n.ad l\n.SH NAME\nl2mesh \\- %s\n", root.Version, strings.ToLower(root.Short[:1])+root.Short[1:])
+	fmt.Fprintf(&b, ".TH L2MESH 8 \"\" \"l2mesh %s\"\n.nh\n.ad l\n.SH NAME\nl2mesh \\- %s\n", version(), strings.ToLower(root.Short[:1])+root.Short[1:])
 	fmt.Fprintf(&b, ".SH SYNOPSIS\n.B l2mesh\n.I command\n.RI [ flags ]\n.RI [ arguments ]\n.SH DESCRIPTION\n%s\n.SH COMMANDS\n", roff(root.Long))
 	writeCommands(&b, root)
 	_, err := io.WriteString(w, b.String()+manualEnding)

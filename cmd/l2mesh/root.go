@@ -14,29 +14,18 @@ and give themselves IP addresses.`,
 		Example: `  sudo l2mesh up wlan0
   l2mesh status
   l2mesh routes --json`,
-		Version: version(),
+		Args: noSubcommand,
 	}
-	root.SetVersionTemplate("l2mesh {{.Version}}\n")
-	root.AddCommand(
-		newUpCommand(),
-		newStatusCommand(),
-		newNeighborsCommand(),
-		newRoutesCommand(),
-		newHostsCommand(),
-		newEventsCommand(),
-		newPingCommand(),
-		newTracerouteCommand(),
-		newSpeedtestCommand(),
-		newTopologyCommand(),
-		newCaptureCommand(),
-		newDoctorCommand(),
-		newKeygenCommand(),
-		newReloadCommand(),
-		newDemoCommand(),
-		newSimCommand(),
-		newWiresharkCommand(),
-		newVersionCommand(),
-		newManualCommand(),
-	)
+	addVersionFlag(root)
+	root.AddCommand(linuxCommands()...)
+	root.AddCommand(newKeygenCommand(), newSimCommand(), newWiresharkCommand(), newVersionCommand(), newManualCommand())
 	return root
+}
+
+// absentCommand stands for one that this build lacks. Whatever its arguments, it fails with the reason.
+func absentCommand(name, short string, reason error) *cobra.Command {
+	return &cobra.Command{
+		Use: name, Short: short, Long: reason.Error(), DisableFlagParsing: true,
+		RunE: func(*cobra.Command, []string) error { return reason },
+	}
 }

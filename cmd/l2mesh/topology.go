@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -11,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/cli/build"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/meshmap"
@@ -19,7 +22,10 @@ import (
 
 func newTopologyCommand() *cobra.Command {
 	formats := map[string]printer[control.Topology]{
-		"table": asTable(topologyTable), "dot": meshmap.WriteDOT, "netjson": meshmap.WriteNetJSON, "svg": new(meshmap.Painter).WriteSVG,
+		"table": asTable(topologyTable), "dot": meshmap.WriteDOT, "netjson": meshmap.WriteNetJSON,
+	}
+	if !build.Small {
+		formats["svg"] = new(meshmap.Painter).WriteSVG
 	}
 	names, format := slices.Sorted(maps.Keys(formats)), "table"
 	cmd := &cobra.Command{
@@ -30,6 +36,9 @@ func newTopologyCommand() *cobra.Command {
 FORWARD and REVERSE are the shares of broadcasts that arrive from SOURCE at TARGET,
 and back. "l2mesh sim --topology" reads the NetJSON.`,
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
+			if build.Small && format == "svg" {
+				return build.Lacks("--format svg")
+			}
 			if formats[format] == nil {
 				return fmt.Errorf("there is no --format %q; choose from: %s", format, strings.Join(names, ", "))
 			}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/link/wifi"
-	"github.com/l2mesh/l2mesh/internal/tools/web"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -51,7 +50,7 @@ type Config struct {
 	MeshPoint wifi.Channel
 	// MulticastRate is that of broadcasts under either. Zero means the default.
 	MulticastRate wifi.Rate
-	HTTP          web.Address
+	HTTP          PageAddress
 	// RelayOnly says to have no TAP, and so no address.
 	RelayOnly bool
 	LogLevel  slog.Level

@@ -23,7 +23,6 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
-	"github.com/l2mesh/l2mesh/internal/tools/web"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -114,7 +113,7 @@ func Run(ctx context.Context, config Config, file *File, version string, logTo i
 	group.Go(func() error { return control.Serve(serving, listener, reporter, actor{reloader, d.tools}, log) })
 	if page != nil {
 		log.Info("serving the status page", "url", "http://"+config.HTTP.String()+"/")
-		group.Go(func() error { return web.Serve(serving, page, reporter, log) })
+		group.Go(func() error { return servePage(serving, page, reporter, log) })
 	}
 	go d.queries.feedWatchdog(serving)
 	go reloader.followHangups(serving)

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/internal/link/wifi"
-	"github.com/l2mesh/l2mesh/internal/tools/web"
 )
 
 // FuzzFlagValues checks that a value that is accepted is written so that it reads the same.
@@ -19,7 +18,7 @@ func FuzzFlagValues(f *testing.F) {
 		checkRoundTrip[Datapath](t, text)
 		checkRoundTrip[wifi.Channel](t, text)
 		checkRoundTrip[wifi.Rate](t, text)
-		checkRoundTrip[web.Address](t, text)
+		checkRoundTrip[PageAddress](t, text)
 	})
 }
 

@@ -7,21 +7,29 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"runtime"
 )
 
-// folder is relative to the home directory. Wireshark does not apply XDG variables to it.
+// folder is relative to the home directory, also on macOS. Wireshark does not apply XDG variables to it.
 const folder = ".local/lib/wireshark/plugins"
 
 // Install writes a plugin for the user who ran this program, and returns its path. Under sudo that
 // is the user who ran sudo, and it acts with no more rights than theirs.
 func Install(name, source string) (path string, err error) {
+	if runtime.GOOS == "windows" {
+		appData, err := os.UserConfigDir()
+		if err != nil {
+			return "", fmt.Errorf("cannot find Wireshark's plugin folder: %w; set it to your AppData\\Roaming folder", err)
+		}
+		return write(filepath.Join(appData, "Wireshark", "plugins", name), source)
+	}
 	uid := os.Getenv("SUDO_UID")
 	if os.Geteuid() != 0 || uid == "" || uid == "0" {
 		home, err := os.UserHomeDir()
 		if err != nil {
 			return "", fmt.Errorf("cannot find Wireshark's plugin folder: %w; set it to your home directory", err)
 		}
-		return write(home, name, source)
+		return write(filepath.Join(home, folder, name), source)
 	}
 	account, err := user.LookupId(uid)
 	if err != nil {
@@ -32,14 +40,13 @@ func Install(name, source string) (path string, err error) {
 
 func installFor(account *user.User, name, source string) (path string, err error) {
 	err = asUser(account, func() (err error) {
-		path, err = write(account.HomeDir, name, source)
+		path, err = write(filepath.Join(account.HomeDir, folder, name), source)
 		return err
 	})
 	return path, err
 }
 
-func write(home, name, source string) (string, error) {
-	path := filepath.Join(home, folder, name)
+func write(path, source string) (string, error) {
 	if err := replace(path, source); err != nil {
 		return "", fmt.Errorf(`cannot install the plugin: %w; mend that, or save the output of "l2mesh wireshark print" in a plugin folder`, err)
 	}

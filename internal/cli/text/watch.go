@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"golang.org/x/term"
 )
 
 const watchInterval = 500 * time.Millisecond
@@ -49,8 +49,8 @@ func Watch(ctx context.Context, stdout, stderr io.Writer, render func(io.Writer)
 // frameFor returns what to write to show a text in the place of the last.
 func frameFor(out io.Writer, s string) string {
 	if file, ok := out.(*os.File); ok {
-		if size, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ); err == nil && size.Row > 2 {
-			return screen(s, int(size.Row))
+		if _, height, err := term.GetSize(int(file.Fd())); err == nil && height > 2 {
+			return screen(s, height)
 		}
 	}
 	return s + "\n"
@@ -69,9 +69,5 @@ func screen(s string, height int) string {
 // IsTerminal reports whether w is one.
 func IsTerminal(w io.Writer) bool {
 	file, ok := w.(*os.File)
-	if ok {
-		_, err := unix.IoctlGetTermios(int(file.Fd()), unix.TCGETS)
-		return err == nil
-	}
-	return false
+	return ok && term.IsTerminal(int(file.Fd()))
 }

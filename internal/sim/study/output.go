@@ -9,8 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-
-	"golang.org/x/sys/unix"
 )
 
 // An output is a file that takes the place of an older one only once it is complete. A nil output
@@ -47,10 +45,12 @@ func prepareFolder(path string) error {
 	if path == "" {
 		return nil
 	}
-	if err := cmp.Or(os.MkdirAll(path, 0o777), unix.Access(path, unix.W_OK)); err != nil {
-		return writeError(path, err)
+	errMake := os.MkdirAll(path, 0o777)
+	probe, err := os.CreateTemp(path, "*.part")
+	if err != nil {
+		return writeError(path, cmp.Or(errMake, err))
 	}
-	return nil
+	return errors.Join(probe.Close(), os.Remove(probe.Name()))
 }
 
 func sameFile(a, b string) bool {

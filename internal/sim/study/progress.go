@@ -4,11 +4,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/l2mesh/l2mesh/internal/cli/text"
 )
 
 const (
@@ -29,10 +30,10 @@ type progress struct {
 
 func newProgress(w io.Writer, runs int) *progress {
 	p := &progress{runs: runs, started: time.Now()}
-	if file, ok := w.(*os.File); ok && os.Getenv("TERM") != "dumb" {
-		if _, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ); err == nil {
-			p.terminal = file
-		}
+	// Windows' older console would print the codes, and it sets neither variable.
+	plain := os.Getenv("TERM") == "dumb" || runtime.GOOS == "windows" && os.Getenv("TERM")+os.Getenv("WT_SESSION") == ""
+	if text.IsTerminal(w) && !plain {
+		p.terminal = w
 	}
 	return p
 }

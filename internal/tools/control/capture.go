@@ -4,13 +4,13 @@ import (
 	"bufio"
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/tools/control/http1"
 )
 
 // A CaptureRequest has the daemon copy the mesh frames on its links, until the asker hangs up.
@@ -50,28 +50,27 @@ type capturedHeader struct {
 // MaxCaptured is the most that a capture keeps of one frame. The TAP's can be this large.
 const MaxCaptured = 1 << 17
 
-func serveCapture(start func(context.Context, CaptureRequest) (Recording, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, request *http.Request) {
-		wish, ok := admit[CaptureRequest](w, request)
+func serveCapture(start func(context.Context, CaptureRequest) (Recording, error)) handler {
+	return func(ctx context.Context, s *session) {
+		wish, ok := admit[CaptureRequest](ctx, s)
 		if !ok {
 			return
 		}
-		if peer, _ := PeerOf(request.Context()); wish.Decrypted && peer.UID != 0 {
-			http.Error(w, "only root may capture decrypted traffic; run it with sudo", http.StatusForbidden)
+		if peer, _ := PeerOf(ctx); wish.Decrypted && peer.UID != 0 {
+			s.refuse(http1.Forbidden, "only root may capture decrypted traffic; run it with sudo")
 			return
 		}
-		recording, err := start(request.Context(), wish)
+		recording, err := start(ctx, wish)
 		if err != nil {
-			http.Error(w, err.Error(), http.StatusUnprocessableEntity)
+			s.refuse(http1.Unprocessable, err.Error())
 			return
 		}
 		defer recording.Close()
-		setDeadline(w, time.Time{})
-		out := bufio.NewWriterSize(w, 64<<10)
-		flush := func() error { return errors.Join(out.Flush(), http.NewResponseController(w).Flush()) }
+		s.finishBy(time.Time{})
+		out := bufio.NewWriterSize(s.answer(http1.OK, "application/octet-stream"), 64<<10)
 		for err == nil {
 			var c Captured
-			if c, err = recording.Next(flush); err == nil {
+			if c, err = recording.Next(out.Flush); err == nil {
 				err = writeCaptured(out, c)
 			}
 		}
@@ -88,7 +87,7 @@ func writeCaptured(out *bufio.Writer, c Captured) error {
 
 // Capture returns once the daemon records. It does so until the Recording is closed, or ctx ends.
 func (c Client) Capture(ctx context.Context, wish CaptureRequest) (Recording, error) {
-	answer, err := c.open(ctx, http.MethodPost, capturePath, encode(wish), 0)
+	answer, err := c.open(ctx, methodPost, capturePath, encode(wish), 0)
 	if err != nil {
 		return nil, err
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strings"
 )
 
@@ -37,17 +36,17 @@ func (c Client) Topology(ctx context.Context) (Topology, error) {
 
 // Reload has the daemon read its configuration and key file again.
 func (c Client) Reload(ctx context.Context) (Reloaded, error) {
-	return call[Reloaded](ctx, c, http.MethodPost, reloadPath, nil, 0)
+	return call[Reloaded](ctx, c, methodPost, reloadPath, nil, 0)
 }
 
 // Echo has the daemon send one echo, and wait for the reply.
 func (c Client) Echo(ctx context.Context, r EchoRequest) (Echo, error) {
-	return call[Echo](ctx, c, http.MethodPost, echoPath, encode(r), r.takes())
+	return call[Echo](ctx, c, methodPost, echoPath, encode(r), r.takes())
 }
 
 // Speed has the daemon run a speed test.
 func (c Client) Speed(ctx context.Context, r SpeedRequest) (Speed, error) {
-	return call[Speed](ctx, c, http.MethodPost, speedPath, encode(r), r.takes())
+	return call[Speed](ctx, c, methodPost, speedPath, encode(r), r.takes())
 }
 
 // pick returns the TAP whose daemon is to be asked.

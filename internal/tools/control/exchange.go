@@ -1,20 +1,18 @@
 package control
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net"
-	"net/http"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/tools/control/http1"
 )
 
 // The most that is read of an answer, and of the reason for a refusal.
@@ -37,7 +35,7 @@ type answer struct {
 }
 
 func get[T any](ctx context.Context, c Client, path string) (T, error) {
-	return call[T](ctx, c, http.MethodGet, path, nil, 0)
+	return call[T](ctx, c, methodGet, path, nil, 0)
 }
 
 // encode is for requests, which hold nothing that JSON cannot.
@@ -79,7 +77,6 @@ func (c Client) open(ctx context.Context, method, path string, body []byte, take
 	return a, nil
 }
 
-// dial is used in place of an http.Transport, which would dial from a thread in any namespace.
 func (c Client) dial(tap string) (net.Conn, error) {
 	conn, err := net.DialUnix("unix", nil, socketAddress(tap))
 	if errors.Is(err, unix.ECONNREFUSED) {
@@ -95,25 +92,16 @@ func (c Client) dial(tap string) (net.Conn, error) {
 }
 
 func exchange(conn net.Conn, method, path string, body []byte) (io.Reader, error) {
-	request, err := http.NewRequest(method, "http://l2mesh"+path, bytes.NewReader(body))
-	if err != nil {
+	if err := http1.WriteRequest(conn, method, path, body); err != nil {
 		return nil, err
 	}
-	request.Close = true
-	if err := request.Write(conn); err != nil {
-		return nil, err
+	status, rest, err := http1.ReadAnswer(conn)
+	if err != nil || status == http1.OK {
+		return rest, err
 	}
-	head := &io.LimitedReader{R: conn, N: 2 * maxHeaderBytes}
-	response, err := http.ReadResponse(bufio.NewReader(head), request)
-	if head.N = math.MaxInt64; err != nil {
-		return nil, err
-	}
-	if response.StatusCode == http.StatusOK {
-		return response.Body, nil
-	}
-	reason, _ := io.ReadAll(io.LimitReader(response.Body, maxReasonBytes))
+	reason, _ := io.ReadAll(io.LimitReader(rest, maxReasonBytes))
 	err = errors.New(strings.TrimSpace(string(reason)))
-	if response.StatusCode == http.StatusForbidden || response.StatusCode == http.StatusUnprocessableEntity {
+	if status == http1.Forbidden || status == http1.Unprocessable {
 		err = refusal{err}
 	}
 	return nil, err

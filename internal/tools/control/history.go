@@ -3,11 +3,11 @@ package control
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/tools/control/http1"
 )
 
 // An EventKind says what has happened, for programs.
@@ -74,14 +74,14 @@ func (c Client) Lost(ctx context.Context) ([]LostNode, error) {
 	return get[[]LostNode](ctx, c, lostPath)
 }
 
-func serveEvents(ask func(context.Context, uint64) ([]Event, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, request *http.Request) {
-		given := request.URL.Query().Get("after")
+func serveEvents(ask func(context.Context, uint64) ([]Event, error)) handler {
+	return func(ctx context.Context, s *session) {
+		given := s.Query.Get("after")
 		after, err := strconv.ParseUint(given, 10, 64)
 		if err != nil && given != "" {
-			http.Error(w, "after is not valid; give the id of an event", http.StatusBadRequest)
+			s.refuse(http1.BadRequest, "after is not valid; give the id of an event")
 			return
 		}
-		list(func(ctx context.Context) ([]Event, error) { return ask(ctx, after) })(w, request)
+		list(func(ctx context.Context) ([]Event, error) { return ask(ctx, after) })(ctx, s)
 	}
 }

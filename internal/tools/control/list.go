@@ -5,12 +5,13 @@ import (
 	"context"
 	"encoding/json"
 	"io"
-	"net/http"
+
+	"github.com/l2mesh/l2mesh/internal/tools/control/http1"
 )
 
 // list serves a question whose answer is a table, for anyone.
-func list[T any](ask func(context.Context) ([]T, error)) http.HandlerFunc {
-	return handler(ask, writeRows, http.StatusServiceUnavailable, timeout)
+func list[T any](ask func(context.Context) ([]T, error)) handler {
+	return respond(ask, writeRows, http1.Unavailable, timeout)
 }
 
 // writeRows writes a JSON array row by row. As one text, it would take more memory than the table.

@@ -1,4 +1,4 @@
-package web
+package daemon
 
 import (
 	"context"
@@ -11,20 +11,25 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/cli/build"
 )
 
-// An Address is where the page is served. The zero value is nowhere.
-type Address struct{ netip.AddrPort }
+// A PageAddress is where the page is served. The zero value is nowhere.
+type PageAddress struct{ netip.AddrPort }
 
 // MarshalText implements encoding.TextMarshaler.
-func (a Address) MarshalText() ([]byte, error) { return a.AddrPort.MarshalText() }
+func (a PageAddress) MarshalText() ([]byte, error) { return a.AddrPort.MarshalText() }
 
 // UnmarshalText reads an IP address with a port, a port alone for the loopback address, or nothing or
 // "off" for nowhere.
-func (a *Address) UnmarshalText(text []byte) error {
+func (a *PageAddress) UnmarshalText(text []byte) error {
 	s := strings.ToLower(string(text))
-	if *a = (Address{}); s == "" || s == "off" {
+	if *a = (PageAddress{}); s == "" || s == "off" {
 		return nil
+	}
+	if build.Small {
+		return build.Lacks("status page or metrics")
 	}
 	if port, err := strconv.ParseUint(strings.TrimPrefix(strings.TrimPrefix(s, "localhost:"), ":"), 10, 16); err == nil {
 		a.AddrPort = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(port))
@@ -38,7 +43,7 @@ func (a *Address) UnmarshalText(text []byte) error {
 }
 
 // Listen opens the address, which the machine need not have yet: it may be the TAP's.
-func (a Address) Listen(ctx context.Context) (net.Listener, error) {
+func (a PageAddress) Listen(ctx context.Context) (net.Listener, error) {
 	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) (err error) {
 		closed := c.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) })
 		return errors.Join(closed, err)

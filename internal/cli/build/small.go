@@ -1,0 +1,6 @@
+//go:build small
+
+package build
+
+// Small says that this is the router build.
+const Small = true
