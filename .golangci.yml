@@ -29,6 +29,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal
         # Its parts, from the bottom up.
@@ -72,6 +73,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
@@ -110,6 +112,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/tap
             - github.com/l2mesh/l2mesh/internal/host
         # Where frames leave.
@@ -129,6 +132,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/internal/cli
             - github.com/l2mesh/l2mesh/internal/host
             - github.com/l2mesh/l2mesh/internal/uplink
@@ -139,6 +143,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/l2mesh$
             - github.com/l2mesh/l2mesh/internal/cli
             - github.com/l2mesh/l2mesh/internal/host

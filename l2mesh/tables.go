@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
@@ -46,7 +47,7 @@ func (n *Node) Neighbors() []Neighbor {
 			all = append(all, row)
 		}
 	}
-	slices.SortStableFunc(all, func(a, b Neighbor) int { return cmp.Or(a.MAC.Compare(b.MAC), cmp.Compare(a.Link, b.Link)) })
+	order.SortStable(all, func(a, b Neighbor) int { return cmp.Or(a.MAC.Compare(b.MAC), cmp.Compare(a.Link, b.Link)) })
 	return all
 }
 
@@ -105,7 +106,7 @@ func (n *Node) routes(withIdle bool) []Route {
 }
 
 func (n *Node) sortedRoutes() []routing.Route {
-	return slices.SortedFunc(n.router.Routes(), func(a, b routing.Route) int { return a.Destination.Compare(b.Destination) })
+	return order.Sorted(n.router.Routes(), func(a, b routing.Route) int { return a.Destination.Compare(b.Destination) })
 }
 
 // BaseStation returns the base station that is the node's default route. It may be the node itself.
@@ -148,7 +149,7 @@ type HostEntry struct {
 // Hosts returns the addresses of all reachable nodes, this one included, and of the hosts that they
 // advertise, in order of VLAN, address and node.
 func (n *Node) Hosts() []HostEntry {
-	return slices.SortedStableFunc(n.AllHosts(), func(a, b HostEntry) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
+	return order.SortedStable(n.AllHosts(), func(a, b HostEntry) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
 }
 
 // AllHosts yields the same in order of node, without the memory for a list.

@@ -22,10 +22,7 @@ import (
 
 func newTopologyCommand() *cobra.Command {
 	formats := map[string]printer[control.Topology]{
-		"table": asTable(topologyTable), "dot": meshmap.WriteDOT, "netjson": meshmap.WriteNetJSON,
-	}
-	if !build.Small {
-		formats["svg"] = new(meshmap.Painter).WriteSVG
+		"table": asTable(topologyTable), "dot": meshmap.WriteDOT, "netjson": meshmap.WriteNetJSON, "svg": new(meshmap.Painter).WriteSVG,
 	}
 	names, format := slices.Sorted(maps.Keys(formats)), "table"
 	cmd := &cobra.Command{
@@ -37,7 +34,7 @@ FORWARD and REVERSE are the shares of broadcasts that arrive from SOURCE at TARG
 and back. "l2mesh sim --topology" reads the NetJSON.`,
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
 			if build.Small && format == "svg" {
-				return build.Lacks("--format svg")
+				return build.Lacks("SVG")
 			}
 			if formats[format] == nil {
 				return fmt.Errorf("there is no --format %q; choose from: %s", format, strings.Join(names, ", "))

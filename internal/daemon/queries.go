@@ -42,27 +42,34 @@ func (q *queryQueue) Hosts(ctx context.Context) ([]control.Host, error) {
 	return ask(ctx, q, (*daemon).hosts)
 }
 
-func ask[T any](ctx context.Context, q *queryQueue, query func(*daemon) T) (none T, err error) {
+func ask[T any](ctx context.Context, q *queryQueue, query func(*daemon) T) (result T, err error) {
+	err = q.run(ctx, func(d *daemon) { result = query(d) })
+	return result, err
+}
+
+// run has the node's goroutine run a query, and waits for that.
+func (q *queryQueue) run(ctx context.Context, query func(*daemon)) error {
 	select {
 	case q.turn <- struct{}{}:
 	case <-ctx.Done():
-		return none, ctx.Err()
+		return ctx.Err()
 	}
 	var took time.Duration
 	defer func() { time.AfterFunc(restFactor*took, func() { <-q.turn }) }()
 
-	answer := make(chan T, 1)
+	done := make(chan struct{})
 	select {
 	case q.pending <- func(d *daemon) {
 		start := time.Now()
-		result := query(d)
+		query(d)
 		took = time.Since(start)
-		answer <- result
+		close(done)
 	}:
-		return <-answer, nil
+		<-done
+		return nil
 	case <-q.closed:
-		return none, errors.New("it is stopping")
+		return errors.New("it is stopping")
 	case <-ctx.Done():
-		return none, ctx.Err()
+		return ctx.Err()
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
@@ -196,7 +197,7 @@ func (d *daemon) hosts() []control.Host {
 	for h := range d.node.AllHosts() {
 		list = append(list, control.Host{Address: h.Address, MAC: h.MAC, VLAN: h.VLAN, Node: h.Node, Name: h.Name})
 	}
-	slices.SortStableFunc(list, func(a, b control.Host) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
+	order.SortStable(list, func(a, b control.Host) int { return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), a.Address.Compare(b.Address)) })
 	return list
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/uplink"
 	"github.com/l2mesh/l2mesh/internal/uplink/gateway"
@@ -139,7 +140,7 @@ func (d *daemon) leaseWarnings() []string {
 // gatewayAddresses puts a self-assigned address first, since it outlasts leases.
 func gatewayAddresses(route l2mesh.Route) (addresses []netip.Addr) {
 	byTenure := func(a, b frame.Protocol) int { return cmp.Compare(a.Tenure, b.Tenure) }
-	for _, p := range slices.SortedStableFunc(slices.Values(route.Protocols), byTenure) {
+	for _, p := range order.SortedStable(slices.Values(route.Protocols), byTenure) {
 		if p.VLAN == 0 && (p.Address.Is4() || p.Address.IsGlobalUnicast()) {
 			addresses = append(addresses, p.Address)
 		}

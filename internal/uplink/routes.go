@@ -16,6 +16,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/internal/host/resolver"
+	"github.com/l2mesh/l2mesh/internal/order"
 )
 
 // The pace of looks at the kernel, which keeps a fight with another manager from becoming a busy loop.
@@ -143,7 +144,7 @@ func choose(view View, report Report, held []netip.Prefix) (route defroute.Route
 // addressesOn returns the addresses of a device, which may be gone, without the link-local ones of IPv6. Permanent ones come first.
 func addressesOn(device Device, family int) (held []netip.Prefix, err error) {
 	all, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, family) })
-	slices.SortStableFunc(all, func(a, b netlink.Addr) int { return b.Flags&unix.IFA_F_PERMANENT - a.Flags&unix.IFA_F_PERMANENT })
+	order.SortStable(all, func(a, b netlink.Addr) int { return b.Flags&unix.IFA_F_PERMANENT - a.Flags&unix.IFA_F_PERMANENT })
 	for _, a := range all {
 		ip, _ := netip.AddrFromSlice(a.IP)
 		if ip = ip.Unmap(); a.LinkIndex == device.Index && (ip.Is4() || ip.IsGlobalUnicast() && a.Flags&unix.IFA_F_TENTATIVE == 0) {

@@ -29,7 +29,7 @@ func Escape(s string) string {
 }
 
 // JSON writes v as indented JSON, with a \u escape for every character that is not printable.
-func JSON[T any](w io.Writer, v T) error {
+func JSON(w io.Writer, v any) error {
 	encoded, err := json.MarshalIndent(v, "", "  ")
 	if err != nil {
 		return err

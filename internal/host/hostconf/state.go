@@ -10,6 +10,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
+	"github.com/l2mesh/l2mesh/internal/order"
 )
 
 // State is what the kernel has on the TAP, or on the bridge that it is in.
@@ -55,7 +56,7 @@ func (h *holder) observe(state *State) error {
 			state.Addresses = append(state.Addresses, Address{IP: a.prefix.Addr(), VLAN: vlan})
 		}
 	}
-	slices.SortFunc(state.Addresses, func(a, b Address) int { return cmp.Or(a.IP.Compare(b.IP), cmp.Compare(a.VLAN, b.VLAN)) })
+	order.Sort(state.Addresses, func(a, b Address) int { return cmp.Or(a.IP.Compare(b.IP), cmp.Compare(a.VLAN, b.VLAN)) })
 	state.Addresses = slices.Compact(state.Addresses)
 	state.Router = slices.ContainsFunc(names, func(name string) bool { return kernel.IPv6(name, "forwarding").IsOn() })
 	state.AllMulticast = state.AllMulticast || takesAllMulticast(links, vlans)

@@ -6,7 +6,6 @@ import (
 	"io"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -30,9 +29,7 @@ type hooks struct {
 }
 
 func newHooks(config Config, o *objects) *hooks {
-	const loopback = 1
-	_, err := link.QueryPrograms(link.QueryOptions{Target: loopback, Attach: ebpf.AttachTCXIngress})
-	return &hooks{config: config, objects: o, tcx: err == nil && !config.clsact, attached: map[hook]io.Closer{}}
+	return &hooks{config: config, objects: o, tcx: hasTCX() && !config.clsact, attached: map[hook]io.Closer{}}
 }
 
 // look attaches what is missing and detaches what is left over. It returns the links' interfaces.
@@ -83,7 +80,7 @@ func (h *hooks) attach(to netlink.Link, direction ebpf.AttachType, program *ebpf
 	var attached io.Closer
 	var err error
 	if h.tcx {
-		attached, err = link.AttachTCX(link.TCXOptions{Interface: at.index, Attach: direction, Program: program})
+		attached, err = attachTCX(at)
 	} else {
 		attached, err = addFilter(at, h.config.TAP, h.filterOn(at.index))
 	}

@@ -208,7 +208,7 @@ func TestAnAdministratorsQueueingDisciplineStays(t *testing.T) {
 	r.host.Inside(func() { labtest.Must(t, r.path.Close()) })
 	link, err := r.host.Interface("left").Link()
 	labtest.Must(t, err)
-	labtest.Must(t, r.host.Netlink.QdiscAdd(clsact(link.Attrs().Index)))
+	labtest.Must(t, r.host.Netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_CLSACT}}))
 	r.path = r.open(r.config)
 	r.awaitEveryKind()
 	r.host.Inside(func() {

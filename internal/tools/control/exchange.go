@@ -45,16 +45,22 @@ func encode[T any](request T) []byte {
 }
 
 // call sends a request that takes the daemon the given time, and decodes the answer.
-func call[T any](ctx context.Context, c Client, method, path string, body []byte, takes time.Duration) (result T, _ error) {
+func call[T any](ctx context.Context, c Client, method, path string, body []byte, takes time.Duration) (result T, err error) {
+	err = c.callInto(ctx, &result, method, path, body, takes)
+	return result, err
+}
+
+// callInto is apart from call so that it is compiled only once.
+func (c Client) callInto(ctx context.Context, result any, method, path string, body []byte, takes time.Duration) error {
 	a, err := c.open(ctx, method, path, body, takes)
 	if err != nil {
-		return result, err
+		return err
 	}
 	defer a.Close()
-	if err := json.NewDecoder(io.LimitReader(a.body, maxAnswerBytes)).Decode(&result); err != nil {
-		return result, a.explain(err)
+	if err := json.NewDecoder(io.LimitReader(a.body, maxAnswerBytes)).Decode(result); err != nil {
+		return a.explain(err)
 	}
-	return result, nil
+	return nil
 }
 
 func (c Client) open(ctx context.Context, method, path string, body []byte, takes time.Duration) (*answer, error) {

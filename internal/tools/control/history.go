@@ -76,7 +76,7 @@ func (c Client) Lost(ctx context.Context) ([]LostNode, error) {
 
 func serveEvents(ask func(context.Context, uint64) ([]Event, error)) handler {
 	return func(ctx context.Context, s *session) {
-		given := s.Query.Get("after")
+		given := s.Parameter("after")
 		after, err := strconv.ParseUint(given, 10, 64)
 		if err != nil && given != "" {
 			s.refuse(http1.BadRequest, "after is not valid; give the id of an event")

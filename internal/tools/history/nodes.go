@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
@@ -124,6 +125,6 @@ func (h *History) Lost(now time.Duration) []control.LostNode {
 			list = append(list, control.LostNode{MAC: mac, Name: n.name, LastSeen: h.date(n.seen)})
 		}
 	}
-	slices.SortStableFunc(list, func(a, b control.LostNode) int { return b.LastSeen.Compare(a.LastSeen) })
+	order.SortStable(list, func(a, b control.LostNode) int { return b.LastSeen.Compare(a.LastSeen) })
 	return list
 }

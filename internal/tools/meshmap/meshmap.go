@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"slices"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
@@ -25,14 +25,14 @@ func Assemble(mesh string, self frame.MAC, routes []control.Route, heard map[fra
 		t.Nodes = append(t.Nodes, control.TopologyNode{MAC: r.Destination, Name: r.Name, BaseStation: r.BaseStation, Gateway: r.Gateway, Silent: !answered})
 	}
 	best := cheapest(heard)
-	for _, p := range slices.SortedFunc(maps.Keys(best), pair.compare) {
+	for _, p := range order.Sorted(maps.Keys(best), pair.compare) {
 		otherIsSilent, known := silent[p.to]
 		back, confirmed := best[pair{p.to, p.from}]
 		if known && (otherIsSilent || confirmed && p.from.Compare(p.to) < 0) {
 			t.Links = append(t.Links, linkOf(p, best[p], back))
 		}
 	}
-	slices.SortFunc(t.Links, func(a, b control.TopologyLink) int { return pair{a.Source, a.Target}.compare(pair{b.Source, b.Target}) })
+	order.Sort(t.Links, func(a, b control.TopologyLink) int { return pair{a.Source, a.Target}.compare(pair{b.Source, b.Target}) })
 	return t
 }
 

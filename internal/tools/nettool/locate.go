@@ -13,6 +13,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
@@ -98,7 +99,7 @@ func holdersOf(ctx context.Context, d Daemon, word string, routes []control.Rout
 
 // nearest picks among the holders of an address as address resolution does.
 func nearest(holders []control.Host, routes []control.Route) (Target, bool) {
-	for _, r := range slices.SortedStableFunc(slices.Values(routes), func(a, b control.Route) int { return cmp.Compare(a.Metric, b.Metric) }) {
+	for _, r := range order.SortedStable(slices.Values(routes), func(a, b control.Route) int { return cmp.Compare(a.Metric, b.Metric) }) {
 		if at := slices.IndexFunc(holders, func(h control.Host) bool { return h.Node == r.Destination }); at >= 0 {
 			t := Target{Node: Node{r.Destination, r.Name}}
 			if holders[at].MAC != r.Destination {

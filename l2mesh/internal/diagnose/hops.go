@@ -2,8 +2,8 @@ package diagnose
 
 import (
 	"fmt"
-	"slices"
 
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
@@ -18,7 +18,7 @@ func (m *Monitor) hopWarnings() (warnings []Warning) {
 			}
 		}
 	}
-	slices.SortFunc(warnings, byText)
+	order.Sort(warnings, byText)
 	return warnings[:min(len(warnings), warningLimit)]
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/flood"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
@@ -138,7 +139,7 @@ func (m *Monitor) Warnings(now time.Duration) []Warning {
 			warnings = append(warnings, dropWarnings[i].Warning)
 		}
 	}
-	slices.SortFunc(warnings, byText)
+	order.Sort(warnings, byText)
 	return warnings
 }
 
@@ -178,6 +179,6 @@ func (m *Monitor) addressWarnings() (warnings []Warning) {
 				address.IP, nodes[0], nodes[1]))
 		}
 	}
-	slices.SortFunc(warnings, byText)
+	order.Sort(warnings, byText)
 	return warnings[:min(len(warnings), warningLimit)]
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/arpproxy"
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/carried"
 )
 
@@ -69,7 +70,7 @@ func (d *Directory) bind(now time.Duration, address Address, b binding) bool {
 		}
 	}
 	bindings = with(bindings, b)
-	slices.SortStableFunc(bindings, func(a, b binding) int { return a.node.Compare(b.node) })
+	order.SortStable(bindings, func(a, b binding) int { return a.node.Compare(b.node) })
 	d.addresses.set(address, bindings)
 	return true
 }

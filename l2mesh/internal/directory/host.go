@@ -2,9 +2,9 @@ package directory
 
 import (
 	"iter"
-	"slices"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 )
 
 // While a host roams, its old and its new node both advertise it. Each gives a count of the host's
@@ -53,7 +53,7 @@ func (d *Directory) addHost(node frame.MAC, host frame.Host) bool {
 	}
 	if host.MAC.IsIndividual() {
 		locations = with(locations, Location{node, host})
-		slices.SortStableFunc(locations, func(a, b Location) int { return a.Node.Compare(b.Node) })
+		order.SortStable(locations, func(a, b Location) int { return a.Node.Compare(b.Node) })
 		d.hosts.Set(host.MAC, locations)
 	}
 	return true

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/dns/dnsmessage"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 )
 
@@ -118,7 +119,7 @@ func (z Zone) addressesOf(node frame.MAC) (addresses []netip.Addr) {
 		}
 		return []int{closeness(p.Address, z.Client), min(closenessToAny(p.Address, own), 1), int(p.Tenure)}
 	}
-	slices.SortFunc(protocols, func(a, b frame.Protocol) int {
+	order.Sort(protocols, func(a, b frame.Protocol) int {
 		return cmp.Or(slices.Compare(rank(b), rank(a)), a.Address.Compare(b.Address))
 	})
 	for _, p := range protocols {

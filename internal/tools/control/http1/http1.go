@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net/textproto"
-	"net/url"
 	"strconv"
 	"strings"
 )
@@ -43,8 +42,18 @@ var phrases = map[Status]string{
 // A Request has been read to its end.
 type Request struct {
 	Method, Path string
-	Query        url.Values
+	query        string
 	Body         []byte
+}
+
+// Parameter returns the first value of a name in the query, as it was sent.
+func (r Request) Parameter(name string) string {
+	for pair := range strings.SplitSeq(r.query, "&") {
+		if value, found := strings.CutPrefix(pair, name+"="); found {
+			return value
+		}
+	}
+	return ""
 }
 
 // WriteRequest uses HTTP/1.0, to which no server answers in chunks.
@@ -64,11 +73,8 @@ func ReadRequest(r io.Reader) (Request, error) {
 	if len(words) != 3 || !strings.HasPrefix(words[2], "HTTP/1.") {
 		return Request{}, errors.New("it is not HTTP/1")
 	}
-	target, err := url.ParseRequestURI(words[1])
-	if err != nil {
-		return Request{}, err
-	}
-	request := Request{Method: words[0], Path: target.Path, Query: target.Query()}
+	request := Request{Method: words[0]}
+	request.Path, request.query, _ = strings.Cut(words[1], "?")
 	limited.N += 2 * maxBodyBytes // with room for the sizes of chunks
 	switch length := header.Get("Content-Length"); {
 	case strings.EqualFold(header.Get("Transfer-Encoding"), "chunked"):
