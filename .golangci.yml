@@ -53,6 +53,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
+            - github.com/l2mesh/l2mesh/l2mesh/internal/limit
             - github.com/l2mesh/l2mesh/l2mesh/internal/neighbor
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing$
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand
@@ -77,6 +78,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
+            - github.com/l2mesh/l2mesh/l2mesh/internal/limit
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal/cow
             - github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged

@@ -30,6 +30,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/aodv"
@@ -67,6 +68,8 @@ type Config struct {
 	SlowAES bool
 	// HostMTU is the MTU of the TAP, to which TCP is fitted if the links take more. Zero means no limit.
 	HostMTU int
+	// HalveLimits is how many times, up to 4, the limits of the largest tables are halved for a machine with little memory.
+	HalveLimits int
 	// InitialSequence is the first sequence number, rounded up to an even one.
 	InitialSequence frame.Sequence
 }
@@ -114,9 +117,10 @@ func New(now time.Duration, config Config) (*Node, error) {
 		return nil, err
 	}
 	random := rand.New(rand.NewChaCha8(config.Seed))
+	scale := limit.Scale(config.HalveLimits)
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
-		directory: directory.New(config.MAC), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC), membersAt: now, clashAt: now,
+		directory: directory.New(config.MAC, scale), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC), membersAt: now, clashAt: now,
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))
@@ -130,7 +134,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	})
 	n.router = n.newRouter(now, routing.Config{
 		Self: config.MAC, Sequence: routing.Caught(config.InitialSequence),
-		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops,
+		Sender: n.neighbors, Observer: observer{n}, Rand: fork(random), Drops: &n.drops, Scale: scale,
 	})
 	n.seeker, _ = n.router.(routing.Seeker)
 	n.hybrid, _ = n.router.(*hybrid.Router)
@@ -142,15 +146,16 @@ func New(now time.Duration, config Config) (*Node, error) {
 	tag := frame.ProfileTag(random.Uint32())
 	n.forwarder = forward.New(forward.Config{
 		BootedAt: now, Self: config.MAC, Boot: n.boot, Mesh: n.mesh, EtherType: config.EtherType, HostMTU: cmp.Or(config.HostMTU, math.MaxUint16),
-		SourceRouting: n.dsr != nil, Sealer: n.sealer, Drops: &n.drops,
+		SourceRouting: n.dsr != nil, Sealer: n.sealer, Drops: &n.drops, Scale: scale,
 	}, random)
 	n.publisher = forward.NewPublisher(config.MAC, n.neighbors, n.router)
 	n.lan = lan.New(n.forwarder.Port, n.publisher, n.directory)
 	n.profiles = profile.NewStore(config.MAC, tag, n.ownProfile(now), profileSender, &n.drops)
+	n.profiles.Scale = scale
 	n.router.SetProfile(now, n.profiles.OwnTag())
 	n.directory.Update(now, config.MAC, n.profiles.Items(config.MAC))
 	n.monitor.Node = diagnose.Node{
-		Self: config.MAC, Routing: config.Routing, LookAlikes: diagnose.LookAlikes(config.Mesh), Drops: &n.drops,
+		Self: config.MAC, Routing: config.Routing, LookAlikes: diagnose.LookAlikes(config.Mesh), Drops: &n.drops, Scale: scale,
 		Neighbors: n.neighbors, Router: n.router, Directory: n.directory, Guard: n.guard, Publisher: n.publisher,
 	}
 	n.responder = diagnose.NewResponder(n.monitor.Node)
@@ -168,6 +173,8 @@ func (c Config) check() error {
 		return fmt.Errorf("the node's name has %d bytes; choose one of at most %d", len(c.Name), frame.MaxNameLen)
 	case c.ZoneRadius < 0 || c.ZoneRadius > MaxZoneRadius:
 		return fmt.Errorf("a zone cannot have a radius of %d hops; choose 1 to %d", c.ZoneRadius, MaxZoneRadius)
+	case c.HalveLimits < 0 || c.HalveLimits > limit.Smallest:
+		return fmt.Errorf("the limits cannot be halved %d times; choose 0 to %d", c.HalveLimits, limit.Smallest)
 	case len(c.Keys) > seal.KeyLimit:
 		return errTooManyKeys
 	case len(c.Keys) > 0 && c.Seed == [32]byte{}:

@@ -21,6 +21,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/hostconf"
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/l2mesh"
@@ -199,6 +200,7 @@ func (d *daemon) startNode(mac frame.MAC) error {
 	c := d.config
 	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, ZoneRadius: c.ZoneRadius, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
 	config.Keys, config.SlowAES, config.HostMTU = d.keys, !hasFastAES(), hostconf.MTU
+	config.HalveLimits = memory.Halvings()
 	rand.Read(config.Seed[:])
 	node, err := l2mesh.New(d.clock.now(), config)
 	if err != nil {

@@ -1,17 +1,18 @@
 package daemon
 
 import (
-	"os"
 	"runtime/debug"
+
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 )
 
-// memoryLimit makes the collector work harder when the tables are nearly full, where it would let the
-// heap grow to twice their size. With the program's own pages, the process then stays under 128 MiB.
-const memoryLimit = 96 << 20
+// leastMemoryLimit leaves room for the runtime's own tables, below which the collector would never rest.
+const leastMemoryLimit = 12 << 20
 
-// limitMemory sets the soft limit, unless the user has chosen one.
+// limitMemory makes the collector work harder when the tables are nearly full, where it would let the
+// heap grow to twice their size.
 func limitMemory() {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(memoryLimit)
+	if !memory.UserLimited() {
+		debug.SetMemoryLimit(int64(max(memory.Fit(memory.Full), leastMemoryLimit)))
 	}
 }

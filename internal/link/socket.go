@@ -9,11 +9,16 @@ import (
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 )
 
 // socketBuffer bounds a socket's queue. The kernel doubles it for its own overhead, which leaves room
 // for about 900 full frames.
 const socketBuffer = 1 << 20
+
+// leastSocketBuffer is for machines with little memory. It holds two whole TCP segments of 64 KiB.
+const leastSocketBuffer = 128 << 10
 
 // A controlSocket is the packet socket for control frames. Its reads and writes allocate nothing.
 type controlSocket struct {
@@ -58,11 +63,12 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 func boundQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF) }
 
 func setBuffer(fd, forced, plain int) error {
+	size := max(memory.Fit(socketBuffer), leastSocketBuffer)
 	// Only the machine's own root may exceed net.core.rmem_max and wmem_max.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) == nil {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) == nil {
 		return nil
 	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, size)
 }
 
 // try makes one read or write, and fails with EAGAIN rather than wait.

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 )
 
 // "make bpf" builds these.
@@ -100,10 +101,10 @@ func loadInto[T any](wanted *T, config Config) error {
 		return err
 	}
 	spec.Maps["neighbors"].MaxEntries = neighborLimit
-	spec.Maps["routes"].MaxEntries = routeLimit
-	spec.Maps["alternates"].MaxEntries = routeLimit
+	spec.Maps["routes"].MaxEntries = uint32(memory.Fit(routeLimit))
+	spec.Maps["alternates"].MaxEntries = uint32(memory.Fit(routeLimit))
 	spec.Maps["hop_traffic"].MaxEntries = neighborLimit
-	spec.Maps["node_traffic"].MaxEntries = routeLimit
+	spec.Maps["node_traffic"].MaxEntries = uint32(memory.Fit(routeLimit))
 	spec.Maps["flows"].MaxEntries = flowLimit
 	spec.Maps["reports"].MaxEntries = uint32(max(reportBytes, os.Getpagesize()))
 	err = errors.Join(

@@ -18,15 +18,16 @@ import (
 
 // A machine is a namespace that may run a daemon. Its methods end the test on failure.
 type machine struct {
-	t      testing.TB
-	name   string
-	ns     *lab.Namespace
-	tap    lab.Interface
-	links  []string     // the interfaces that its daemon is given
-	daemon *lab.Process // nil unless it should be running
-	open   bool         // see newOpenWorld
-	flags  []string     // its world's
-	old    bool         // whether up starts version 1
+	t        testing.TB
+	name     string
+	ns       *lab.Namespace
+	tap      lab.Interface
+	links    []string     // the interfaces that its daemon is given
+	daemon   *lab.Process // nil unless it should be running
+	open     bool         // see newOpenWorld
+	flags    []string     // its world's
+	launcher []string     // its world's
+	old      bool         // whether up starts version 1
 }
 
 func (m *machine) radio() lab.Interface { return m.ns.Interface("radio0") }
@@ -52,6 +53,9 @@ func (m *machine) upArgs(flags ...string) []string {
 func (m *machine) l2mesh(args ...string) *exec.Cmd {
 	if m.old {
 		return command(os.Getenv(version1Variable), args...)
+	}
+	if m.launcher != nil {
+		return command(m.launcher[0], slices.Concat(m.launcher[1:], args)...)
 	}
 	return l2mesh(args...)
 }

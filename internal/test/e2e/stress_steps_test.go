@@ -108,10 +108,10 @@ func (s *stress) offerFragments() {
 
 func (s *stress) offerOrigins() {
 	awaitBroadcasts(s.a, s.c.inbox()) // A is no newcomer.
-	for i := range s.past(originLimit) {
+	for i := range s.past(s.fit(originLimit)) {
 		s.offer(s.flood(fakeOrigins.mac(i), 1, frame.MaxHops))
 	}
-	s.b.awaitDropped(uint64(s.past(originLimit)-originLimit), "origin_limit")
+	s.b.awaitDropped(uint64(s.past(s.fit(originLimit))-s.fit(originLimit)), "origin_limit")
 	awaitBroadcasts(s.a, s.c.inbox())
 }
 
@@ -141,22 +141,24 @@ func (s *stress) offerHosts() {
 }
 
 func (s *stress) offerNodes() {
-	s.offerRoutes(s.sender, s.past(nodeLimit))
-	s.b.awaitDropped(uint64(s.past(nodeLimit)-nodeLimit), "node_limit")
+	s.offerRoutes(s.sender, s.past(s.fit(nodeLimit)))
+	s.b.awaitDropped(uint64(s.past(s.fit(nodeLimit))-s.fit(nodeLimit)), "node_limit")
 	for _, m := range s.nodes {
-		await(m, control.Client.Status, func(got status) error { return want(got.Nodes == nodeLimit, "%d nodes, got %d", nodeLimit, got.Nodes) })
+		await(m, control.Client.Status, func(got status) error {
+			return want(got.Nodes == s.fit(nodeLimit), "%d nodes, got %d", s.fit(nodeLimit), got.Nodes)
+		})
 	}
 }
 
 func (s *stress) offerOffers() {
-	const each = 10*offerLimit/(fakeRoom-1) + 1
-	senders := s.past(offerLimit)/each + 1
+	each := 10*s.fit(offerLimit)/(fakeRoom-1) + 1
+	senders := s.past(s.fit(offerLimit))/each + 1
 	s.meet(1 + senders)
 	before := s.b.dropped("node_limit")
 	for i := range senders {
 		s.offerRoutes(fakeNeighbors.mac(1+i), each)
 	}
-	s.b.awaitDropped(before+uint64(senders*each-offerLimit), "node_limit")
+	s.b.awaitDropped(before+uint64(senders*each-s.fit(offerLimit)), "node_limit")
 }
 
 // offerProfiles sends one that is too large, and then too many that are full of hosts and addresses.
@@ -186,6 +188,6 @@ func (s *stress) readTables() {
 		return want(toA && toC, "routes to A and C")
 	})
 	await(s.b, control.Client.Hosts, func(got []host) error {
-		return want(len(got) > 20*s.hostsEach, "the hosts of ten profiles, got %d", len(got))
+		return want(len(got) > s.fit(20*s.hostsEach), "the hosts of the profiles that fit, got %d", len(got))
 	})
 }

@@ -40,6 +40,7 @@ type stressSize struct {
 	excess    float64 // how many times each limit is offered
 	malformed int
 	hostsEach int // in a profile, and as many addresses; items of an unknown type fill the rest
+	halvings  int // of the limits that follow the machine's memory
 }
 
 var (
@@ -59,6 +60,8 @@ func (w *world) stress(size stressSize, flags ...string) *stress {
 }
 
 func (s *stress) past(limit int) int { return int(s.excess * float64(limit)) }
+
+func (s *stress) fit(limit int) int { return limit >> s.halvings }
 
 // A stressStep offers too much of one thing, and waits until B has counted the excess.
 type stressStep struct {

@@ -20,6 +20,7 @@ type world struct {
 	machines []*machine
 	open     bool     // see newOpenWorld
 	flags    []string // for every daemon
+	launcher []string // runs l2mesh on every machine, in place of the binary under test
 	old      []string // the names of the machines that run version 1
 }
 
@@ -62,7 +63,7 @@ func (w *world) machine(name string) *machine {
 	w.t.Helper()
 	ns, err := w.lab.Namespace(name)
 	must(w.t, err)
-	m := &machine{t: w.t, name: name, ns: ns, tap: ns.Interface("mesh0"), open: w.open, flags: w.flags, old: slices.Contains(w.old, name)}
+	m := &machine{t: w.t, name: name, ns: ns, tap: ns.Interface("mesh0"), open: w.open, flags: w.flags, launcher: w.launcher, old: slices.Contains(w.old, name)}
 	w.machines = append(w.machines, m)
 	return m
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/mdlayher/socket"
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 	"github.com/l2mesh/l2mesh/internal/host/netwatch"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
@@ -77,7 +78,7 @@ func (r *Recording) open() (err error) {
 	if r.conn, err = socket.Socket(unix.AF_PACKET, unix.SOCK_RAW, 0, "capture", nil); err != nil {
 		return err
 	}
-	if err := errors.Join(r.conn.SetReadBuffer(queueBytes), askForNotes(r.conn), r.look()); err != nil {
+	if err := errors.Join(r.conn.SetReadBuffer(memory.Fit(queueBytes)), askForNotes(r.conn), r.look()); err != nil {
 		return err
 	}
 	allProtocols := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))

@@ -8,6 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/twin"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
@@ -19,6 +20,7 @@ type Node struct {
 	// LookAlikes are those of the mesh's name.
 	LookAlikes []frame.MeshID
 	Drops      *drop.Counters
+	Scale      limit.Scale
 	Neighbors  *neighbor.Table
 	Router     routing.Router
 	Directory  *directory.Directory

@@ -37,7 +37,7 @@ var dropWarnings = [...]struct {
 }{
 	{drop.NeighborLimit, warn(LimitReached, "limit reached: more than %d neighbors are in range, or %d other nodes are on this LAN, and new ones are ignored"+splitAdvice,
 		neighbor.Limit, lan.MemberLimit)},
-	{drop.NodeLimit, warn(LimitReached, "limit reached: the route table is full (at most %d nodes), and new routes are ignored"+splitAdvice, routing.NodeLimit)},
+	{drop.NodeLimit, Warning{LimitReached, "limit reached: the route table is full (at most %d nodes), and new routes are ignored" + splitAdvice}},
 	{drop.ProfileLimit, warn(LimitReached, "limit reached: the nodes' names and addresses exceed the room for them, and new ones are ignored"+splitAdvice)},
 	{drop.HostLimit, warn(LimitReached, "limit reached: more than %d hosts or %d addresses are behind this node, and new ones are not advertised; "+
 		"use --base-station for a large LAN", lan.HostLimit, lan.AddressLimit)},
@@ -45,8 +45,11 @@ var dropWarnings = [...]struct {
 	{drop.FloodRate, warn(LimitReached, "limit reached: a node floods more than %d frames a second, and the rest are dropped"+captureAdvice, flood.Rate)},
 	{drop.Looped, warn(Loop, "loop: two LANs join parts of the mesh that cannot hear each other, so broadcasts arrive twice; "+
 		"link the nodes on one of those LANs, for instance over a cable of their own")},
-	{drop.OriginLimit, warn(LimitReached, "limit reached: more than %d nodes send broadcasts, and those of new ones are dropped"+splitAdvice, flood.OriginLimit)},
+	{drop.OriginLimit, Warning{LimitReached, "limit reached: more than %d nodes send broadcasts, and those of new ones are dropped" + splitAdvice}},
 }
+
+// scaledLimits go into the texts of their warnings once they have the node's scale.
+var scaledLimits = map[drop.Reason]int{drop.NodeLimit: routing.NodeLimit, drop.OriginLimit: flood.OriginLimit}
 
 // A Stranger is a node with another mesh name, routing protocol or key.
 type Stranger struct {
@@ -136,7 +139,11 @@ func (m *Monitor) Warnings(now time.Duration) []Warning {
 	}
 	for i, limit := range m.limits {
 		if limit.drops > 0 && now-limit.at <= warningLife {
-			warnings = append(warnings, dropWarnings[i].Warning)
+			warning := dropWarnings[i].Warning
+			if full, scaled := scaledLimits[dropWarnings[i].reason]; scaled {
+				warning.Text = fmt.Sprintf(warning.Text, m.Scale.Of(full))
+			}
+			warnings = append(warnings, warning)
 		}
 	}
 	order.Sort(warnings, byText)

@@ -60,7 +60,7 @@ func bindingsIn(node frame.MAC, p frame.Profile) iter.Seq2[Address, binding] {
 func (d *Directory) bind(now time.Duration, address Address, b binding) bool {
 	bindings := d.bindingsOf(address)
 	switch {
-	case len(bindings) == holderLimit, bindings == nil && d.addresses.now().Len() == indexLimit:
+	case len(bindings) == holderLimit, bindings == nil && d.addresses.now().Len() == d.scale.Of(indexLimit):
 		return false
 	case bindings == nil:
 		d.moves.forget(address)

@@ -12,6 +12,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 )
 
 const (
@@ -73,6 +74,7 @@ type View struct {
 
 // A Directory belongs to the node's goroutine. A change costs as much as it changes.
 type Directory struct {
+	scale limit.Scale
 	Exits
 	self                   frame.MAC
 	nodes                  cow.Map[frame.MAC, Node]
@@ -90,9 +92,9 @@ type Directory struct {
 }
 
 // New returns a directory that knows only of the node itself.
-func New(self frame.MAC) *Directory {
-	d := &Directory{Exits: Exits{offered: map[frame.MAC]frame.Roles{}}, self: self, shared: map[Address]bool{}, incomplete: map[frame.MAC]bool{}}
-	d.moves = &moves{last: map[Address]move{}}
+func New(self frame.MAC, scale limit.Scale) *Directory {
+	d := &Directory{Exits: Exits{offered: map[frame.MAC]frame.Roles{}}, self: self, scale: scale, shared: map[Address]bool{}, incomplete: map[frame.MAC]bool{}}
+	d.moves = &moves{scale: scale, last: map[Address]move{}}
 	d.Add(self)
 	return d
 }
@@ -169,7 +171,7 @@ func (d *Directory) enter(now time.Duration, node frame.MAC, p frame.Profile) (a
 	for address, b := range bindingsIn(node, p) {
 		allHosts = d.bind(now, address, b) && allHosts
 	}
-	if d.memberships+len(p.Groups) > indexLimit {
+	if d.memberships+len(p.Groups) > d.scale.Of(indexLimit) {
 		return allHosts, false
 	}
 	for _, g := range p.Groups {

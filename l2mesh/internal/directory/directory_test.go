@@ -43,7 +43,7 @@ func TestTheLaterCountOfMovesWinsAndThenTheLowerNode(t *testing.T) {
 		atB, atC frame.Moves
 		want     byte
 	}{{0, 1, 'C'}, {1, 0, 'B'}, {3, 3, 'B'}, {^frame.Moves(0), 0, 'C'}} {
-		d := New(mac('A'))
+		d := New(mac('A'), 0)
 		set(d, 0, 'C', serving('h', c.atC, address(1)))
 		set(d, 0, 'B', serving('h', c.atB, address(1)))
 		if at, _ := d.View().Locate(mac('h')); at.Node != mac(c.want) || d.View().NextMoves(mac('h')) != at.Moves+1 {
@@ -53,7 +53,7 @@ func TestTheLaterCountOfMovesWinsAndThenTheLowerNode(t *testing.T) {
 }
 
 func TestAnAddressIsLeftToItsHoldersWhileTheProfilesLagBehindAMove(t *testing.T) {
-	d, a := New(mac('A')), address(1)
+	d, a := New(mac('A'), 0), address(1)
 	var got []byte
 	look := func(now time.Duration) { got = append(got, resolve(d, now, a)) }
 	set(d, 0, 'C', owning(a))
@@ -78,7 +78,7 @@ func TestAnAddressIsLeftToItsHoldersWhileTheProfilesLagBehindAMove(t *testing.T)
 }
 
 func TestAHostThatRoamsKeepsItsAnswer(t *testing.T) {
-	d, a := New(mac('A')), address(1)
+	d, a := New(mac('A'), 0), address(1)
 	set(d, 0, 'B', serving('h', 0, a))
 	set(d, 0, 'C', serving('h', 1, a))
 	if got := resolve(d, 0, a); got != 'h' {
@@ -87,7 +87,7 @@ func TestAHostThatRoamsKeepsItsAnswer(t *testing.T) {
 }
 
 func TestAViewNeverChanges(t *testing.T) {
-	d := New(mac('A'))
+	d := New(mac('A'), 0)
 	set(d, 0, 'B', serving('h', 0, address(1)))
 	before := d.View()
 	d.Remove(mac('B'))
@@ -98,7 +98,7 @@ func TestAViewNeverChanges(t *testing.T) {
 }
 
 func TestAnExitIsLeftOnlyToGainMoreThanHalfAHop(t *testing.T) {
-	d := New(mac('A'))
+	d := New(mac('A'), 0)
 	set(d, 0, 'B', frame.Profile{Roles: frame.RoleGateway})
 	set(d, 0, 'C', frame.Profile{Roles: frame.RoleGateway})
 	var got []byte
@@ -129,7 +129,7 @@ func TestChangesInPlaceGiveWhatTheLastProfilesAloneWould(t *testing.T) {
 		}
 		return text
 	}
-	d, profiles := New(mac('A')), map[byte]frame.Profile{}
+	d, profiles := New(mac('A'), 0), map[byte]frame.Profile{}
 	for step := range 2000 {
 		node := pick('B')
 		if random.IntN(8) == 0 {
@@ -142,7 +142,7 @@ func TestChangesInPlaceGiveWhatTheLastProfilesAloneWould(t *testing.T) {
 			profiles[node] = p
 			set(d, 0, node, p)
 		}
-		fresh := New(mac('A'))
+		fresh := New(mac('A'), 0)
 		for node, p := range profiles {
 			set(fresh, 0, node, p)
 		}

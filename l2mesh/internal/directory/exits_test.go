@@ -7,7 +7,7 @@ import (
 )
 
 func TestAPreferredGatewayComesBeforeThoseThatAreNoBetter(t *testing.T) {
-	d := New(mac('A'))
+	d := New(mac('A'), 0)
 	d.Prefer(func(node frame.MAC) bool { return node == mac('C') })
 	for _, c := range []struct {
 		near, preferred frame.Roles

@@ -48,7 +48,7 @@ func (v *View) HostsChangedSince(before *View) iter.Seq[frame.MAC] {
 // latest location even among counts that wrap.
 func (d *Directory) addHost(node frame.MAC, host frame.Host) bool {
 	locations := d.hosts.Get(host.MAC)
-	if len(locations) == holderLimit || locations == nil && d.hosts.Len() == indexLimit {
+	if len(locations) == holderLimit || locations == nil && d.hosts.Len() == d.scale.Of(indexLimit) {
 		return false
 	}
 	if host.MAC.IsIndividual() {

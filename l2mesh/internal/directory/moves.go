@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 )
 
 type move struct {
@@ -15,6 +16,7 @@ type move struct {
 
 // moves has the last move of up to indexLimit addresses, for withdrawalDelay. All views share it.
 type moves struct {
+	scale   limit.Scale
 	mu      sync.Mutex
 	last    map[Address]move
 	sweptAt time.Duration
@@ -27,7 +29,7 @@ func (m *moves) note(address Address, latest move) {
 		m.sweptAt = latest.at
 		maps.DeleteFunc(m.last, func(_ Address, old move) bool { return latest.at-old.at >= withdrawalDelay })
 	}
-	if _, known := m.last[address]; known || len(m.last) < indexLimit {
+	if _, known := m.last[address]; known || len(m.last) < m.scale.Of(indexLimit) {
 		m.last[address] = latest
 	}
 }

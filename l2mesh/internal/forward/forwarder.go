@@ -19,6 +19,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/flood"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward/fragment"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/seal"
@@ -56,6 +57,7 @@ type Config struct {
 	SourceRouting bool
 	Sealer        *seal.Sealer // nil in an open mesh
 	Drops         *drop.Counters
+	Scale         limit.Scale
 }
 
 // A Forwarder is safe for concurrent use.
@@ -86,6 +88,7 @@ type Forwarder struct {
 // New returns a forwarder with no links.
 func New(config Config, r *rand.Rand) *Forwarder {
 	f := &Forwarder{Config: config, floods: flood.NewFilter(), ownFloods: flood.NewLimiter(), reassembler: fragment.NewReassembler(config.Drops)}
+	f.floods.Scale = config.Scale
 	f.strangers = fragment.NewReassembler(config.Drops)
 	seed := r.Uint64()
 	f.origins, f.defaulted = maccache.New(seed), maccache.New(seed)

@@ -37,7 +37,7 @@ type rig struct {
 }
 
 func newRig(t *testing.T) *rig {
-	r := &rig{t: t, now: time.Minute, hops: map[byte]*Hop{}, directory: directory.New(mac('A'))}
+	r := &rig{t: t, now: time.Minute, hops: map[byte]*Hop{}, directory: directory.New(mac('A'), 0)}
 	r.Forwarder = New(Config{Self: mac('A'), Boot: 'A', EtherType: frame.EtherType, HostMTU: 1500, Drops: &drop.Counters{}}, rand.New(rand.NewPCG(1, 1)))
 	for i, node := range []byte("BC") {
 		l := &Link{ID: neighbor.LinkID(i + 1), Addr: mac('A'), Floods: newShare(r.now)}

@@ -34,7 +34,7 @@ func (c *floodCounter) Deliver(b []byte) {
 func TestAnAssertFromBeforeAStallDeliversNoFlood(t *testing.T) {
 	self, other, origin, everyone := frame.MAC{2, 1}, frame.MAC{2, 2}, frame.MAC{2, 3}, frame.Broadcast()
 	tap := &floodCounter{flood: bytes.Join([][]byte{everyone[:], origin[:], make([]byte, 48)}, nil)}
-	l := New(NewPort(Config{Self: self, Drops: new(drop.Counters)}, 1), allHealthy{}, directory.New(self))
+	l := New(NewPort(Config{Self: self, Drops: new(drop.Counters)}, 1), allHealthy{}, directory.New(self, 0))
 	l.Set(0, Own{HasLAN: true})
 	// run lets the node listen and win the election.
 	run := func(from time.Duration) (p Pass) {

@@ -90,7 +90,7 @@ type View struct {
 
 // DetachedView returns the view of a node that has yet to publish one.
 func DetachedView(self frame.MAC, routes Routes) *View {
-	return &View{Directory: directory.New(self).View(), routes: routes}
+	return &View{Directory: directory.New(self, 0).View(), routes: routes}
 }
 
 // A Source is the kind of sender of a frame from the TAP.

@@ -8,10 +8,11 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 )
 
-// NodeLimit is the most destinations that a router keeps, its own node included.
+// NodeLimit is the most destinations that a router keeps, its own node included, before its Scale.
 const NodeLimit = 10_000
 
 // A Route is an entry of the forwarding table.
@@ -140,6 +141,7 @@ type Config struct {
 	Observer Observer
 	Rand     *rand.Rand
 	Drops    *drop.Counters
+	Scale    limit.Scale
 }
 
 // Valid reports whether an advertised route makes sense: only a broken one has an odd number.

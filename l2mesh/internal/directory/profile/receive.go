@@ -46,7 +46,7 @@ func (e *entry) takes(tag frame.ProfileTag) bool {
 
 func (s *Store) receiveChunk(now time.Duration, from *neighbor.Neighbor, e *entry, c frame.ProfileChunk) {
 	switch {
-	case c.Total > SizeLimit || s.size+len(c.Data) > totalLimit:
+	case c.Total > SizeLimit || s.size+len(c.Data) > s.room():
 		s.drops.Add(drop.ProfileLimit)
 	case c.Base != 0:
 		if c.Base == e.tag && c.Whole() {

@@ -10,6 +10,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/drop"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
@@ -82,6 +83,9 @@ func recordBytes(chunks []frame.ProfileChunk) (size int) {
 
 // A Store holds the profiles of all nodes that have a route, the node's own included.
 type Store struct {
+	// Scale applies to the room for all profiles.
+	Scale limit.Scale
+
 	sender  routing.Sender
 	drops   *drop.Counters
 	self    *entry
@@ -184,7 +188,7 @@ func (s *Store) replace(e *entry, tag frame.ProfileTag, items paged.Items, chang
 	if e.fetch != nil {
 		e.fetch.transfer = transfer{}
 	}
-	if s.size+e.size() > totalLimit && e.pin != nil {
+	if s.size+e.size() > s.room() && e.pin != nil {
 		e.pin.version = version{}
 	}
 	s.size += e.size()
@@ -197,3 +201,6 @@ func (v version) chunk(node frame.MAC, offset int) frame.ProfileChunk {
 		Data: v.items.Bytes(offset, maxChunk),
 	}
 }
+
+// room always has space for the largest profile beside another.
+func (s *Store) room() int { return max(s.Scale.Of(totalLimit), 2*SizeLimit) }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 )
 
@@ -51,6 +52,9 @@ type window struct {
 
 // A Filter remembers the floods that have passed. It is safe for concurrent use.
 type Filter struct {
+	// Scale applies to OriginLimit.
+	Scale limit.Scale
+
 	mu      sync.Mutex
 	windows map[origin]*window
 	sweptAt time.Duration
@@ -66,7 +70,7 @@ func (f *Filter) Check(now time.Duration, flood frame.Flood) Verdict {
 	key := origin{flood.Origin, flood.Boot}
 	w := f.windows[key]
 	if w == nil {
-		if f.sweep(now); len(f.windows) >= OriginLimit {
+		if f.sweep(now); len(f.windows) >= f.Scale.Of(OriginLimit) {
 			return Untracked
 		}
 		w = &window{latest: flood.Number, budget: pace.NewBudget(time.Second/Rate, burst)}

@@ -103,7 +103,7 @@ func (r *Router) extended(from *neighbor.Neighbor, offer frame.Route) (frame.Rou
 
 // add returns a new entry without a route, or nil if there is no room.
 func (r *Router) add(route frame.Route) *entry {
-	if len(r.entries) >= routing.NodeLimit {
+	if len(r.entries) >= r.Scale.Of(routing.NodeLimit) {
 		r.Drops.Add(drop.NodeLimit)
 		return nil
 	}

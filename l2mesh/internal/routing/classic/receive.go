@@ -56,7 +56,7 @@ func (r *Router) receiveRoute(now time.Duration, route frame.Route, via *neighbo
 	switch {
 	case (e == nil || e.deleted) && via == nil:
 		// Adding a broken route would pass it round for ever, from nodes that delete it later.
-	case e == nil && len(r.entries) >= routing.NodeLimit:
+	case e == nil && len(r.entries) >= r.Scale.Of(routing.NodeLimit):
 		r.Drops.Add(drop.NodeLimit)
 	case e == nil:
 		r.receiveNewer(now, r.add(route.Destination), route, via)

@@ -39,7 +39,7 @@ func (r *Router) takeOffer(now time.Duration, p *peer, route frame.Route, versio
 	}
 	o := d.offerFrom(p)
 	switch {
-	case o == nil && r.offers >= offerLimit:
+	case o == nil && r.offers >= r.Scale.Of(offerLimit):
 		r.Drops.Add(drop.NodeLimit)
 		return
 	case o == nil:

@@ -71,7 +71,7 @@ func (r *Router) destination(now time.Duration, mac frame.MAC) *destination {
 	if d := r.byMAC[mac]; d != nil {
 		return d
 	}
-	if len(r.destinations) >= routing.NodeLimit {
+	if len(r.destinations) >= r.Scale.Of(routing.NodeLimit) {
 		r.Drops.Add(drop.NodeLimit)
 		return nil
 	}

@@ -106,7 +106,7 @@ func (r *Router) entry(now time.Duration, mac frame.MAC) *entry {
 	e := r.byMAC[mac]
 	switch {
 	case e != nil:
-	case len(r.entries) >= routing.NodeLimit:
+	case len(r.entries) >= r.Scale.Of(routing.NodeLimit):
 		r.Drops.Add(drop.NodeLimit)
 		return nil
 	default:
@@ -150,7 +150,7 @@ func (r *Router) learnHop(now time.Duration, from, to *entry, cost frame.Metric,
 	switch {
 	case cost == frame.OneWay && (s < behindData || h != nil && h.cost < frame.OneWay):
 		return // its handshake may only have been slow
-	case h == nil && r.hops >= cacheLimit:
+	case h == nil && r.hops >= r.Scale.Of(cacheLimit):
 		r.Drops.Add(drop.SearchLimit)
 		return
 	case h == nil:
