@@ -31,6 +31,7 @@ linters:
             - github.com/l2mesh/l2mesh/frame
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal
+            - github.com/l2mesh/l2mesh/internal/replay
         # Its parts, from the bottom up.
         neighbor:
           list-mode: lax
@@ -41,7 +42,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
-            - github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay
+            - github.com/l2mesh/l2mesh/internal/replay
         # A routing protocol sees only neighbors.
         routing:
           list-mode: lax
@@ -122,6 +123,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh$
             - github.com/l2mesh/l2mesh/internal/host
             - github.com/l2mesh/l2mesh/internal/link
+            - github.com/l2mesh/l2mesh/internal/replay
         # Ways out of the mesh.
         uplink:
           list-mode: lax

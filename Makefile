@@ -4,7 +4,7 @@ NFPM_VERSION := v2.48.0
 NFPM := bin/nfpm-$(NFPM_VERSION)/nfpm
 export PATH := $(PATH):$(abspath bin/peers/usr/sbin):$(abspath bin/peers/usr/bin):$(abspath bin/peers/sbin):$(abspath bin/wifi)
 
-.PHONY: build test soak soak-open soak-sealed bench fuzz lint package test-package
+.PHONY: build test soak soak-open soak-sealed soak-mixed bench fuzz lint package test-package
 
 # The static binary, as bin/l2mesh.
 build:
@@ -67,13 +67,16 @@ calibrate:
 # 25 real daemons under faults and traffic, open and then sealed.
 #   SOAK=1h SEED=7   a longer run, and another schedule
 #   FLAGS='--protocol aodv'   further flags for every daemon
+#   MIX=version1     only one of soak-mixed's two: aodv beside dsdv, and version1 beside today's
 SOAK ?= 15m
 SEED ?= 1
 soak: soak-open soak-sealed
+soak-mixed:
+	for mix in $(or $(MIX),aodv version1); do $(MAKE) soak-sealed MIX=$$mix || exit; done
 soak-open soak-sealed: build
 	scripts/install-test-tools
 	L2MESH_TEST_BINARY="$(abspath bin/l2mesh)" L2MESH_TEST_FLAGS="$(FLAGS)" L2MESH_TEST_SEALED=$(if $(findstring sealed,$@),1) CGO_ENABLED=0 \
-		go test ./internal/test/e2e -run '^TestSoak$$' -v -count 1 -timeout 0 -args -soak $(SOAK) -seed $(SEED)
+		go test ./internal/test/e2e -run '^TestSoak$$' -v -count 1 -timeout 0 -args -soak $(SOAK) -seed $(SEED) $(MIX:%=-mix %)
 
 # Every fuzz target, one after another. Their seeds also run as tests. An input
 # that fails is left in its package's testdata/fuzz; commit it with the mend.

@@ -4,7 +4,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -81,61 +80,56 @@ var goldenRecords = []frame.Record{
 }
 
 // addedRecords have come since version 1, and their bytes are just as frozen.
-var addedRecords = map[string]frame.Record{
-	"01 000e 01 1112 03e8 05dc 21222324 31 01 80": frame.Hello{
+var addedRecords = []frame.Record{
+	frame.Hello{
 		Routing: frame.DSDV, Number: 0x1112, Interval: time.Second, MTU: 1500, Table: 0x21222324, Audience: 0x31, Abilities: frame.AbleToReport, Load: 0x80,
 	},
-	"13 000a 11121314 ff 21222324 00":           frame.Report{Receptions: []frame.Reception{{Boot: 0x11121314, Heard: 255}, {Boot: 0x21222324}}},
-	"14 000e 02a1a2a3a4a5 1112131415161718":     frame.Challenges{Entries: []frame.Challenge{{To: macA, Nonce: 0x1112131415161718}}},
-	"15 0010 1112131415161718 0000000000000001": frame.Responses{Nonces: []frame.Nonce{0x1112131415161718, 1}},
-	"16 0007 02a1a2a3a4a5 01":                   frame.Addressee{To: macA, Flags: frame.RequestsLazy},
-	"17 0025 c8 02c1c2c3c4c5 02 02a1a2a3a4a5 02 02b1b2b3b4b5 01" + carriedHex: frame.Multicast{
+	frame.Report{Receptions: []frame.Reception{{Boot: 0x11121314, Heard: 255}, {Boot: 0x21222324}}},
+	frame.Challenges{Entries: []frame.Challenge{{To: macA, Nonce: 0x1112131415161718}}},
+	frame.Responses{Nonces: []frame.Nonce{0x1112131415161718, 1}},
+	frame.Addressee{To: macA, Flags: frame.RequestsLazy},
+	frame.Multicast{
 		HopLimit: 200, Origin: frame.MAC{0x02, 0xc1, 0xc2, 0xc3, 0xc4, 0xc5}, Carried: unhex(carriedHex),
 		Receivers: []frame.Receiver{{Node: macA, Flags: frame.ReceiverHead}, {Node: macB, Flags: frame.ReceiverListens}},
 	},
-	"18 0003 07 0000":  frame.Train{Index: 7, Padding: []byte{0, 0}},
-	"19 0004 11121314": frame.Timing{Kilobits: 0x11121314},
-	"1a 0004 11121314": frame.Solicitation{Origin: 0x11121314},
-	"1b 001f 03 07" + offerHex + "11121314 06 02b1b2b3b4b5": frame.RouteRequest{
+	frame.Train{Index: 7, Padding: []byte{0, 0}},
+	frame.Timing{Kilobits: 0x11121314},
+	frame.Solicitation{Origin: 0x11121314},
+	frame.RouteRequest{
 		Flags: frame.KnowsSequence | frame.WantsGratuitous, HopLimit: 7, Origin: goldenOffer, Sequence: 0x11121314, Target: frame.Target{MAC: macB},
 	},
-	"1b 001f 7c 07" + offerHex + "00000000 04 000a 0a000001": frame.RouteRequest{
+	frame.RouteRequest{
 		Flags: frame.WantsProfile | frame.WantsExits | frame.WantsEveryone | frame.FromExit | frame.WantsLANs, HopLimit: 7, Origin: goldenOffer,
 		Target: frame.Target{VLAN: 10, Address: netip.MustParseAddr("10.0.0.1")},
 	},
-	"1c 001d 07 02b1b2b3b4b5 11121314" + offerHex: frame.RouteReply{
+	frame.RouteReply{
 		Flags: frame.WantsAck | frame.Gratuitous | frame.WithProfile, To: macB, Request: 0x11121314, Route: goldenOffer,
 	},
-	"1d 000c 02b1b2b3b4b5 02a1a2a3a4a5": frame.ReplyAck{To: macB, Destination: macA},
-	"1e 000a 02a1a2a3a4a5 11121315":     frame.RouteError{Entries: []frame.Unreachable{{Destination: macA, Sequence: 0x11121315}}},
+	frame.ReplyAck{To: macB, Destination: macA},
+	frame.RouteError{Entries: []frame.Unreachable{{Destination: macA, Sequence: 0x11121315}}},
 
-	"1f 0031 04 07 11121314 21222324 06 02b1b2b3b4b5" + pathHex + "22 000c 02a1a2a3a4a5 02b1b2b3b4b5": frame.PathRequest{
+	frame.PathRequest{
 		Flags: frame.WantsProfile, HopLimit: 7, ID: 0x11121314, Profile: 0x21222324, Target: frame.Target{MAC: macB}, Path: goldenPath,
 		Records: []frame.Record{frame.PathError{From: macA, To: macB}},
 	},
-	"20 002a 11121314 01" + pathHex + "21 0011" + pathHex: frame.Routed{Profile: 0x11121314, Next: 1, Path: goldenPath, Records: []frame.Record{frame.PathReply{Path: goldenPath}}},
-	"21 0011" + pathHex:                 frame.PathReply{Path: goldenPath},
-	"22 000c 02a1a2a3a4a5 02b1b2b3b4b5": frame.PathError{From: macA, To: macB},
+	frame.Routed{Profile: 0x11121314, Next: 1, Path: goldenPath, Records: []frame.Record{frame.PathReply{Path: goldenPath}}},
+	frame.PathReply{Path: goldenPath},
+	frame.PathError{From: macA, To: macB},
 
-	"23 0014 1112131415161718 2122232425262728 31323334": frame.Reverse{ID: 0x1112131415161718, Token: 0x2122232425262728, Milliseconds: 0x31323334},
-	"24 001f 1112131415161718 2122232425262728 03 31323334 41424344 5152 61626364": frame.ReverseReply{
+	frame.Reverse{ID: 0x1112131415161718, Token: 0x2122232425262728, Milliseconds: 0x31323334},
+	frame.ReverseReply{
 		ID: 0x1112131415161718, Token: 0x2122232425262728, State: frame.ReverseDone, Sent: 0x31323334, Arrived: 0x41424344, Padding: 0x5152, Microseconds: 0x61626364,
 	},
 }
 
-// addedFrames has the frames that have come since version 1, by their bytes.
-var addedFrames = map[string]frame.Frame{
-	"4c32 18 c8 003c 11121314 01" + pathHex + innerHex: frame.SourceRouted{HopLimit: 200, Profile: 0x11121314, Next: 1, Path: goldenPath, Inner: unhex(innerHex)},
+// addedFrames have done so too.
+var addedFrames = []frame.Frame{
+	frame.SourceRouted{HopLimit: 200, Profile: 0x11121314, Next: 1, Path: goldenPath, Inner: unhex(innerHex)},
 }
 
-const (
-	pathHex  = "02 02a1a2a3a4a5 0000 02b1b2b3b4b5 fffe"
-	innerHex = "4c32 12 ff 0020 02b1b2b3b4b5 02a1a2a3a4a5 02b1b2b3b4b5 02a1a2a3a4a5 88b6"
-)
+const innerHex = "4c32 12 ff 0020 02b1b2b3b4b5 02a1a2a3a4a5 02b1b2b3b4b5 02a1a2a3a4a5 88b6"
 
 var goldenPath = frame.Path{{Node: macA}, {Node: macB, Cost: frame.OneWay}}
-
-const offerHex = "02a1a2a3a4a5 31323334 4142 03 3c 51525354"
 
 var goldenOffer = frame.Route{Destination: macA, Sequence: 0x31323334, Metric: 0x4142, Hops: 3, Interval: 6 * time.Second, Profile: 0x51525354}
 
@@ -205,17 +199,23 @@ func TestGoldenRecords(t *testing.T) {
 }
 
 func TestAddedRecords(t *testing.T) {
-	for bytes, record := range addedRecords {
-		b := control(record).Append(nil)
-		wantEqual(t, b[frame.ControlHeaderLen:], unhex(bytes))
+	seen := map[string]bool{}
+	for _, record := range addedRecords {
+		b, label := control(record).Append(nil), reflect.TypeOf(record).Name()
+		if seen[label] {
+			label += "2"
+		}
+		seen[label] = true
+		wantEqual(t, b[frame.ControlHeaderLen:], v1test.AddedBytes(t, "frames.txt", label))
 		wantParsed(t, b, control(record))
 	}
 }
 
 func TestAddedFrames(t *testing.T) {
-	for bytes, f := range addedFrames {
-		wantEqual(t, f.Append(nil), unhex(bytes))
-		wantParsed(t, unhex(bytes), f)
+	for _, f := range addedFrames {
+		b := v1test.AddedBytes(t, "frames.txt", reflect.TypeOf(f).Name())
+		wantEqual(t, f.Append(nil), b)
+		wantParsed(t, b, f)
 	}
 }
 
@@ -227,7 +227,7 @@ func TestGoldenProfile(t *testing.T) {
 }
 
 func TestAddedItems(t *testing.T) {
-	b := unhex("09 01 05  0a 06 0000 ef010203  0a 12 000a ff150000000000000000000000000004  0b 02 000a  0c 08 61626364 71727374  0d 01 03")
+	b := v1test.AddedBytes(t, "frames.txt", "Profile")
 	wantEqual(t, []byte(addedProfile.Items()), b)
 	wantEqual(t, frame.Items(b).Profile(), addedProfile)
 }
@@ -236,14 +236,14 @@ func TestEveryTypeHasGoldenBytes(t *testing.T) {
 	for kind := range frame.Type(16) {
 		_, err := frame.Parse(unhex(fmt.Sprintf("4c32 1%x 01 0006", uint8(kind))))
 		known := !errors.Is(err, frame.ErrType)
-		hasGolden := slices.ContainsFunc(slices.AppendSeq(slices.Clone(goldenFrames), maps.Values(addedFrames)), func(g frame.Frame) bool { return g.Type() == kind })
+		hasGolden := slices.ContainsFunc(slices.Concat(goldenFrames, addedFrames), func(g frame.Frame) bool { return g.Type() == kind })
 		generated := slices.ContainsFunc(frametest.FrameTypes(), func(f frame.Frame) bool { return f.Type() == kind })
 		if hasGolden != known || generated != known {
 			t.Errorf("%v: parsed %t, in goldenFrames %t, in frametest.FrameTypes %t", kind, known, hasGolden, generated)
 		}
 	}
 	for _, r := range frametest.RecordTypes() {
-		if !slices.ContainsFunc(slices.AppendSeq(slices.Clone(goldenRecords), maps.Values(addedRecords)), func(g frame.Record) bool { return g.RecordType() == r.RecordType() }) {
+		if !slices.ContainsFunc(slices.Concat(goldenRecords, addedRecords), func(g frame.Record) bool { return g.RecordType() == r.RecordType() }) {
 			t.Errorf("add a %T to addedRecords", r)
 		}
 	}

@@ -10,6 +10,9 @@ import (
 // MaxLinkCost is the most that a link can cost.
 const MaxLinkCost = neighbor.MaxCost
 
+// tunnelCost lets four good radio hops win against a way through the internet.
+const tunnelCost = 5 * neighbor.GoodCost
+
 // A LinkID is a number of the owner's choice that names one link. In a sealed mesh, those of a node's
 // links must differ in their lowest byte.
 type LinkID = neighbor.LinkID
@@ -21,8 +24,10 @@ type Link struct {
 	MTU  int
 	// Radio says that all in range share one channel, so that control frames must keep to a budget.
 	Radio bool
+	// Tunnel says that the link crosses other networks, so that its delay varies and its hops may take less than the MTU.
+	Tunnel bool
 	// Cost is the metric of a hop without loss. Zero means that it follows each hop's bit rate, and is
-	// 40 for a cable and 100 for a radio while that is unknown.
+	// 40 for a cable, 100 for a radio and 500 for a tunnel while that is unknown.
 	Cost frame.Metric
 	// BitRate is the speed of a cable, or of a radio's broadcasts, if it is known.
 	BitRate frame.BitRate
@@ -34,6 +39,8 @@ func (l Link) cost() frame.Metric {
 		return min(l.Cost, MaxLinkCost)
 	case l.Radio:
 		return neighbor.CostAt(0, true)
+	case l.Tunnel:
+		return tunnelCost
 	}
 	return neighbor.CostAt(l.BitRate, false)
 }
@@ -41,7 +48,7 @@ func (l Link) cost() frame.Metric {
 // SetLink says that a link is usable, or has changed.
 func (n *Node) SetLink(now time.Duration, id LinkID, link Link) {
 	n.neighbors.SetLink(now, id, neighbor.LinkConfig{
-		Name: link.Name, Addr: link.Addr, MTU: link.MTU, Cost: link.cost(), FixedCost: link.Cost != 0, Radio: link.Radio, BitRate: link.BitRate,
+		Name: link.Name, Addr: link.Addr, MTU: link.MTU, Cost: link.cost(), FixedCost: link.Cost != 0, Radio: link.Radio, Tunnel: link.Tunnel, BitRate: link.BitRate,
 	})
 }
 

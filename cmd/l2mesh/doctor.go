@@ -24,7 +24,7 @@ neighbors for a few seconds, changes nothing, and fails if it finds a problem.`,
 	}
 	s, show := addSettings(cmd), addJSON(cmd, asTable(findingsTable))
 	cmd.PreRunE = func(cmd *cobra.Command, args []string) error {
-		if err := s.load(cmd, args); err != nil || len(s.Interfaces) == 0 {
+		if err := s.load(cmd, args); err != nil || len(s.Links()) == 0 {
 			return err
 		}
 		return s.validate()

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -93,6 +94,26 @@ func (f listFlag) List() []string { return *f.words }
 func (f listFlag) Set(s string) error {
 	*f.words = append(*f.words, s)
 	return nil
+}
+
+type peerFlag struct{ peers *[]udp.Target }
+
+func (peerFlag) Type() string   { return "HOST:PORT" }
+func (peerFlag) String() string { return "" }
+
+func (f peerFlag) List() (words []string) {
+	for _, peer := range *f.peers {
+		words = append(words, peer.String())
+	}
+	return words
+}
+
+func (f peerFlag) Set(s string) error {
+	peer, err := udp.ParseTarget(s)
+	if err == nil {
+		*f.peers = append(*f.peers, peer)
+	}
+	return err
 }
 
 type levelFlag struct{ level *slog.Level }

@@ -15,7 +15,7 @@ import (
 // liveKeys are the settings that a running node can change. Any other needs a restart.
 var liveKeys = []string{
 	interfacesKey, "radio", "link-cost", "name", "bridge", "isolate", "base-station", "gateway", "uplink-check", "use-gateway",
-	"no-default-route", "key-file", "log-level",
+	"no-default-route", "key-file", "log-level", "peer",
 }
 
 // configFile returns nil if there is none, or it is a pipe, which cannot be read twice.
@@ -44,7 +44,8 @@ func (s *settings) revise(config daemon.Config) (r daemon.Revision, _ error) {
 	maps.Copy(running.LinkCosts, config.LinkCosts) // which its flag is bound to
 	running.Config = config
 	running.keys.VisitAll(func(flag *pflag.Flag) {
-		live := slices.Contains(liveKeys, flag.Name) && (flag.Name != "key-file" || (wanted.KeyFile == "") == (config.KeyFile == ""))
+		live := slices.Contains(liveKeys, flag.Name) && (flag.Name != "key-file" || (wanted.KeyFile == "") == (config.KeyFile == "")) &&
+			(flag.Name != "peer" || config.Listen.Port != 0 || (len(wanted.Peers) == 0) == (len(config.Peers) == 0))
 		switch other := wanted.keys.Lookup(flag.Name); {
 		case slices.Equal(wordsOf(flag), wordsOf(other)):
 		case live:

@@ -52,6 +52,8 @@ func newSettings() *settings {
 	flags.TextVar(&c.Protocol, "protocol", c.Protocol, "`NAME` of the routing protocol: dsdv, dsdv-classic, dsdv-adaptive, aodv, dsr or zrp")
 	flags.Var(countFlag{&c.ZoneRadius, 1, l2mesh.MaxZoneRadius}, "zone-radius", "under zrp, how many hops the routes that are always kept reach")
 	flags.Var(keyFileFlag{&c.KeyFile}, "key-file", "seal the mesh with the keys or passphrases in this file; SIGHUP reloads it (default: an open mesh)")
+	flags.TextVar(&c.Listen, "listen", c.Listen, "take peers over UDP on `ADDR`: a port, or IP:PORT; needs --key-file")
+	flags.Var(peerFlag{&c.Peers}, "peer", "link over UDP to the node that listens there; repeatable; needs --key-file")
 	flags.TextVar(&c.AdHoc, "adhoc", c.AdHoc, "first join the Wi-Fi interfaces to the mesh's ad hoc cell on this `CHANNEL`")
 	flags.TextVar(&c.MeshPoint, "80211s", c.MeshPoint, "like --adhoc, but as 802.11s mesh points with 802.11n rates, on this `CHANNEL`")
 	flags.TextVar(&c.MulticastRate, "multicast-rate", c.MulticastRate, "radios broadcast at `MBITS` Mbit/s; --adhoc and --80211s set that, by default to 6; 1 reaches furthest")
@@ -137,7 +139,7 @@ func (s *settings) adaptFile() {
 		s.Radios = slices.DeleteFunc(s.Radios, func(name string) bool { return !slices.Contains(s.Interfaces, name) })
 	}
 	if _, ok := s.source("link-cost"); ok && s.keys.Changed(interfacesKey) {
-		maps.DeleteFunc(s.LinkCosts, func(name string, _ frame.Metric) bool { return !slices.Contains(s.Interfaces, name) })
+		maps.DeleteFunc(s.LinkCosts, func(name string, _ frame.Metric) bool { return !slices.Contains(s.Links(), name) })
 	}
 }
 

@@ -182,7 +182,8 @@ func TestTheReferenceFileHasEveryKeyWithItsDefaultOrAnExample(t *testing.T) {
 			}
 			return
 		}
-		entry[2] += map[string]string{"multicast-rate": "\nadhoc = 6", "uplink-check": "\ngateway = 'usb0'"}[flag.Name]
+		const sealed = "\nkey-file = 'mesh.key'"
+		entry[2] += map[string]string{"multicast-rate": "\nadhoc = 6", "uplink-check": "\ngateway = 'usb0'", "listen": sealed, "peer": sealed}[flag.Name]
 		status, got, errs := check(t, dir, entry[2], "wlan0")
 		if isExample := entry[1] != ""; status != 0 || !isExample && got != defaults {
 			t.Errorf("%s: got status %d, %s\n%s", entry[2], status, errs, got)

@@ -40,6 +40,12 @@ func statusTable(s control.Status) *text.Table {
 	t.Row("protocol", s.Protocol.String())
 	t.Row("datapath", describeDatapath(s))
 	listRows(t, "links", s.Links, describeLink)
+	if u := s.UDP; u != nil {
+		t.Row("udp", map[bool]string{false: "listens on " + u.Listen, true: "only dials"}[u.Listen == ""])
+		listRows(t, "peers", u.Peers, func(p control.UDPPeer) string {
+			return fmt.Sprintf("%s at %v", cmp.Or(p.Name, p.MAC.String()), p.Address)
+		})
+	}
 	t.Row("neighbors", fmt.Sprint(s.Neighbors))
 	t.Row("nodes", fmt.Sprint(s.Nodes))
 	t.Row("uptime", (time.Duration(s.UptimeSeconds) * time.Second).String())

@@ -17,6 +17,7 @@ func newUpCommand() *cobra.Command {
 		Use:   "up [flags] IFACE...",
 		Short: "Run a node on one or more interfaces",
 		Long: `Run a node in the foreground, on wired or Wi-Fi interfaces that reach other nodes.
+With --listen or --peer it also reaches nodes over IP, and needs no interface.
 
 The mesh appears as an Ethernet device, the TAP, with IP addresses of its own.
 An interface that does not exist yet is waited for. On SIGINT or SIGTERM the node
@@ -27,6 +28,7 @@ says goodbye and undoes what it changed on this host.`,
   sudo l2mesh up --mesh camp --ip 192.168.7.2/24 wlan0
   sudo l2mesh up --base-station br0 wlan0
   sudo l2mesh up --gateway usb0 wlan0
+  sudo l2mesh up --key-file mesh.key --peer barn.example.org:7000 wlan0
   l2mesh up --check --config /etc/l2mesh/l2mesh.toml`,
 	}
 	s := addSettings(cmd)

@@ -26,8 +26,8 @@ func TestTheConfigurationOfVersion1MeansTheSame(t *testing.T) {
 	v1test.Kept(t, "checked.toml", strings.Split(strings.ReplaceAll(out.String(), dir, "$DIR"), "\n"))
 }
 
-func TestTheCommandsAndFlagsOfVersion1Remain(t *testing.T) {
-	v1test.Kept(t, "commands.txt", commandLines(newRootCommand()))
+func TestTheCommandsAndFlagsArePinned(t *testing.T) {
+	v1test.Pinned(t, "commands.txt", commandLines(newRootCommand()))
 }
 
 func commandLines(cmd *cobra.Command) []string {
@@ -43,7 +43,7 @@ func commandLines(cmd *cobra.Command) []string {
 	return lines
 }
 
-func TestTheJSONKeysOfVersion1Remain(t *testing.T) {
+func TestTheJSONKeysArePinned(t *testing.T) {
 	var keys []string
 	for command, answer := range map[string]reflect.Type{
 		"status": reflect.TypeFor[control.Status](), "neighbors": reflect.TypeFor[[]control.Neighbor](),
@@ -51,11 +51,11 @@ func TestTheJSONKeysOfVersion1Remain(t *testing.T) {
 		"topology": reflect.TypeFor[control.Topology](), "reload": reflect.TypeFor[control.Reloaded](),
 		"ping": reflect.TypeFor[nettool.PingReport](), "traceroute": reflect.TypeFor[nettool.Trace](),
 		"speedtest": reflect.TypeFor[control.Speed](), "doctor": reflect.TypeFor[[]doctor.Finding](),
-		"sim": reflect.TypeFor[scenario.Result](),
+		"sim": reflect.TypeFor[scenario.Result](), "events": reflect.TypeFor[[]control.Event](), "routes --lost": reflect.TypeFor[[]control.LostNode](),
 	} {
 		keys = append(keys, jsonKeys(command+" ", answer)...)
 	}
-	v1test.Kept(t, "json.txt", keys)
+	v1test.Pinned(t, "json.txt", keys)
 }
 
 // jsonKeys returns the path of each key, as jq writes it.

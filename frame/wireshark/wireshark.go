@@ -21,10 +21,12 @@ var (
 	frames string
 	//go:embed lua/register.lua
 	register string
+	//go:embed lua/udp.lua
+	udp string
 )
 
 // Plugin returns the plugin's Lua source, as one file.
 func Plugin() string {
 	// Each part sees the locals of those before it.
-	return strings.Join([]string{fields, reader, items, records, reassembly, frames, register}, "\n")
+	return strings.Join([]string{fields, reader, items, records, reassembly, frames, register, udp}, "\n")
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/internal/link"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/l2mesh"
 	"github.com/l2mesh/l2mesh/tap"
 )
@@ -12,6 +13,7 @@ import (
 type batchSink struct {
 	path  *datapath
 	links link.Batch
+	udp   udp.Batch
 
 	device *tap.Device
 	host   *tap.Writer // of device; made on first use, which a relay may never see
@@ -29,7 +31,9 @@ func (o *batchSink) now() time.Duration {
 }
 
 func (o *batchSink) Send(id l2mesh.LinkID, b []byte) {
-	if conn := o.path.conn(id); conn != nil {
+	if id == udpLinkID {
+		o.udp.Add(o.path.udp, b)
+	} else if conn := o.path.conn(id); conn != nil {
 		o.links.Add(conn, b)
 	}
 }
@@ -56,6 +60,7 @@ func (o *batchSink) Wake() { o.wake = true }
 
 func (o *batchSink) flush() {
 	o.links.Flush()
+	o.udp.Flush()
 	if o.host != nil {
 		o.host.Flush()
 	}

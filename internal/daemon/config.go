@@ -5,8 +5,10 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"slices"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/internal/link/wifi"
 	"github.com/l2mesh/l2mesh/internal/tools/web"
 	"github.com/l2mesh/l2mesh/l2mesh"
@@ -15,9 +17,12 @@ import (
 // Config is what the user chooses. Errors name its fields by their flags.
 type Config struct {
 	Interfaces []string
-	TAP        string
-	Mesh       string
-	Name       string
+	// With Listen or Peers, the node also has a link over UDP.
+	Listen udp.Address
+	Peers  []udp.Target
+	TAP    string
+	Mesh   string
+	Name   string
 	// MAC is the node's identity. Zero means one derived from the first interface.
 	MAC        frame.MAC
 	IP         IP
@@ -72,6 +77,17 @@ func DefaultConfig() Config {
 		Datapath:   DatapathAuto,
 		LinkCosts:  map[string]frame.Metric{},
 	}
+}
+
+// HasUDP reports whether the node has a link over UDP.
+func (c Config) HasUDP() bool { return c.Listen.Port != 0 || len(c.Peers) > 0 }
+
+// Links returns the names of all links.
+func (c Config) Links() []string {
+	if c.HasUDP() {
+		return append(slices.Clip(c.Interfaces), udp.Name)
+	}
+	return c.Interfaces
 }
 
 // OwnSubnet returns that of the address which the node gives itself. It is invalid if there is none.

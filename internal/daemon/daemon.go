@@ -207,7 +207,10 @@ func (d *daemon) startNode(mac frame.MAC) error {
 	}
 	d.mac, d.node, d.buffer = mac, node, make([]byte, link.MaxFrameLen)
 	d.path = newDatapath(node.Forwarder(), d.clock, c.RelayOnly)
-	provideThreads(len(c.Interfaces))
+	provideThreads(len(c.Links()))
+	if err := d.openUDP(); err != nil {
+		return err
+	}
 	d.tools.messenger.Store(newMessenger(mac, d.path, d.queries))
 	d.addresses = newAddresses(c, mac)
 	if err := d.keepHost(); err != nil {

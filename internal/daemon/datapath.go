@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/l2mesh/l2mesh/internal/link"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/l2mesh"
 	"github.com/l2mesh/l2mesh/tap"
 )
@@ -23,6 +24,7 @@ type datapath struct {
 	watchdog  watchdog
 
 	conns [maxInterfaces]atomic.Pointer[link.Conn] // by position
+	udp   *udp.Link                                // or nil; set before any goroutine starts
 	tap   atomic.Pointer[tap.Device]
 	// relayOnly says that no TAP is wanted, so that its lack loses nothing.
 	relayOnly bool
@@ -54,7 +56,7 @@ func (p *datapath) setLink(id l2mesh.LinkID, conn *link.Conn) {
 	p.conns[positionOf(id)].Store(conn)
 	if conn != nil {
 		go conn.WatchControl(p.Wake)
-		go p.serveLink(id, conn)
+		go p.serveLink(id, conn.ReadData)
 	}
 }
 
@@ -65,7 +67,7 @@ func (p *datapath) setTAP(device *tap.Device) {
 	}
 }
 
-func (p *datapath) serveLink(id l2mesh.LinkID, conn *link.Conn) {
+func (p *datapath) serveLink(id l2mesh.LinkID, read func(handle func(b []byte)) bool) {
 	out, marker := &batchSink{path: p}, link.RelayMarker{}
 	handle := func(b []byte) {
 		if now := out.now(); p.watchdog.admits(now) {
@@ -75,7 +77,7 @@ func (p *datapath) serveLink(id l2mesh.LinkID, conn *link.Conn) {
 			p.forwarder.FromLink(now, id, b, out)
 		}
 	}
-	for conn.ReadData(handle) {
+	for read(handle) {
 		out.flush()
 	}
 }
@@ -83,6 +85,9 @@ func (p *datapath) serveLink(id l2mesh.LinkID, conn *link.Conn) {
 func (p *datapath) serveTAP(device *tap.Device) {
 	out, reader := &batchSink{path: p}, device.NewReader(l2mesh.Headroom, l2mesh.Tailroom, &p.tapDrops)
 	handle := func(buf []byte) {
+		if p.udp != nil && p.udp.RefuseOwn(buf[l2mesh.Headroom:]) {
+			return
+		}
 		if now := out.now(); p.watchdog.admits(now) {
 			if out.links.Mark = 0; p.markFlows.Load() {
 				out.links.Mark = link.FlowMark(buf[l2mesh.Headroom:])
@@ -112,6 +117,9 @@ func (p *datapath) Send(id l2mesh.LinkID, b []byte) {
 }
 
 func (p *datapath) FloodBacklog(id l2mesh.LinkID) int {
+	if id == udpLinkID { // its floods share a queue with all else
+		return 0
+	}
 	if conn := p.conns[positionOf(id)].Load(); conn != nil {
 		return conn.FloodBacklog()
 	}

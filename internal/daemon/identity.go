@@ -9,10 +9,13 @@ import (
 )
 
 // identity returns the node's MAC: the one given, or else one derived from the first interface that
-// exists. It reports false if there is neither.
+// exists. It reports false if there is neither. A node with only a link over UDP goes by the machine.
 func identity(config Config, interfaces []link.Interface) (frame.MAC, bool) {
 	if config.MAC.IsIndividual() {
 		return config.MAC, true
+	}
+	if len(config.Interfaces) == 0 {
+		return deriveMAC(config.Mesh, link.MachineAddr(config.TAP)), true
 	}
 	for _, i := range interfaces {
 		if i.Hardware.IsIndividual() {

@@ -85,23 +85,31 @@ func (d *daemon) step(now time.Duration) (deadline time.Duration) {
 
 func (d *daemon) receiveControl(now time.Duration) {
 	for position, i := range d.interfaces {
-		for count := 0; i.Conn != nil; count++ {
-			if count == maxControlBatch {
-				d.path.Wake()
-				break
-			}
-			b, arrived, ok := i.Conn.ReadControl(d.buffer)
-			if !ok {
-				break
-			}
-			d.node.ReceiveStamped(now, d.clock.now()-time.Since(arrived), linkID(position), b)
+		if i.Conn != nil {
+			d.readControl(now, linkID(position), i.Conn.ReadControl)
 		}
 	}
+	if l := d.udp(); l != nil {
+		d.readControl(now, udpLinkID, l.ReadControl)
+	}
+}
+
+func (d *daemon) readControl(now time.Duration, id l2mesh.LinkID, read func(buffer []byte) ([]byte, time.Time, bool)) {
+	for range maxControlBatch {
+		b, arrived, ok := read(d.buffer)
+		if !ok {
+			return
+		}
+		d.node.ReceiveStamped(now, d.clock.now()-time.Since(arrived), id, b)
+	}
+	d.path.Wake()
 }
 
 func (d *daemon) sendControl(frames []l2mesh.Outgoing) {
 	for _, out := range frames {
-		if conn := d.path.conn(out.Link); conn != nil {
+		if out.Link == udpLinkID {
+			d.path.Send(out.Link, out.Frame)
+		} else if conn := d.path.conn(out.Link); conn != nil {
 			conn.SendControl(out.Frame)
 		}
 	}

@@ -157,7 +157,7 @@ func (d *daemon) reload(r Revision, keys []l2mesh.Key, problem *l2mesh.Warning) 
 		d.reconfigure(r.Config)
 		d.journal.record(history.Event{Topic: history.Daemon, Kind: control.SettingsChanged, Text: "a reload has changed " + strings.Join(r.Changed, ", ")})
 	}
-	if d.file != nil {
+	if d.reviseUDP(); d.file != nil {
 		d.log.Info("configuration reloaded", "changed", strings.Join(r.Changed, ","))
 	}
 	return nil
@@ -176,7 +176,7 @@ func (d *daemon) reconfigure(config Config) {
 			d.node.SetLink(now, linkID(position), d.describe(i))
 		}
 	}
-	provideThreads(len(config.Interfaces))
+	provideThreads(len(config.Links()))
 	_ = d.node.SetName(now, config.Name) // it is valid
 	d.advertise()
 	d.reviewUplink()

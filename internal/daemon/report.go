@@ -62,6 +62,7 @@ func (d *daemon) status() control.Status {
 	}
 	d.describeUplink(&s)
 	d.describeKeys(&s)
+	d.describeUDP(&s)
 	twoWay := map[frame.MAC]bool{}
 	for _, n := range d.node.Neighbors() {
 		if n.TwoWay {
@@ -103,6 +104,9 @@ func (d *daemon) warnings() (warnings []l2mesh.Warning) {
 	}
 	if d.node == nil {
 		return warnings
+	}
+	if l := d.udp(); l != nil {
+		add("peer", l.Problems()...)
 	}
 	add("tap", d.addresses.warnings()...)
 	add("firewall", textsOf(&d.conflicts.firewall)...)

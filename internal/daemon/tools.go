@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/internal/tools/capture"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/inquiry"
@@ -23,6 +24,7 @@ var errNoNode = errors.New(`the node has not started, since none of its interfac
 type toolbox struct {
 	live      *liveConfig
 	messenger atomic.Pointer[messenger] // nil until there is a node
+	udp       atomic.Pointer[udp.Link]  // nil unless it has that link
 	captures  chan struct{}             // holds one for each
 }
 
@@ -77,7 +79,14 @@ func (t *toolbox) Capture(ctx context.Context, r control.CaptureRequest) (contro
 	if r.Decrypted {
 		config.TAP = node.TAP
 	}
-	return capture.Start(ctx, config)
+	recording, err := capture.Start(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if l := t.udp.Load(); l != nil {
+		l.Watch(ctx, func(b []byte, sent bool) { recording.Add(udp.Name, b, sent) })
+	}
+	return recording, nil
 }
 
 // A messenger is the inquiry.Mesh of a node, with the Asker that uses it.

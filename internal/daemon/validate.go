@@ -15,6 +15,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/selfassign"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -38,7 +39,7 @@ func invalid(keys, format string, args ...any) error {
 
 // Validate returns the first thing that is wrong with c: an Invalid, or ErrNoInterface.
 func (c Config) Validate() error {
-	return cmp.Or(c.validateNames(), c.validateNode(), c.validateRelay(), c.validateWiFi(), c.validateLAN(), c.validateLinks())
+	return cmp.Or(c.validateNames(), c.validateNode(), c.validateRelay(), c.validateWiFi(), c.validateLAN(), c.validateUDP(), c.validateLinks())
 }
 
 // validateNames refuses an address or a list in place of an interface, which would be waited for in vain.
@@ -137,9 +138,22 @@ func (c Config) validateLAN() error {
 	return nil
 }
 
+func (c Config) validateUDP() error {
+	switch {
+	case !c.HasUDP():
+	case c.KeyFile == "":
+		return invalid("listen peer", `a link over UDP needs a key; make one with "l2mesh keygen --output mesh.key", and give it to every node with --key-file`)
+	case len(c.Peers) > udp.TargetLimit:
+		return invalid("peer", "%d peers given; name at most %d, and let the others name this node", len(c.Peers), udp.TargetLimit)
+	case slices.Contains(c.Interfaces, udp.Name):
+		return invalid("interfaces", "%s is the name of the link that --listen and --peer make; leave it out, or rename that interface", udp.Name)
+	}
+	return nil
+}
+
 func (c Config) validateLinks() error {
 	const key = "interfaces"
-	if len(c.Interfaces) == 0 {
+	if len(c.Links()) == 0 {
 		return ErrNoInterface
 	}
 	if len(c.Interfaces) > maxInterfaces {
@@ -161,8 +175,8 @@ func (c Config) validateLinks() error {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.LinkCosts)) {
-		if !slices.Contains(c.Interfaces, name) {
-			return invalid("link-cost", "--link-cost names %q, which is not a link; choose from: %s", name, strings.Join(c.Interfaces, ", "))
+		if !slices.Contains(c.Links(), name) {
+			return invalid("link-cost", "--link-cost names %q, which is not a link; choose from: %s", name, strings.Join(c.Links(), ", "))
 		}
 		if cost := c.LinkCosts[name]; cost == 0 || cost > l2mesh.MaxLinkCost {
 			return invalid("link-cost", "--link-cost of %s is %d; give a cost from 1 to %d", name, cost, l2mesh.MaxLinkCost)

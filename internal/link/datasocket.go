@@ -29,7 +29,7 @@ func openDataSocket(index int, etherType uint16) (*dataSocket, error) {
 		return nil, err
 	}
 	if err = attachDataFilter(fd, index); err == nil {
-		err = boundQueue(fd)
+		err = rawfd.BoundReceiveQueue(fd)
 	}
 	if err == nil {
 		protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, etherType))
@@ -73,7 +73,7 @@ func (s *dataSocket) read(handle func(b []byte)) error {
 
 func (s *dataSocket) send(l lane, messages []unix.Mmsghdr) (sent int, err error) {
 	err = s.fd.Use(func(int) error {
-		sent, err = exchange(unix.SYS_SENDMMSG, s.senders[l], messages)
+		sent, err = rawfd.Exchange(unix.SYS_SENDMMSG, s.senders[l], messages)
 		return err
 	})
 	return sent, err

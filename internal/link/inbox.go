@@ -1,6 +1,10 @@
 package link
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
+)
 
 // maxDataLen has room for the largest frame that is not one of control, with its Ethernet header.
 const maxDataLen = 2048 + 64
@@ -21,7 +25,7 @@ func newInbox() *inbox {
 
 // take lends handle the frames that are waiting, at most a batch. It fails with EAGAIN if none is.
 func (in *inbox) take(fd int, handle func(b []byte)) error {
-	frames, err := exchange(unix.SYS_RECVMMSG, fd, in.headers[:])
+	frames, err := rawfd.Exchange(unix.SYS_RECVMMSG, fd, in.headers[:])
 	for i, header := range in.headers[:frames] {
 		handle(in.frames[i][:header.Len:header.Len])
 	}

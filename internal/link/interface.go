@@ -4,8 +4,10 @@
 package link
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -56,6 +58,25 @@ func Inspect(names []string, tap string) (all []Interface) {
 		all = append(all, i)
 	}
 	return all
+}
+
+// MachineAddr returns a MAC that tells this machine from others, and stays the same where that is possible: the lowest
+// that is built in, or else that of the first Ethernet interface other than the named TAP, or else a random one.
+func MachineAddr(tap string) (addr frame.MAC) {
+	all, _ := kernel.Whole(netlink.LinkList) // an error leaves none
+	var builtIn, others []frame.MAC
+	for _, l := range all {
+		switch attrs := l.Attrs(); {
+		case refusal(attrs, nil) != nil, attrs.Name == tap:
+		case len(attrs.PermHWAddr) == len(addr):
+			builtIn = append(builtIn, frame.MAC(attrs.PermHWAddr))
+		default:
+			others = append(others, frame.MAC(attrs.HardwareAddr))
+		}
+	}
+	slices.SortFunc(builtIn, func(a, b frame.MAC) int { return slices.Compare(a[:], b[:]) })
+	rand.Read(addr[:])
+	return slices.Concat(builtIn, others, []frame.MAC{addr})[0]
 }
 
 // attrsOf returns nil for an interface that does not exist.

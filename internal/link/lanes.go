@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 )
 
 // A lane is a frame.Class, or floodLane. Each has a socket to send on, for the sake of its priority and
@@ -33,7 +34,7 @@ func openSenders(index int) (s senders, err error) {
 			return s, err
 		}
 		s = append(s, fd)
-		if err = setBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF); err == nil {
+		if err = rawfd.BoundSendQueue(fd); err == nil {
 			err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, priority)
 		}
 		if err == nil {

@@ -38,13 +38,3 @@ func (m *messages) point(i int, b []byte) {
 	m.vectors[i].SetLen(len(b))
 	m.headers[i].Hdr.SetIovlen(1)
 }
-
-// exchange calls recvmmsg or sendmmsg, which go on until a message fails. It returns an error only
-// if that is the first. Like rawfd.Read, it does not tell the runtime.
-func exchange(call uintptr, fd int, headers []unix.Mmsghdr) (done int, err error) {
-	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
-	if errno != 0 {
-		return 0, errno
-	}
-	return int(n), nil
-}

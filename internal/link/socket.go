@@ -9,11 +9,9 @@ import (
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
-)
 
-// socketBuffer bounds a socket's queue. The kernel doubles it for its own overhead, which leaves room
-// for about 900 full frames.
-const socketBuffer = 1 << 20
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
+)
 
 // A controlSocket is the packet socket for control frames. Its reads and writes allocate nothing.
 type controlSocket struct {
@@ -40,7 +38,7 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 		err = s.raw.Control(func(fd uintptr) { s.fd = int(fd) })
 	}
 	if err == nil {
-		err = boundQueue(s.fd)
+		err = rawfd.BoundReceiveQueue(s.fd)
 	}
 	if err == nil {
 		err = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority)
@@ -53,16 +51,6 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 		return nil, err
 	}
 	return s, nil
-}
-
-func boundQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF) }
-
-func setBuffer(fd, forced, plain int) error {
-	// Only the machine's own root may exceed net.core.rmem_max and wmem_max.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) == nil {
-		return nil
-	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
 }
 
 // try makes one read or write, and fails with EAGAIN rather than wait.

@@ -30,7 +30,7 @@ var (
 )
 
 func BenchmarkSpeed(b *testing.B) {
-	carriers := []carrier{openKernel, openUser, sealedKernel, sealedUser, linuxBridge{}, bridgeGRO, plainFastd, sealedFastd, tinc{}, yggdrasil{}, yggdrasilGRO}
+	carriers := []carrier{openKernel, openUser, sealedKernel, sealedUser, meshOverUDP{}, linuxBridge{}, bridgeGRO, plainFastd, sealedFastd, tinc{}, yggdrasil{}, yggdrasilGRO}
 	withBatman, note := batman{}.available(b), " This kernel has no batman-adv."
 	if withBatman {
 		carriers, note = append(carriers, batman{}), ""
@@ -49,20 +49,25 @@ func BenchmarkSpeed(b *testing.B) {
 			cost:       t.figure("Processor time for TCP", inSecondsPerGB, target{}),
 		}
 	}
-	b.Run("OneHop", func(b *testing.B) { newSpeedTable(b, "one hop").run(1) })
+	b.Run("OneHop", func(b *testing.B) {
+		t := newSpeedTable(b, "one hop")
+		t.judge(t.tcp, atLeastShareOf(1, yggdrasil{}, yggdrasilGRO, plainFastd, sealedFastd, tinc{}).on(meshOverUDP{}))
+		t.run(1)
+	})
 	b.Run("ThreeHops", func(b *testing.B) { newSpeedTable(b, "three hops").judgeThreeHops(withBatman) })
 }
 
 func (t *speedTable) judgeThreeHops(withBatman bool) {
 	t.relay = t.figure("Busier relay's daemon during TCP, share of a core", inPercentOfCore, target{})
-	t.judge(t.tcp, atLeastShareOf(0.5, linuxBridge{}, bridgeGRO))
+	t.judge(t.tcp, atLeastShareOf(0.8, linuxBridge{}, bridgeGRO))
 	if withBatman {
 		t.judge(t.tcp, atLeastShareOf(1, batman{}))
 	}
 	t.judge(t.tcp, atLeastShareOf(2, yggdrasil{}, yggdrasilGRO).on(sealedKernel), atLeastShareOf(5, sealedFastd).on(sealedKernel),
-		atLeastShareOf(2, plainFastd, tinc{}).on(openUser))
+		atLeastShareOf(4, plainFastd, tinc{}).on(openUser))
 	t.judge(t.small, atLeastShareOf(0.6, linuxBridge{}))
-	t.judge(t.ping, atMostShareOf(0.1, plainFastd, sealedFastd, tinc{}, yggdrasil{}))
+	t.judge(t.ping, atMostShareOf(2, linuxBridge{}, bridgeGRO), atMostShareOf(0.1, plainFastd, sealedFastd, tinc{}, yggdrasil{}))
+	t.judge(t.loadedPing, target{text: "at most 1500 µs", limit: 1500}.on(sealedKernel))
 	t.judge(t.relay, target{text: "at most 2%", limit: 2})
 	t.run(3)
 }

@@ -45,7 +45,7 @@ func TestMain(m *testing.M) {
 // buildAndRun builds first, because the tests may run where no module can be fetched.
 func buildAndRun(m *testing.M) (int, error) {
 	flag.Parse()
-	needsToday, needsVersion1 := os.Getenv(binaryVariable) == "", os.Getenv(version1Variable) == "" && mayRun(mixedTest)
+	needsToday, needsVersion1 := os.Getenv(binaryVariable) == "", os.Getenv(version1Variable) == "" && (mayRun(mixedTest) || *soakMix != "")
 	if !needsToday && !needsVersion1 {
 		return labtest.Run(m), nil
 	}

@@ -58,6 +58,7 @@ func newSoak(w *world, random *rand.Rand) *soak {
 		m.countRelays()
 	}
 	s.addLANs()
+	s.mix()
 	return s
 }
 

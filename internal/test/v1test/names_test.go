@@ -7,14 +7,14 @@ import (
 	"testing"
 )
 
-func TestTheExportedNamesOfVersion1Remain(t *testing.T) {
+func TestTheExportedNamesArePinned(t *testing.T) {
 	var names []string
 	for _, pkg := range publicPackages(t, today).Packages {
 		for _, name := range pkg.Scope().Names() {
 			names = append(names, describe(pkg.Name(), pkg.Scope().Lookup(name))...)
 		}
 	}
-	Kept(t, "names.txt", names)
+	Pinned(t, "names.txt", names)
 }
 
 // describe returns a line for an exported object, and one for each exported field and method.

@@ -1,4 +1,4 @@
-// Package v1test gives tests what every release must still honor: the files in testdata/v1, and the source of version 1.
+// Package v1test gives tests what every release must still honor: the files in testdata/v1 and testdata/added, and the source of version 1.
 package v1test
 
 import (
@@ -9,6 +9,9 @@ import (
 	"strings"
 	"testing"
 )
+
+// added leads from version 1's files to those of what has come since.
+const added = "../added/"
 
 // Read returns one of the files.
 func Read(t testing.TB, name string) []byte {
@@ -54,6 +57,25 @@ func Bytes(t testing.TB, name, label string) []byte {
 	return nil
 }
 
+// AddedBytes is Bytes for a file in testdata/added.
+func AddedBytes(t testing.TB, name, label string) []byte {
+	t.Helper()
+	return Bytes(t, added+name, label)
+}
+
+// Pinned is Kept for a file in both folders. It also fails for each offered line that is in neither.
+func Pinned(t testing.TB, name string, offered []string) {
+	t.Helper()
+	Kept(t, name, offered)
+	Kept(t, added+name, offered)
+	pinned := slices.Concat(Lines(t, name), Lines(t, added+name))
+	for _, line := range offered {
+		if !slices.Contains(pinned, line) {
+			t.Errorf("add to testdata/added/%s: %s", name, line)
+		}
+	}
+}
+
 // Kept fails the test for each line of a file that is not among those offered today.
 func Kept(t testing.TB, name string, offered []string) {
 	t.Helper()
@@ -63,7 +85,7 @@ func Kept(t testing.TB, name string, offered []string) {
 	}
 	for _, line := range promised {
 		if !slices.Contains(offered, line) {
-			t.Errorf("version 1 promises this, and it has gone or changed: %s", line)
+			t.Errorf("%s promises this, and it has gone or changed: %s", filepath.Join("testdata", "v1", name), line)
 		}
 	}
 }

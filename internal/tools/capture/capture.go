@@ -5,11 +5,14 @@
 package capture
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,8 +24,8 @@ import (
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
-// queueBytes is the room for frames that wait for the reader. Further ones are missed, and counted.
-const queueBytes = 8 << 20
+// This is the room for frames that wait for the reader, in the socket and from Add. Further ones are missed, and counted.
+const queueBytes, addedLimit = 8 << 20, 4096
 
 // Config says what to record. The interfaces may come and go.
 type Config struct {
@@ -32,14 +35,15 @@ type Config struct {
 	TAP string
 }
 
-// A Recording is a control.Recording. Use it from one goroutine.
+// A Recording is a control.Recording. Use it from one goroutine, but for Add.
 type Recording struct {
 	config Config
 	ctx    context.Context
 	conn   *socket.Conn
 	names  atomic.Pointer[map[int]string] // of the interfaces, by index
 	data   []byte
-	missed uint32
+	added  chan control.Captured
+	missed atomic.Uint32
 
 	stop      context.CancelFunc
 	following sync.WaitGroup
@@ -67,7 +71,7 @@ func Start(ctx context.Context, config Config) (*Recording, error) {
 }
 
 func newRecording(ctx context.Context, config Config) *Recording {
-	r := &Recording{config: config, data: make([]byte, control.MaxCaptured)}
+	r := &Recording{config: config, data: make([]byte, control.MaxCaptured), added: make(chan control.Captured, addedLimit)}
 	r.ctx, r.stop = context.WithCancel(ctx)
 	return r
 }
@@ -84,22 +88,47 @@ func (r *Recording) open() (err error) {
 	return r.conn.Bind(&unix.SockaddrLinklayer{Protocol: allProtocols})
 }
 
+// Add records a copy of a frame from a link that is no interface. It never blocks.
+func (r *Recording) Add(link string, b []byte, sent bool) {
+	select {
+	case r.added <- control.Captured{At: time.Now(), Interface: link, Sent: sent, Data: bytes.Clone(b), Length: len(b)}:
+		r.interrupt()
+	default:
+		r.missed.Add(1)
+	}
+}
+
+// interrupt makes Next look again.
+func (r *Recording) interrupt() { _ = r.conn.SetReadDeadline(time.Unix(1, 0)) } // it fails only once closed
+
 // Next implements control.Recording.
-func (r *Recording) Next(idle func() error) (control.Captured, error) {
+func (r *Recording) Next(idle func() error) (c control.Captured, err error) {
 	raw, err := r.conn.SyscallConn()
 	if err != nil {
-		return control.Captured{}, err
+		return c, err
 	}
-	defer context.AfterFunc(r.ctx, func() { _ = r.conn.SetReadDeadline(time.Now()) })()
-	var c control.Captured
-	closed := raw.Read(func(fd uintptr) (done bool) {
-		if c, err = r.receive(int(fd)); !errors.Is(err, unix.EAGAIN) {
-			return true
+	defer context.AfterFunc(r.ctx, r.interrupt)()
+	closed := os.ErrDeadlineExceeded
+	for errors.Is(closed, os.ErrDeadlineExceeded) {
+		if err = cmp.Or(r.conn.SetReadDeadline(time.Time{}), r.ctx.Err()); err != nil {
+			return c, err
 		}
-		err = idle()
-		return err != nil
-	})
-	return c, errors.Join(r.ctx.Err(), closed, err)
+		closed = raw.Read(func(fd uintptr) (done bool) {
+			if c, err = r.receive(int(fd)); !errors.Is(err, unix.EAGAIN) {
+				return true
+			}
+			select {
+			case c = <-r.added:
+				err = nil
+				return true
+			default:
+				err = idle()
+				return err != nil
+			}
+		})
+	}
+	c.Missed = r.missed.Load()
+	return c, errors.Join(closed, err)
 }
 
 func (r *Recording) receive(fd int) (control.Captured, error) {
@@ -109,11 +138,11 @@ func (r *Recording) receive(fd int) (control.Captured, error) {
 		return control.Captured{}, err
 	}
 	if stats, err := unix.GetsockoptTpacketStats(fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
-		r.missed += stats.Drops
+		r.missed.Add(stats.Drops)
 	}
 	n := parseNotes(messages[:messagesLen])
 	length = n.restoreTag(r.data, length)
-	c := control.Captured{At: n.at, Data: r.data[:min(length, len(r.data))], Length: length, Missed: r.missed}
+	c := control.Captured{At: n.at, Data: r.data[:min(length, len(r.data))], Length: length}
 	if link, ok := from.(*unix.SockaddrLinklayer); ok {
 		c.Interface, c.Sent = (*r.names.Load())[link.Ifindex], link.Pkttype == unix.PACKET_OUTGOING
 	}

@@ -71,6 +71,8 @@ type Status struct {
 
 	// WarningKinds has the kind of each warning, unless the daemon is of version 1.
 	WarningKinds []l2mesh.WarningKind `json:"warning_kinds"`
+	// UDP is nil unless the node has a link over UDP.
+	UDP *UDP `json:"udp,omitempty"`
 	// Keys is nil unless the node is sealed.
 	Keys *Keys `json:"keys,omitempty"`
 	// RelayOnly says that the TAP only names the daemon, and does not exist.

@@ -12,7 +12,7 @@ import (
 )
 
 func (e *exam) findLinks() {
-	if e.guessed = len(e.Interfaces) == 0; e.guessed {
+	if e.guessed = len(e.Interfaces) == 0 && !e.hasUDP(); e.guessed {
 		all, _ := kernel.Whole(netlink.LinkList) // checkLinks notes that there is none
 		for _, l := range all {
 			if attrs := l.Attrs(); attrs.MasterIndex == 0 && !strings.HasPrefix(attrs.Alias, "l2mesh") {
@@ -26,8 +26,15 @@ func (e *exam) findLinks() {
 	}
 }
 
+func (e *exam) hasUDP() bool { return e.HasUDP() || e.running != nil && e.running.UDP != nil }
+
 func (e *exam) checkLinks() {
-	if len(e.links) == 0 {
+	switch {
+	case e.running != nil && e.running.UDP != nil:
+		e.note(OK, "peers over UDP: %d", len(e.running.UDP.Peers))
+	case e.HasUDP():
+		e.note(Skipped, "peers over UDP are tried only by a running node; run this again once it runs")
+	case len(e.links) == 0:
 		e.note(Problem, "this machine has no Ethernet or Wi-Fi interface; plug one in")
 	}
 	for _, l := range e.links {

@@ -44,6 +44,9 @@ func (e *exam) checkNeighbors(ctx context.Context) {
 			}
 		}
 	}
+	if len(e.links) == 0 && e.hasUDP() {
+		return
+	}
 	if !slices.ContainsFunc(e.links, func(l link.Interface) bool { return l.State == link.Up }) {
 		e.note(Skipped, "no link is up, so none can be heard; run this again once the node runs")
 		return
@@ -75,7 +78,7 @@ func (e *exam) noteNodeWarning(warning l2mesh.Warning) {
 	if warning.Kind == "other_mesh" && e.privileged {
 		return // noteMeshes tells more
 	}
-	if warning.Kind.AboutStranger() && warning.Kind != "other_mesh" {
+	if warning.Kind.AboutStranger() && warning.Kind != "other_mesh" || warning.Kind == "peer" {
 		e.note(Problem, "%s", warning.Text)
 	} else {
 		e.findings = append(e.findings, Finding{"status", Warning, warning.Text})

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/replay"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/cow"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
 )
 
 // State is all that the data path knows of the mesh. Once published it never changes.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
+	"github.com/l2mesh/l2mesh/internal/replay"
 )
 
 // freshPeriod to twice that, or two hellos if those take longer, is how long a signed frame that never arrived can still be accepted.

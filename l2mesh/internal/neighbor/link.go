@@ -24,6 +24,7 @@ type LinkConfig struct {
 	Cost      frame.Metric
 	FixedCost bool
 	Radio     bool
+	Tunnel    bool
 	// BitRate is a cable's, or that of a radio's broadcasts. It may be unknown.
 	BitRate frame.BitRate
 }

@@ -19,7 +19,8 @@ const (
 	mtuCheckRest = 100
 	// minMTUMisses or more padded probes must be lost for a size to fail.
 	minMTUMisses = 8
-	// A full queue drops large frames too. So a loss does not count if the plain probe was queued for this long.
+	// A full queue drops large frames too. So a loss does not count if the plain probe was queued for this long. That cannot be told in a
+	// tunnel, whose path may have changed.
 	queuedDelay = 10 * time.Millisecond
 	// The search covers the sizes that data for an Ethernet of 1500 bytes can have, and any hop must carry the least.
 	leastSearched, largestSearched = 256, 1600
@@ -41,8 +42,8 @@ type mtuSearch struct {
 	paddedTime time.Duration // how much longer than a plain one the last took
 }
 
-// Narrowed reports whether the hop drops frames that both its ends would take.
-func (n *Neighbor) Narrowed() bool { return n.MTU() < n.endsMTU() }
+// Narrowed reports whether the hop drops frames that both its ends would take, which only a tunnel should.
+func (n *Neighbor) Narrowed() bool { return !n.Link.Tunnel && n.MTU() < n.endsMTU() }
 
 func (n *Neighbor) endsMTU() int { return max(min(n.Link.MTU, int(n.hello.MTU)), MinMTU) }
 
@@ -90,7 +91,7 @@ func (t *Table) paddedAnswered(now time.Duration, n *Neighbor, nonce frame.Nonce
 // plainAnswered takes a plain probe that has been answered.
 func (t *Table) plainAnswered(now time.Duration, n *Neighbor, plain sentProbe) {
 	s := &n.mtu
-	if s.size == 0 || plain.at != s.padded.at || now-plain.at > n.probes.leastRTT+queuedDelay {
+	if s.size == 0 || plain.at != s.padded.at || !n.Link.Tunnel && now-plain.at > n.probes.leastRTT+queuedDelay {
 		return
 	}
 	n.probes.hurry(now)

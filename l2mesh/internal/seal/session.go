@@ -12,7 +12,7 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"github.com/l2mesh/l2mesh/frame"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/seal/replay"
+	"github.com/l2mesh/l2mesh/internal/replay"
 )
 
 const (

@@ -28,3 +28,13 @@ func TestTheSealedFramesOfVersion1Open(t *testing.T) {
 		}
 	}
 }
+
+func TestAFrozenUnicastUnderChaChaOpens(t *testing.T) {
+	s := New(macB, 2, "village", [32]byte{2}, []Key{Key(v1test.Bytes(t, "sealed.txt", "Key"))})
+	s.inbound.Load().salt = 0x1112131415161718
+	b := v1test.AddedBytes(t, "sealed.txt", "ChaChaUnicast")
+	unicast, err := frame.ParseSealedUnicast(b)
+	if plain, verdict := s.OpenUnicast(b, unicast); err != nil || string(plain) != "a frame for a slow processor" {
+		t.Errorf("it gives %q, verdict %d, %v", plain, verdict, err)
+	}
+}

@@ -1,0 +1,35 @@
+package rawfd
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// socketBuffer bounds a socket's queue. The kernel doubles it for its own overhead, which leaves room
+// for about 900 full frames.
+const socketBuffer = 1 << 20
+
+// BoundReceiveQueue gives a socket the room of a link.
+func BoundReceiveQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF) }
+
+// BoundSendQueue does so for sending.
+func BoundSendQueue(fd int) error { return setBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF) }
+
+func setBuffer(fd, forced, plain int) error {
+	// Only the machine's own root may exceed net.core.rmem_max and wmem_max.
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) == nil {
+		return nil
+	}
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
+}
+
+// Exchange calls recvmmsg or sendmmsg, which go on until a message fails. It returns an error only
+// if that is the first. Like Read, it does not tell the runtime.
+func Exchange(call uintptr, fd int, headers []unix.Mmsghdr) (done int, err error) {
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}
