@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -108,6 +109,26 @@ func (f keyFileFlag) Set(s string) error {
 		return errors.New("name a file, or leave the flag out for an open mesh")
 	}
 	return nil
+}
+
+type peerFlag struct{ peers *[]udp.Target }
+
+func (peerFlag) Type() string   { return "HOST:PORT" }
+func (peerFlag) String() string { return "" }
+
+func (f peerFlag) List() (words []string) {
+	for _, peer := range *f.peers {
+		words = append(words, peer.String())
+	}
+	return words
+}
+
+func (f peerFlag) Set(s string) error {
+	peer, err := udp.ParseTarget(s)
+	if err == nil {
+		*f.peers = append(*f.peers, peer)
+	}
+	return err
 }
 
 type levelFlag struct{ level *slog.Level }

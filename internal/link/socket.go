@@ -10,15 +10,8 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 
-	"github.com/l2mesh/l2mesh/internal/host/memory"
+	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 )
-
-// socketBuffer bounds a socket's queue. The kernel doubles it for its own overhead, which leaves room
-// for about 900 full frames.
-const socketBuffer = 1 << 20
-
-// leastSocketBuffer is for machines with little memory. It holds two whole TCP segments of 64 KiB.
-const leastSocketBuffer = 128 << 10
 
 // A controlSocket is the packet socket for control frames. Its reads and writes allocate nothing.
 type controlSocket struct {
@@ -45,7 +38,7 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 		err = s.raw.Control(func(fd uintptr) { s.fd = int(fd) })
 	}
 	if err == nil {
-		err = boundQueue(s.fd)
+		err = rawfd.BoundReceiveQueue(s.fd)
 	}
 	if err == nil {
 		err = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority)
@@ -58,17 +51,6 @@ func openControlSocket(index int, etherType uint16) (*controlSocket, error) {
 		return nil, err
 	}
 	return s, nil
-}
-
-func boundQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF) }
-
-func setBuffer(fd, forced, plain int) error {
-	size := max(memory.Fit(socketBuffer), leastSocketBuffer)
-	// Only the machine's own root may exceed net.core.rmem_max and wmem_max.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) == nil {
-		return nil
-	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, size)
 }
 
 // try makes one read or write, and fails with EAGAIN rather than wait.
