@@ -128,6 +128,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh$
             - github.com/l2mesh/l2mesh/internal/host
             - github.com/l2mesh/l2mesh/internal/link
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/internal/replay
         # Ways out of the mesh.
         uplink:

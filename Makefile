@@ -90,23 +90,42 @@ fuzz:
 		go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) </dev/null || exit; \
 	done
 
-# Static binaries, Debian packages and their checksums, in dist/.
+# Static binaries, Debian and OpenWrt packages, and their checksums, in dist/.
 #   VERSION=1.0.0   in place of one made from the latest tag or commit
-#   ARCHES=amd64    only some of amd64, arm64, armv7 and mipsle
+#   ARCHES=amd64    only some of those in packaging/targets
+#   OPENWRT_ARCH=aarch64_generic   with one of ARCHES, the name that the router has for it
 package: $(NFPM)
-	NFPM="$(abspath $(NFPM))" packaging/build "$(VERSION)" $(or $(ARCHES),amd64 arm64 armv7 mipsle)
+	NFPM="$(abspath $(NFPM))" packaging/build "$(VERSION)" $(ARCHES)
 
 $(NFPM):
 	GOBIN="$(abspath $(@D))" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 
 # Builds for every architecture. Then installs this machine's package, and the last commit with
-# "go install", where neither leaves a trace.
+# "go install", where neither leaves a trace, and checks the OpenWrt packages.
 test-package: package
 	scripts/install-test-tools package
-	packaging/test dist/l2mesh_*_$$(go env GOARCH).deb
+	packaging/test dist/l2mesh_*_$$(go env GOARCH).deb dist/*.ipk
 
+# Checks that every target builds.
+.PHONY: cross test-qemu
+cross:
+	packaging/cross
+
+# The node's and the frames' tests on 32-bit processors of both byte orders, under qemu-user.
+#   QEMU=arm   only some of mips, mipsle and arm
+#   RUN=Seal   only the tests that match a regular expression
+test-qemu:
+	scripts/install-test-tools qemu
+	for arch in $(or $(QEMU),mips mipsle arm); do \
+		CGO_ENABLED=0 GOARCH=$$arch GOARM=7 GOMIPS=softfloat \
+			go test -exec qemu-$$(echo $$arch | sed 's/le$$/el/') -timeout 0 -run '$(RUN)' ./frame ./frame/layer ./l2mesh/... || exit; \
+	done
+
+# The second run is for the packages that differ in the router build.
+SMALL_PACKAGES = $(sort $(dir $(shell grep -rl --include='*.go' '^//go:build .*small' ./cmd ./internal)))
 lint: $(GOLANGCI_LINT)
 	CGO_ENABLED=0 $(GOLANGCI_LINT) run --allow-parallel-runners ./...
+	CGO_ENABLED=0 $(GOLANGCI_LINT) run --allow-parallel-runners --build-tags small --tests=false $(SMALL_PACKAGES)
 
 $(GOLANGCI_LINT):
 	GOBIN="$(abspath $(@D))" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

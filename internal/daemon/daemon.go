@@ -171,6 +171,7 @@ func (d *daemon) run(ctx context.Context) error {
 	d.helpers.Go(func() error { return d.conflicts.watch(d.working, d.live) })
 	ctx = d.keepUplink(ctx)
 	notify(systemd.SdNotifyReady)
+	defer time.AfterFunc(startPeriod, tidyMemory).Stop()
 	d.loop(ctx)
 	notify(systemd.SdNotifyStopping)
 	d.log.Info("stopping")

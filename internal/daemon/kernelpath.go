@@ -3,7 +3,6 @@ package daemon
 import (
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -39,9 +38,6 @@ func (p *Datapath) UnmarshalText(text []byte) error {
 }
 
 var errSourceRoutes = errors.New("the kernel cannot forward the source routes of --protocol dsr")
-
-// startPeriod is how long a new node has better things to do than tidy up.
-const startPeriod = 5 * time.Second
 
 // A kernelPath is the kernel's share of forwarding, or the reason why it has none.
 type kernelPath struct {
@@ -110,7 +106,6 @@ func (d *daemon) openKernelPath(node l2mesh.Config) error {
 		return err
 	}
 	d.kernel.path = path
-	time.AfterFunc(startPeriod, debug.FreeOSMemory) // loading leaves garbage, and a node at rest seldom collects any
 	d.followInterfaces(watcher, path)
 	return nil
 }

@@ -3,11 +3,11 @@ package udp
 import (
 	"math"
 	"net/netip"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/order"
 )
 
 const (
@@ -65,6 +65,6 @@ func (l *Link) Peers() (all []Peer) {
 	for addr, p := range l.table.peers {
 		all = append(all, Peer{addr, p.current().to.remote})
 	}
-	slices.SortFunc(all, func(a, b Peer) int { return slices.Compare(a.Addr[:], b.Addr[:]) })
+	order.Sort(all, func(a, b Peer) int { return a.Addr.Compare(b.Addr) })
 	return all
 }

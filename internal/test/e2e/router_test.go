@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -35,7 +36,15 @@ func TestTheRouterBuildMeshesWithTheFullOneAndSaysWhatItLacks(t *testing.T) {
 	nodes := w.stations(3)
 	w.inRange(nodes...)
 	a, router, c := nodes[0], nodes[1], nodes[2]
-	router.launcher = []string{buildForRouters(t)}
+	program := buildForRouters(t)
+	image, err := os.ReadFile(program)
+	must(t, err)
+	for _, function := range []string{"net/http.(", "text/template.(*state)"} {
+		if bytes.Contains(image, []byte(function)) {
+			t.Errorf("the router build links %s...; see docs/contributing.md", function)
+		}
+	}
+	router.launcher = []string{program}
 	w.form(nodes)
 	a.reach(router.ipv4(), c.ipv4())
 	for _, line := range []string{"routes", "topology --format dot", "ping -c 1 C"} {

@@ -18,7 +18,10 @@ const (
 	maxBodyBytes = 4 << 10
 )
 
-var errLongBody = fmt.Errorf("its body has more than %d bytes", maxBodyBytes)
+var (
+	errLongHead = fmt.Errorf("its head has more than %d bytes", maxHeadBytes)
+	errLongBody = fmt.Errorf("its body has more than %d bytes", maxBodyBytes)
+)
 
 // A Status is an answer's code.
 type Status int
@@ -67,6 +70,9 @@ func ReadRequest(r io.Reader) (Request, error) {
 	limited := &io.LimitedReader{R: r, N: maxHeadBytes}
 	in := bufio.NewReader(limited)
 	words, header, err := readHead(in)
+	if err != nil && limited.N == 0 {
+		err = errLongHead
+	}
 	if err != nil {
 		return Request{}, err
 	}
