@@ -22,10 +22,20 @@ func pipe(t *testing.T) (*FD, *os.File) {
 	return d, w
 }
 
-// waitLong starts a Wait, and returns when that has left its system call for the runtime's poller.
+// waitLong starts to read a byte, and returns when the reader has left its system call for the runtime's poller.
+// Like every reader it waits again if there was nothing to read, since the poller may report one arrival twice.
 func waitLong(t *testing.T, d *FD) <-chan error {
 	ended := make(chan error, 1)
-	go func() { ended <- d.Wait() }()
+	go func() {
+		ended <- d.Use(func(fd int) (err error) {
+			for err = unix.EAGAIN; errors.Is(err, unix.EAGAIN); {
+				if err = d.Wait(); err == nil {
+					_, err = Read(fd, make([]byte, 1))
+				}
+			}
+			return err
+		})
+	}()
 	labtest.Eventually(t, func() error {
 		stacks := make([]byte, 1<<16)
 		if !strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), "[IO wait]") {
@@ -42,10 +52,6 @@ func TestALongWaitGivesUpItsThreadAndEndsWithDataOrClose(t *testing.T) {
 		ended := waitLong(t, d)
 		_, err := w.WriteString("x")
 		labtest.Must(t, errors.Join(err, <-ended))
-		labtest.Must(t, d.Use(func(fd int) error {
-			_, err := unix.Read(fd, make([]byte, 1))
-			return err
-		}))
 	}
 	ended := waitLong(t, d)
 	labtest.Must(t, d.Close())
