@@ -46,18 +46,16 @@ func (t *TAP) ownBridge() (netlink.Link, error) {
 }
 
 func (t *TAP) addOwnBridge() (netlink.Link, error) {
-	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.HardwareAddr = t.bridgeName(), t.wanted.mac[:]
-	bridge := &netlink.Bridge{LinkAttrs: attrs}
-	err := netlink.LinkAdd(bridge)
+	name := t.bridgeName()
+	bridge, err := kernel.AddBridge(name, t.wanted.mac[:])
 	if errors.Is(err, unix.EEXIST) {
-		return nil, Refusal{fmt.Errorf("an interface %s exists already; rename it, or choose another --tap", attrs.Name)}
+		return nil, Refusal{fmt.Errorf("an interface %s exists already; rename it, or choose another --tap", name)}
 	}
 	if err == nil {
 		err = errors.Join(netlink.LinkSetAlias(bridge, t.bridgeAlias()), netlink.LinkSetUp(bridge))
 	}
 	if err != nil {
-		return nil, fmt.Errorf(`cannot make the bridge %s: %w; run "modprobe bridge"`, attrs.Name, err)
+		return nil, fmt.Errorf(`cannot make the bridge %s: %w; run "modprobe bridge"`, name, err)
 	}
 	return t.ownBridge()
 }

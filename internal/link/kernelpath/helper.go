@@ -28,11 +28,7 @@ func newHelper(tap string) (*helper, error) {
 		return nil, err
 	}
 	out, in := helperNames(tap)
-	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.MTU, attrs.NumTxQueues, attrs.NumRxQueues = out, helperMTU, 1, 1
-	pair := netlink.NewVeth(attrs)
-	pair.PeerName = in
-	if err := netlink.LinkAdd(pair); err != nil {
+	if err := kernel.AddVeth(out, in, helperMTU); err != nil {
 		return nil, fmt.Errorf(`cannot make the helper interface %s: %w; try "modprobe veth"`, out, err)
 	}
 	var h helper
