@@ -87,7 +87,7 @@ func TestLinkInPlaceOfThePluginIsReplaced(t *testing.T) {
 	check(t, os.WriteFile(other, []byte("keep"), 0o644))
 	check(t, os.MkdirAll(filepath.Join(home, folder), 0o755))
 	check(t, os.Symlink(other, filepath.Join(home, folder, "a.lua")))
-	path, err := write(home, "a.lua", "source")
+	path, err := write(filepath.Join(home, folder, "a.lua"), "source")
 	check(t, err)
 	for path, want := range map[string]string{other: "keep", path: "source"} {
 		if got, err := os.ReadFile(path); string(got) != want {
