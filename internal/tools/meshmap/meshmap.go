@@ -4,7 +4,6 @@ package meshmap
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"math"
 
@@ -100,17 +99,6 @@ func IsGood(l control.TopologyLink) bool { return qualityOf(l) == qualities[0] }
 // ClassOf returns "good", "lossy" or "poor" for the share of broadcasts that cross a link.
 func ClassOf(share float64) string {
 	return qualityOf(control.TopologyLink{Forward: share, Reverse: share}).Class
-}
-
-// figureOf returns what is written on a link, so that a weak one differs by more than its color.
-func figureOf(l control.TopologyLink) string {
-	switch {
-	case IsGood(l):
-		return ""
-	case l.Suspect:
-		return "suspect"
-	}
-	return fmt.Sprintf("%.0f%%", 100*min(l.Forward, l.Reverse))
 }
 
 // label returns a node's name as one printable line, or its MAC while the name is unknown.

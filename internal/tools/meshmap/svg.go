@@ -139,3 +139,14 @@ func (d *drawing) frame(t control.Topology, places map[frame.MAC]layout.Point) m
 	}
 	return at
 }
+
+// figureOf returns what is written on a link, so that a weak one differs by more than its color.
+func figureOf(l control.TopologyLink) string {
+	switch {
+	case IsGood(l):
+		return ""
+	case l.Suspect:
+		return "suspect"
+	}
+	return fmt.Sprintf("%.0f%%", 100*min(l.Forward, l.Reverse))
+}
