@@ -50,17 +50,15 @@ func run(t *testing.T, n byte, listen Address, lookUp func() []netip.Addr) runni
 	return r
 }
 
-func (r running) awaitPeer(t *testing.T, other running) (found Peer) {
+func (r running) awaitPeer(t *testing.T, other running) {
 	t.Helper()
 	labtest.Eventually(t, func() error {
 		peers := r.Peers()
-		if at := slices.IndexFunc(peers, func(p Peer) bool { return p.Addr == other.config.Addr }); at >= 0 {
-			found = peers[at]
+		if slices.ContainsFunc(peers, func(p Peer) bool { return p.Addr == other.config.Addr }) {
 			return nil
 		}
 		return fmt.Errorf("the peers are %v", peers)
 	})
-	return found
 }
 
 func (r running) frameTo(to frame.MAC, size int, fill byte) []byte {
