@@ -220,6 +220,21 @@ func TestTwinsBothWarnAndDoNotRace(t *testing.T) {
 	}
 }
 
+func TestTwinsInATunnelAreToldToChangeTheNodesMAC(t *testing.T) {
+	m := newMesh(t, frame.DSDV)
+	a, b, twin := m.station("A"), m.station("B"), m.station("C")
+	twin.config.MAC = a.config.MAC
+	for _, s := range m.stations {
+		s.setLink(radio, l2mesh.Link{Name: "udp", Addr: s.config.MAC, MTU: 1424, Tunnel: true})
+		s.start()
+	}
+	m.join(a, b, radio)
+	m.join(twin, b, radio)
+	if m.run(30 * time.Second); !a.warns("another with --mac") || a.warns("ip link") {
+		t.Errorf("A warns %q", a.Warnings(m.now))
+	}
+}
+
 func TestTwinsWithOneLinkAddressBothWarn(t *testing.T) {
 	m, s := line(t, "A", "B")
 	twin := m.station("C")

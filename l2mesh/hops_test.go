@@ -36,6 +36,18 @@ func TestTheSizeThatASwitchPassesIsFoundAndUsed(t *testing.T) {
 	}
 }
 
+func TestANarrowHopThatNarrowsFurtherIsNoticedInSeconds(t *testing.T) {
+	m, size := newMesh(t, frame.DSDV), 0
+	m.cables = true
+	_, s := m.line("A", "B")
+	m.tap = func(_ *station, _ l2mesh.LinkID, b []byte) bool { return len(b) <= frame.EthernetHeaderLen+size }
+	for _, size = range []int{1400, 1300} {
+		if flow(s[0], s[1], 9*time.Second); !s[0].sendsFullSizeTo(s[1]) {
+			t.Errorf("with %d bytes A warns %q", size, s[0].Warnings(m.now))
+		}
+	}
+}
+
 func TestALossyCableIsNamedAndIsNotTakenForANarrowOne(t *testing.T) {
 	m, s := cabledLine(t, "A", "B")
 	random := rand.New(rand.NewPCG(1, 1))

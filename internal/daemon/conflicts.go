@@ -24,14 +24,14 @@ const (
 
 // conflicts is what else on the machine breaks the mesh's traffic. A helper keeps it up to date.
 type conflicts struct {
-	firewall, subnet atomic.Pointer[[]string]
+	firewall, port, subnet atomic.Pointer[[]string]
 	// lease is set before its address is, whose route then causes a look.
 	lease atomic.Pointer[dhcp.Lease]
 }
 
 // Setup returns what a node with this Config has on the machine.
 func (c Config) Setup() conflict.Setup {
-	return conflict.Setup{TAP: c.TAP, RelayOnly: c.RelayOnly, Links: c.Interfaces, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
+	return conflict.Setup{TAP: c.TAP, RelayOnly: c.RelayOnly, Links: c.Interfaces, Port: c.Listen.Port, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
 }
 
 // watch looks again after each change of the routes or the firewall, until ctx ends.
@@ -60,6 +60,7 @@ func (c *conflicts) watch(ctx context.Context, live *liveConfig) error {
 		if hasFirewall {
 			findings, _ := setup.Firewall()
 			c.firewall.Store(breaking(findings))
+			c.port.Store(breaking(setup.ClosedPort()))
 		}
 		if l := c.lease.Load(); l != nil {
 			setup.Lease, setup.LeaseServer = l.Address, l.Via()

@@ -25,6 +25,7 @@ type datapath struct {
 
 	conns [maxInterfaces]atomic.Pointer[link.Conn] // by position
 	udp   *udp.Link                                // or nil; set before any goroutine starts
+	guard udp.Guard
 	tap   atomic.Pointer[tap.Device]
 	// relayOnly says that no TAP is wanted, so that its lack loses nothing.
 	relayOnly bool
@@ -85,7 +86,7 @@ func (p *datapath) serveLink(id l2mesh.LinkID, read func(handle func(b []byte)) 
 func (p *datapath) serveTAP(device *tap.Device) {
 	out, reader := &batchSink{path: p}, device.NewReader(l2mesh.Headroom, l2mesh.Tailroom, &p.tapDrops)
 	handle := func(buf []byte) {
-		if p.udp != nil && p.udp.RefuseOwn(buf[l2mesh.Headroom:]) {
+		if p.guard.Refuses(buf[l2mesh.Headroom:]) {
 			return
 		}
 		if now := out.now(); p.watchdog.admits(now) {
@@ -143,6 +144,7 @@ func (p *datapath) Wake() {
 func (p *datapath) drops() map[string]uint64 {
 	return map[string]uint64{
 		"link_lost":        p.linkLost.Load(),
+		"udp_through_mesh": p.guard.Refused.Load(),
 		"node_stalled":     p.watchdog.refused.Load(),
 		"tap_write_failed": p.tapDrops.Refused.Load(),
 		"tap_bad_offload":  p.tapDrops.Malformed.Load(),

@@ -29,6 +29,7 @@ func (d *daemon) status() control.Status {
 		RelayOnly:     d.config.RelayOnly,
 		UptimeSeconds: int64(d.clock.now() / time.Second),
 		Version:       d.version,
+		Links:         []control.Link{},
 		Warnings:      []string{},
 		WarningKinds:  []l2mesh.WarningKind{},
 		Uplink:        d.config.Gateway,
@@ -107,6 +108,9 @@ func (d *daemon) warnings() (warnings []l2mesh.Warning) {
 	}
 	if l := d.udp(); l != nil {
 		add("peer", l.Problems()...)
+		if texts := textsOf(&d.conflicts.port); len(texts) > 0 && len(l.Peers()) == 0 { // a peer shows that some rule lets it in
+			add("firewall", texts...)
+		}
 	}
 	add("tap", d.addresses.warnings()...)
 	add("firewall", textsOf(&d.conflicts.firewall)...)

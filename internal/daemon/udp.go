@@ -4,6 +4,7 @@ import (
 	"net"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/l2mesh"
@@ -16,6 +17,7 @@ const udpLinkID = l2mesh.LinkID(maxInterfaces + 1)
 func (d *daemon) openUDP() error {
 	c := d.config
 	if !c.HasUDP() {
+		d.reviseUDP()
 		return nil
 	}
 	l, err := udp.Open(udp.Config{
@@ -25,7 +27,7 @@ func (d *daemon) openUDP() error {
 	if err != nil {
 		return invalid("listen", "%w", err)
 	}
-	d.path.udp = l
+	d.path.udp, d.path.guard.Link = l, l
 	d.reviseUDP()
 	d.tools.udp.Store(l)
 	go d.path.serveLink(udpLinkID, l.ReadData)
@@ -39,6 +41,9 @@ func (d *daemon) openUDP() error {
 
 // reviseUDP applies the keys and the Config.
 func (d *daemon) reviseUDP() {
+	if d.path != nil {
+		d.path.guard.SetKeys(d.config.Mesh, d.keys)
+	}
 	if l := d.udp(); l != nil {
 		l.SetKeys(d.keys)
 		l.SetTargets(d.config.Peers)
@@ -59,6 +64,7 @@ func (d *daemon) describeUDP(s *control.Status) {
 	if l == nil {
 		return
 	}
+	s.Links = append(s.Links, control.Link{Interface: udp.Name, State: string(link.Up), MTU: udp.MTU})
 	s.UDP = &control.UDP{Listen: d.config.Listen.String(), Peers: []control.UDPPeer{}}
 	names := map[frame.MAC]string{}
 	for _, n := range d.node.Neighbors() {

@@ -85,11 +85,16 @@ func readChains() (chains []chain, _ error) {
 	return chains, nil
 }
 
+// iptables returns the program that has made the chain, if it is one of those two.
+func (c chain) iptables() (tool string, ok bool) {
+	tool = map[nftables.TableFamily]string{nftables.TableFamilyIPv4: "iptables", nftables.TableFamilyIPv6: "ip6tables"}[c.Table.Family]
+	return tool, tool != "" && c.Table.Name == "filter" && c.Name == strings.ToUpper(c.Name)
+}
+
 // opening returns the command that lets an interface's packets pass the chain, for the tool that owns it.
 func (c chain) opening(name string) string {
 	forwards := c.hooks(nftables.ChainHookForward)
-	tool := map[nftables.TableFamily]string{nftables.TableFamilyIPv4: "iptables", nftables.TableFamilyIPv6: "ip6tables"}[c.Table.Family]
-	switch byIPTables := tool != "" && c.Table.Name == "filter" && c.Name == strings.ToUpper(c.Name); {
+	switch tool, byIPTables := c.iptables(); {
 	case c.Table.Name == "firewalld":
 		return "sudo firewall-cmd --zone=trusted --add-interface=" + name
 	case byIPTables && forwards:

@@ -16,6 +16,8 @@ type Setup struct {
 	TAP       string
 	Links     []string
 	EtherType uint16
+	// Port is the one on which the link over UDP listens, or zero.
+	Port uint16
 	// RelayOnly says that there is no TAP, so that only the links matter.
 	RelayOnly bool
 	// LAN names the port or the bridge that the TAP is joined to, if any.

@@ -104,3 +104,27 @@ func TestAClosedChainBreaksNothingIfItTrustsANetworkAroundTheMesh(t *testing.T) 
 		}
 	}
 }
+
+func TestThePortIsClosedUnlessARuleForUDPMayHoldIt(t *testing.T) {
+	h := labtest.NewHost(t)
+	const closed = "policy drop; ct state established accept; iif lo accept; icmpv6 type { 135, 136 } accept; udp dport 68 accept; "
+	for chain, want := range map[string]bool{
+		"":                                     false,
+		"udp dport 7000 drop;":                 true,
+		"tcp dport 7000 drop;":                 false,
+		"udp dport { 53, 123 } drop;":          false,
+		closed:                                 true,
+		closed + "tcp dport 7000 accept;":      true,
+		closed + "udp dport 7000 accept;":      false,
+		closed + "jump open;":                  false,
+		closed + "udp dport 7000-7009 accept;": false,
+		closed + "meta l4proto { tcp, udp } th dport { 53, 7000 } accept;": false,
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"),
+			"flush ruleset; table inet t { chain open { udp dport 7000 accept; }; chain c { type filter hook input priority 0; "+chain+" }; }"))
+		labtest.Must(t, err)
+		if got := breaks(t, h, func() ([]Finding, error) { return Setup{Port: 7000}.ClosedPort(), nil }); got != want {
+			t.Errorf("%s: got %t", chain, got)
+		}
+	}
+}

@@ -68,12 +68,21 @@ type key struct {
 	secret    l2mesh.Key
 	mesh      string
 	handshake cipher.AEAD
+	indexKey  [32]byte
 }
 
 func newKey(secret l2mesh.Key, mesh string) *key {
 	k := &key{secret: secret, mesh: mesh}
 	k.handshake = must(chacha20poly1305.NewX(k.derive("udp handshake", nil)))
+	k.indexKey = [32]byte(k.derive("udp index", nil))
 	return k
+}
+
+// index returns the one that starts with a number. Its other half lets any node that has the key tell the mesh's datagrams from others.
+func (k *key) index(number uint16) index {
+	var room [len(k.indexKey) + 2]byte
+	sum := sha256.Sum256(binary.BigEndian.AppendUint16(append(room[:0], k.indexKey[:]...), number))
+	return index(number)<<16 | index(binary.BigEndian.Uint16(sum[:]))
 }
 
 func (k *key) derive(purpose string, context []byte) []byte {

@@ -15,6 +15,9 @@ func TestTheDatagramsAreFrozen(t *testing.T) {
 	b := greeting{nonce{3, 23: 4}, frame.MAC{2, 5: 0xb}, 0x21222324, frame.OpensChaCha}
 	slow := b
 	slow.ciphers |= frame.PrefersChaCha
+	if got := k.index(0x1112); got != 0x1112d7f9 {
+		t.Errorf("the index is %#x", got)
+	}
 	for label, got := range map[string][]byte{
 		"UDPInitiation": k.sealGreeting(initiation, a, greeting{}), "UDPResponse": k.sealGreeting(response, b, a),
 		"UDPUnicast":         newSession(k, a, b, endpoint{}).seal(nil, unicast, []byte("a frame")),

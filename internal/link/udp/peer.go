@@ -22,8 +22,8 @@ const (
 // A peer is a node that has proved to have a key.
 type peer struct {
 	sessions []*session // the last is for sending
-	// followedAt is when it was last greeted at a new address.
-	followedAt time.Duration
+	// greetedAt is when the latest session began, and followedAt when an initiation last went to a new address.
+	greetedAt, followedAt time.Duration
 
 	heardAt, expectedAt atomic.Int64
 	// These count datagrams: those that came with less than patience between them, and those sent since the last came.

@@ -46,9 +46,10 @@ type attempt struct {
 	key *key
 	to  endpoint
 	at  time.Duration
-	// Under the table's lock, one of these is set when it has led to a session, or has come back to us.
-	session *session
-	self    bool
+	// What has become of it, under the table's lock. It may have come back to us, or have been answered under our own link address.
+	session                 *session
+	self, twin, throughMesh bool
+	sendErr                 error
 }
 
 // An answer is a datagram to send, unless that is nil. To an address that is not proved it is never longer than its cause.
@@ -92,15 +93,15 @@ func (t *table) expire(now time.Duration) {
 	t.endSessions(func(s *session) bool { return s.peer != nil && now-time.Duration(s.peer.heardAt.Load()) > peerLife })
 }
 
-func (t *table) newGreeting() greeting {
+func (t *table) newGreeting(k *key) greeting {
 	g := greeting{addr: t.config.Addr, ciphers: frame.OpensChaCha}
 	if t.config.SlowAES {
 		g.ciphers |= frame.PrefersChaCha
 	}
 	for g.index == 0 || t.sessions[g.index] != nil || t.initiations[g.index] != nil {
-		var random [4]byte
+		var random [2]byte
 		rand.Read(random[:])
-		g.index = index(binary.BigEndian.Uint32(random[:]))
+		g.index = k.index(binary.BigEndian.Uint16(random[:]))
 	}
 	rand.Read(g.nonce[:])
 	return g
@@ -108,7 +109,7 @@ func (t *table) newGreeting() greeting {
 
 // initiate needs the lock.
 func (t *table) initiate(now time.Duration, to endpoint) (*attempt, answer) {
-	a := &attempt{own: t.newGreeting(), key: t.keys[0], to: to, at: now}
+	a := &attempt{own: t.newGreeting(t.keys[0]), key: t.keys[0], to: to, at: now}
 	t.initiations[a.own.index] = a
 	return a, answer{to, a.key.sealGreeting(initiation, a.own, greeting{})}
 }
@@ -159,7 +160,7 @@ func (t *table) respondTo(from endpoint, k *key, other greeting) answer {
 		}
 		t.answered = slices.Delete(t.answered, 0, 1)
 	}
-	s := newSession(k, t.newGreeting(), other, from)
+	s := newSession(k, t.newGreeting(k), other, from)
 	t.sessions[s.own.index], t.answered = s, append(t.answered, s)
 	return answer{from, k.sealGreeting(response, s.own, other)}
 }
@@ -187,7 +188,7 @@ func (t *table) complete(now time.Duration, to index, datagram []byte) answer {
 	}
 	delete(t.initiations, to)
 	s := newSession(a.key, a.own, other, a.to)
-	if !t.establish(now, s) {
+	if a.twin = other.addr == t.config.Addr; a.twin || !t.establish(now, s) {
 		return answer{}
 	}
 	a.session, t.sessions[to] = s, s
@@ -208,7 +209,7 @@ func (t *table) establish(now time.Duration, s *session) bool {
 		delete(t.sessions, p.sessions[0].own.index)
 		p.sessions = slices.Delete(p.sessions, 0, 1)
 	}
-	s.peer, p.sessions = p, append(p.sessions, s)
+	s.peer, p.sessions, p.greetedAt = p, append(p.sessions, s), now
 	p.received.Store(0)
 	p.heard(now)
 	return true

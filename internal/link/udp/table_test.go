@@ -212,7 +212,7 @@ func FuzzReceive(f *testing.F) {
 		if got, answer := b.receive(0, at(9), datagram); got != nil || len(answer.datagram) > len(datagram) {
 			t.Fatalf("it gave %x and the answer %x", got, answer.datagram)
 		}
-		(&Link{socket: new(socket)}).RefuseOwn(datagram)
+		udpPayload(datagram)
 		parseNotes(slices.Clone(datagram))
 	})
 }

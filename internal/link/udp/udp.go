@@ -60,7 +60,7 @@ type stamped struct {
 }
 
 type drops struct {
-	refused, replayed, peerLimit, throughMesh, noPeer, sendFailed, sendQueueFull, controlQueueFull atomic.Uint64
+	refused, replayed, peerLimit, noPeer, sendFailed, sendQueueFull, controlQueueFull atomic.Uint64
 }
 
 // Open binds the socket. The Link needs SetKeys before all else.
@@ -143,7 +143,7 @@ func (l *Link) send(to endpoint, datagrams []byte, segment int) error {
 func (l *Link) Drops() map[string]uint64 {
 	d := &l.drops
 	return map[string]uint64{
-		"udp_refused": d.refused.Load(), "udp_replayed": d.replayed.Load(), "udp_peer_limit": d.peerLimit.Load(), "udp_through_mesh": d.throughMesh.Load(),
+		"udp_refused": d.refused.Load(), "udp_replayed": d.replayed.Load(), "udp_peer_limit": d.peerLimit.Load(),
 		"link_lost": d.noPeer.Load(), "link_send_failed": d.sendFailed.Load(), "link_send_queue_full": d.sendQueueFull.Load(),
 		"link_control_queue_full": d.controlQueueFull.Load(), "link_data_queue_full": l.socket.overflows(),
 	}

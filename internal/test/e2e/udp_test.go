@@ -105,7 +105,7 @@ func TestTwoSitesAreOneEthernetThroughNATAndANarrowPath(t *testing.T) {
 			awaitBroadcasts(laptop, s.home.inbox(), s.server.inbox())
 			s.server.awaitNoWarning()
 			s.home.awaitNoWarning()
-			if out := s.home.ask("status"); !containsAll(out, "only dials", " at "+peer) {
+			if out := s.home.ask("status"); !containsAll(out, "udp: up", "only dials", " at "+peer) {
 				t.Errorf("got\n%s", out)
 			}
 		})
@@ -161,6 +161,44 @@ func TestTheLinkOverUDPIsNeverRoutedThroughTheMesh(t *testing.T) {
 	s.server.awaitPeerAt(s.outside)
 	s.home.run("ip route add default via 192.168.1.1")
 	s.home.awaitNoWarning()
+}
+
+func TestARouterThatIsANodeKeepsAnothersLinkOverUDPOutOfTheMesh(t *testing.T) {
+	s := newTwoSites(newWorld(t))
+	router := s.machine("R")
+	s.link(s.home, router)
+	s.join(serverIPv4)
+	router.up(s.key.flags()...)
+	router.reach(s.server.ipv4())
+	must(t, router.ns.Sysctl("ipv4/ip_forward", "1"))
+	router.run("ip address add 192.168.2.1/24 dev to-home")
+	router.run("ip route add default via %v dev mesh0", s.server.ipv4())
+	s.home.run("ip address add 192.168.2.2/24 dev to-R")
+	s.home.run("ip route replace default via 192.168.2.1")
+	s.home.awaitWarning(serverIPv4)
+	router.awaitDropped(3, "udp_through_mesh")
+}
+
+func TestAListenerSaysThatItsFirewallDropsThePortUntilAPeerGetsIn(t *testing.T) {
+	s := newTwoSites(newWorld(t))
+	s.server.run("nft add table inet t ; add chain inet t in { type filter hook input priority 0 ; policy drop ; }")
+	s.server.up(append(s.key.flags(), "--listen", "7000", "--relay-only")...)
+	s.server.awaitWarning("sudo nft insert rule inet t in udp dport 7000 accept")
+	if out := s.server.ask("doctor"); strings.Count(out, "port 7000, so") != 1 || strings.Contains(out, "no rule was found") {
+		t.Errorf("doctor gave\n%s", out)
+	}
+	s.server.run("nft insert rule inet t in ip saddr %v accept", s.outside)
+	s.home.up(append(s.key.flags(), "--peer", serverIPv4)...)
+	s.server.awaitNoWarning()
+}
+
+func TestAHubThatOnlyRelaysJoinsSitesOverIPv4AndIPv6(t *testing.T) {
+	s := newTwoSites(newWorld(t))
+	s.server.up(append(s.key.flags(), "--listen", "7000", "--relay-only")...)
+	s.home.up(append(s.key.flags(), "--peer", serverIPv6)...)
+	s.internet.up(append(s.key.flags(), "--peer", serverIPv4)...)
+	s.home.exchangeTCP(s.internet, s.internet.ipv4(), 1<<20)
+	awaitBroadcasts(s.internet, s.home.inbox())
 }
 
 func TestALocalPathOfThreeHopsBeatsTheLinkOverUDP(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/l2mesh/l2mesh/internal/host/conflict"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 )
 
 // setup is that of the running node, or else of the given settings.
@@ -15,6 +16,11 @@ func (e *exam) setup() conflict.Setup {
 	if r := e.running; r != nil {
 		s.Uplink, s.RelayOnly = cmp.Or(s.Uplink, r.Uplink), r.RelayOnly
 		s.Gateway = s.Uplink != "" || r.Gateway != nil && *r.Gateway == *r.MAC // version 1 names no uplink
+		var listen udp.Address
+		if r.UDP != nil && len(r.UDP.Peers) == 0 { // a peer shows that some rule lets it in
+			_ = listen.UnmarshalText([]byte(r.UDP.Listen)) // the node has printed it
+		}
+		s.Port = listen.Port
 		if s.Subnet = (netip.Prefix{}); r.Subnet != nil {
 			s.Subnet = *r.Subnet
 		}
@@ -30,6 +36,9 @@ func (e *exam) checkFirewall() {
 		e.note(Skipped, "the legacy iptables are in use, and are not read; see that %s is accepted in: sudo iptables-legacy -S", e.TAP)
 	}
 	findings, err := e.setup().Firewall()
+	for _, f := range e.setup().ClosedPort() {
+		e.note(Warning, "%s", f.Text)
+	}
 	if e.noteConflicts(findings); err != nil {
 		e.note(Skipped, "cannot read nftables: %v; look at: sudo nft list ruleset", err)
 	}

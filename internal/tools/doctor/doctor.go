@@ -11,6 +11,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/internal/daemon"
 	"github.com/l2mesh/l2mesh/internal/link"
+	"github.com/l2mesh/l2mesh/internal/link/udp"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
@@ -96,7 +97,9 @@ func Examine(ctx context.Context, config daemon.Config, given func(key string) b
 func (e *exam) adopt(s control.Status, given func(key string) bool) {
 	var links []string
 	for _, l := range s.Links {
-		links = append(links, l.Interface)
+		if s.UDP == nil || l.Interface != udp.Name {
+			links = append(links, l.Interface)
+		}
 	}
 	if slices.ContainsFunc(e.Interfaces, func(name string) bool { return !slices.Contains(links, name) }) {
 		return

@@ -29,6 +29,8 @@ func (m *Monitor) judge(n *neighbor.Neighbor) (Warning, bool) {
 	who, advice := fmt.Sprintf("%s on %s", n.Node, n.Link.Name), "check the cables, switches and filters between them"
 	if n.Link.Radio {
 		advice = "move them closer, or put a node between them"
+	} else if n.Link.Tunnel {
+		advice = "check the uplinks at both ends"
 	}
 	switch route, _ := m.Router.Route(n.Node); {
 	case n.Narrowed():

@@ -146,7 +146,10 @@ func byText(a, b Warning) int { return cmp.Compare(a.Text, b.Text) }
 
 func (m *Monitor) linkWarnings(now time.Duration) (warnings []Warning) {
 	for _, l := range m.Neighbors.Links() {
-		if l.Shared(now) {
+		if l.Shared(now) && l.Tunnel {
+			warnings = append(warnings, warn(DuplicateMAC,
+				"duplicate MAC: another node on %s also has the address %s, as a cloned machine would; give one of them another with --mac", l.Name, l.Addr))
+		} else if l.Shared(now) {
 			warnings = append(warnings, warn(DuplicateMAC,
 				"duplicate MAC: another node nearby also has %s's hardware address %s, as a cloned machine would; "+
 					"change one (ip link set %[1]s address ...)", l.Name, l.Addr))

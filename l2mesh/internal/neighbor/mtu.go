@@ -12,7 +12,7 @@ import (
 // keeps happening, a binary search finds the largest that passes.
 
 const (
-	// A hop in use is checked each mtuCheckInterval. One that is narrow is searched again each mtuSearchInterval.
+	// A hop in use is checked each mtuCheckInterval. One that is narrow is checked at its limit, and searched again each mtuSearchInterval.
 	mtuCheckInterval  = 5 * time.Second
 	mtuSearchInterval = time.Minute
 	// On a very slow link checks are mtuCheckRest times as far apart as one takes.
@@ -32,9 +32,9 @@ const (
 type mtuSearch struct {
 	limit int // zero unless the hop takes less than its ends do
 
-	passes, fails int // the bounds while a search runs, and else zero
-	misses        int
-	dueAt         time.Duration
+	passes, fails   int // the bounds while a search runs, and else zero
+	misses          int
+	dueAt, searchAt time.Duration
 
 	padded     sentProbe
 	size       int           // of that probe, or zero once it is settled
@@ -59,10 +59,12 @@ func (n *Neighbor) considerPadded(now time.Duration) {
 		return
 	case s.fails != 0:
 		s.size = min((s.passes+s.fails)/2, full)
-	case now >= s.dueAt:
-		s.size = full
-	default:
+	case now < s.dueAt:
 		return
+	case s.limit != 0 && now < s.searchAt:
+		s.size = min(s.limit, full)
+	default:
+		s.size = full
 	}
 	s.padded, s.unsent = sentProbe{n.nextNonce(), now}, true
 }
@@ -102,6 +104,7 @@ func (t *Table) plainAnswered(now time.Duration, n *Neighbor, plain sentProbe) {
 
 func (t *Table) settleSize(now time.Duration, n *Neighbor, passes bool) {
 	s := &n.mtu
+	confirmed := passes && s.fails == 0 && s.size == s.limit
 	if passes {
 		s.passes = s.size
 	} else {
@@ -112,8 +115,11 @@ func (t *Table) settleSize(now time.Duration, n *Neighbor, passes bool) {
 		return
 	}
 	limit, interval := 0, max(mtuCheckInterval, mtuCheckRest*s.paddedTime)
+	if !confirmed {
+		s.searchAt = now + max(interval, mtuSearchInterval)
+	}
 	if s.passes < min(n.endsMTU(), largestSearched)-mtuSlack {
-		limit, interval = s.passes, max(interval, mtuSearchInterval)
+		limit, interval = s.passes, min(interval, s.searchAt-now)
 	}
 	t.stale = t.stale || limit != s.limit
 	s.limit, s.passes, s.fails, s.dueAt = limit, 0, 0, now+interval
