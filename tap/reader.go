@@ -9,7 +9,7 @@ import (
 	"github.com/l2mesh/l2mesh/tap/internal/offload"
 )
 
-// readBatch is the number of frames after which a Read takes no more from the host.
+// readBatch is the most packets that a Read takes from the host.
 const readBatch = 64
 
 // A Reader takes the frames that the host sends. Use it from one goroutine, and only one on a device.
@@ -17,6 +17,7 @@ type Reader struct {
 	device   *Device
 	drops    *Drops
 	splitter *offload.Splitter
+	backlog  offload.Backlog
 }
 
 // NewReader returns a Reader whose frames have headroom bytes before them, and at least tailroom
@@ -25,33 +26,42 @@ func (d *Device) NewReader(headroom, tailroom int, drops *Drops) *Reader {
 	return &Reader{device: d, drops: drops, splitter: offload.NewSplitter(headroom, tailroom)}
 }
 
-// Read waits for Ethernet frames, and lends a batch of them to handle, each at buf[headroom:].
-// Handle may overwrite buf to its capacity. Read fails once the device is closed or deleted.
+// Read waits for Ethernet frames, and lends a batch of them to handle, each at buf[headroom:]. Frames of other flows may
+// overtake a TCP transfer's. Handle may overwrite buf to its capacity. Read fails once the device is closed or deleted.
 func (r *Reader) Read(handle func(buf []byte)) error {
 	return r.device.fd.Use(func(fd int) error {
-		for frames := 0; frames < readBatch; {
-			if frames == 0 {
+		for packets := 0; packets < readBatch && !r.backlog.Full(); {
+			waits := packets == 0 && r.backlog.Empty()
+			if waits {
 				if err := r.device.fd.Wait(); err != nil {
 					return err
 				}
 			}
 			n, err := r.readPacket(fd)
-			switch idle := errors.Is(err, unix.EAGAIN); {
-			case idle && frames == 0:
-				continue
-			case idle:
-				return nil
-			case err != nil:
+			if errors.Is(err, unix.EAGAIN) {
+				if waits {
+					continue
+				}
+				break
+			}
+			if err != nil {
 				return err
 			}
-			found := r.splitter.Split(n, handle)
-			if found == 0 {
-				r.drops.Malformed.Add(1)
+			if packets++; !r.backlog.Hold(r.splitter, n) {
+				r.count(r.splitter.Split(n, handle))
 			}
-			frames += max(found, 1)
+		}
+		if !r.backlog.Empty() {
+			r.count(r.backlog.SplitOldest(r.splitter, handle))
 		}
 		return nil
 	})
+}
+
+func (r *Reader) count(frames int) {
+	if frames == 0 {
+		r.drops.Malformed.Add(1)
+	}
 }
 
 func (r *Reader) readPacket(fd int) (int, error) {

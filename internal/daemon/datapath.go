@@ -15,7 +15,7 @@ import (
 const spareThreads = 2
 
 // A datapath moves data frames between the TAP and the links, with one goroutine for each source,
-// which takes a batch of frames all the way. It queues nothing of its own: a frame that a socket or
+// which takes a batch of frames all the way. A frame that a socket or
 // the TAP will not take is dropped and counted. It is the node's Sink, and safe from any goroutine.
 type datapath struct {
 	forwarder *l2mesh.Forwarder

@@ -64,3 +64,11 @@ func (h header) put(b []byte) {
 	native.PutUint16(b[6:], uint16(h.checksumStart))
 	native.PutUint16(b[8:], uint16(h.checksumOffset))
 }
+
+// transportStart returns where TCP or UDP starts, or zero if the header does not say, as when a card has joined and checked the segments.
+func (h header) transportStart() int {
+	if !h.needsChecksum {
+		return 0
+	}
+	return h.checksumStart
+}

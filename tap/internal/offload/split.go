@@ -4,17 +4,18 @@ package offload
 type Splitter struct {
 	headroom int
 	// Each buffer has the headroom, then a frame, then the tailroom.
-	input, segment []byte
+	input   *[]byte
+	segment []byte
 }
 
 // NewSplitter returns a Splitter whose frames have room before them, and spare capacity after.
 func NewSplitter(headroom, tailroom int) *Splitter {
 	size := HeaderLen + headroom + MaxPacketLen + tailroom
-	return &Splitter{headroom: headroom, input: make([]byte, size), segment: make([]byte, size)}
+	return &Splitter{headroom: headroom, input: new(make([]byte, size)), segment: make([]byte, size)}
 }
 
 // Buffer returns where the next packet is to be put.
-func (s *Splitter) Buffer() []byte { return s.input[s.headroom:][:MaxPacketLen] }
+func (s *Splitter) Buffer() []byte { return (*s.input)[s.headroom:][:MaxPacketLen] }
 
 // Split lends handle each frame of the packet of n bytes in Buffer, at buf[headroom:]. Handle may
 // overwrite buf to its capacity. The result is the number of frames: none if the packet is malformed.
@@ -30,15 +31,12 @@ func (s *Splitter) Split(n int, handle func(buf []byte)) (frames int) {
 	if h.needsChecksum && !completeChecksum(b, h) {
 		return 0
 	}
-	handle(s.input[HeaderLen : s.headroom+n])
+	handle((*s.input)[HeaderLen : s.headroom+n])
 	return 1
 }
 
 func (s *Splitter) cut(b []byte, h header, handle func(buf []byte)) (frames int) {
-	if !h.needsChecksum { // a card joined these segments, and checked them
-		h.checksumStart = 0
-	}
-	l, ok := layoutOf(b, h.checksumStart)
+	l, ok := layoutOf(b, h.transportStart())
 	if !ok || l.kind != h.kind || h.segmentSize == 0 {
 		return 0
 	}
