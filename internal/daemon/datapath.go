@@ -15,8 +15,8 @@ import (
 const spareThreads = 2
 
 // A datapath moves data frames between the TAP and the links, with one goroutine for each source,
-// which takes a batch of frames all the way. A frame that a socket or
-// the TAP will not take is dropped and counted. It is the node's Sink, and safe from any goroutine.
+// which takes a batch of frames all the way. A frame that a socket or the TAP will not take is
+// dropped and counted. It is the node's Sink, and safe from any goroutine.
 type datapath struct {
 	forwarder *l2mesh.Forwarder
 	clock     clock

@@ -59,7 +59,7 @@ func attachDataFilter(fd, index int) error {
 
 // read waits for frames, and lends a batch of them to handle.
 func (s *dataSocket) read(handle func(b []byte)) error {
-	s.inbox.moderate()
+	rawfd.Moderate(s.inbox.taken, batchFrames)
 	return s.fd.Use(func(fd int) error {
 		for {
 			if err := s.fd.Wait(); err != nil {

@@ -1,6 +1,7 @@
 package rawfd
 
 import (
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -32,4 +33,13 @@ func Exchange(call uintptr, fd int, headers []unix.Mmsghdr) (done int, err error
 		return 0, errno
 	}
 	return int(n), nil
+}
+
+// Moderate sleeps for a moment if a reader's last batch took several frames, but fewer than the most. A reader that keeps up with a
+// transfer would else wake for every few, and give the host too few segments to be worth joining. Cards moderate interrupts likewise.
+func Moderate(taken, most int) {
+	const several, moment = 3, 100 * time.Microsecond // too short for the runtime's timers
+	if taken >= several && taken < most {
+		_ = unix.Nanosleep(new(unix.NsecToTimespec(int64(moment))), nil) // a signal only shortens it
+	}
 }

@@ -23,6 +23,7 @@ const (
 
 // A socket takes IPv4 and IPv6, unless its address or the kernel allows only IPv4.
 type socket struct {
+	taken  int // datagrams in the last batch
 	fd     *rawfd.FD
 	family int
 	port   uint16
@@ -111,11 +112,13 @@ func (s *socket) bind(fd int, a Address) error {
 
 // read waits for datagrams, and lends a batch of them to handle. It fails only once the socket is closed.
 func (s *socket) read(handle func(from endpoint, datagram []byte)) error {
+	rawfd.Moderate(s.taken, batchDatagrams)
 	return s.fd.Use(func(fd int) error {
 		if err := s.fd.Wait(); err != nil {
 			return err
 		}
-		for taken, full := 0, true; full && taken < batchDatagrams; {
+		s.taken = 0
+		for full := true; full && s.taken < batchDatagrams; {
 			in := s.inbox
 			for i := range in.headers {
 				in.vectors[i] = vectorOf(in.buffers[i][:])
@@ -125,10 +128,11 @@ func (s *socket) read(handle func(from endpoint, datagram []byte)) error {
 			for i, header := range in.headers[:messages] {
 				s.latest = parseNotes(in.notes[i].bytes[:header.Hdr.Controllen])
 				from := endpointOf(&in.names[i], s.latest.local)
-				for datagram := range slices.Chunk(in.buffers[i][:header.Len], cmp.Or(s.latest.segment, len(in.buffers[i]))) {
+				segment := cmp.Or(s.latest.segment, len(in.buffers[i]))
+				for datagram := range slices.Chunk(in.buffers[i][:header.Len], segment) {
 					handle(from, datagram)
-					taken++
 				}
+				s.taken += max(int(header.Len)/segment, 1) // also for an empty one
 			}
 			full = messages == inboxLen
 		}
