@@ -15,8 +15,8 @@ const smallMethod = `50 daemons of the router build share a medium: a 7x7 grid, 
 from the disk, as after a boot. Each pings the first, and memory is each one's VmRSS %g s later. For as long again each is
 then asked for its routes five times a second, so that its heap goes through many cycles of the collector.`
 
-const smallStressMethod = `The daemons of "Ten times each limit" are of the router build, and read in /proc/meminfo what such a machine
-has left after its kernel: 27 and 57 MiB. Memory is the highest VmHWM of the three at the end.`
+const smallLimitsMethod = `Three daemons of the router build read in /proc/meminfo the 27 MiB that a machine with 32 MB has left
+after its kernel. The middle one is offered twice each limit. Memory is its VmHWM, and its RssAnon.`
 
 func BenchmarkSmallMesh(b *testing.B) {
 	span, program := min(*window, 30*time.Second), buildForRouters(b)
@@ -69,22 +69,21 @@ func uncache(t testing.TB, path string) {
 	must(t, unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED))
 }
 
-func BenchmarkSmallStress(b *testing.B) {
+func BenchmarkSmallLimits(b *testing.B) {
 	program := buildForRouters(b)
-	t := newTable(b, "Ten times each limit, on small routers", smallStressMethod, mesh{})
-	for _, machine := range []struct{ nominal, left, halvings int }{{32, 27, 4}, {64, 57, 3}} {
-		peak := t.figure(fmt.Sprintf("Peak memory with %d MB", machine.nominal), inMebibytes, target{})
-		t.start(fmt.Sprint(machine.nominal), func(w *world) {
-			size := fullStress
-			w.launcher, w.open, size.halvings = withMemory(w.t, machine.left, program), true, machine.halvings
-			s := w.stress(size)
-			for _, step := range stressSteps {
-				step.run(s)
-				s.pings.awaitMore()
-			}
-			peak.add(mesh{}, max(s.a.memory("VmHWM"), s.b.memory("VmHWM"), s.c.memory("VmHWM")))
-		})
-		awaitTrials(t.trials)
-	}
+	t := newTable(b, "Full tables on a small router", smallLimitsMethod, mesh{})
+	peak := t.figure("Peak memory", inMebibytes, target{})
+	anonymous := t.figure("At the end, without the program's file", inMebibytes, target{})
+	t.start("32 MB", func(w *world) {
+		size := stressSize{excess: 2, malformed: smallStress.malformed, hostsEach: fullStress.hostsEach, halvings: 4}
+		w.launcher, w.open = withMemory(w.t, 27, program), true
+		s := w.stress(size)
+		for _, step := range stressSteps {
+			step.run(s)
+			s.pings.awaitMore()
+		}
+		peak.add(mesh{}, s.b.memory("VmHWM"))
+		anonymous.add(mesh{}, s.b.memory("RssAnon"))
+	})
 	t.finish()
 }

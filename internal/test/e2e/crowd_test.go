@@ -53,6 +53,8 @@ type crowd struct {
 	target frame.MAC // the daemon's link address
 	// nodes are the daemons that must keep up.
 	nodes []*machine
+	// burst is how many frames their queues surely hold.
+	burst int64
 	sent  atomic.Int64
 }
 
@@ -60,7 +62,7 @@ type crowd struct {
 func (w *world) crowd(nodes ...*machine) *crowd {
 	w.t.Helper()
 	cable := w.link(w.machine("X"), nodes[0])
-	c := &crowd{conn: meshSocket(w.t, cable.A), target: hardwareAddress(w.t, cable.B), nodes: nodes}
+	c := &crowd{conn: meshSocket(w.t, cable.A), target: hardwareAddress(w.t, cable.B), nodes: nodes, burst: 200}
 	must(w.t, growReceiveBuffer(c.conn))
 	serve(w.t, c.conn, c.answer)
 	return c
@@ -109,7 +111,7 @@ func (c *crowd) control(from frame.MAC, records ...frame.Record) []byte {
 
 // offer sends a frame, no faster than the daemons read.
 func (c *crowd) offer(data []byte) {
-	if send(c.conn, data); c.sent.Add(1)%200 == 0 {
+	if send(c.conn, data); c.sent.Add(1)%c.burst == 0 {
 		awaitRead(c.nodes...)
 	}
 }

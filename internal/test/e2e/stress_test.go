@@ -54,6 +54,7 @@ func (w *world) stress(size stressSize, flags ...string) *stress {
 	w.link(s.a, s.b)
 	w.link(s.b, s.c)
 	s.crowd = w.crowd(s.b, s.a, s.c)
+	s.burst >>= size.halvings
 	w.form(s.nodes, flags...)
 	s.pings = s.a.keepPinging(s.c.ipv4())
 	return s
