@@ -2,12 +2,14 @@ package conflict
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
 )
 
 var familyNames = map[nftables.TableFamily]string{
@@ -72,13 +74,25 @@ func (c chain) reached(all []chain) []*nftables.Rule {
 	return rules
 }
 
+// isDormant reports whether a table is switched off. Package nftables leaves the flags in the network's byte order.
+func isDormant(t *nftables.Table) bool {
+	return binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, t.Flags))&unix.NFT_TABLE_F_DORMANT != 0
+}
+
 func readChains() (chains []chain, _ error) {
 	var conn nftables.Conn
 	all, err := conn.ListChains()
 	if err != nil {
 		return nil, err
 	}
+	tables, err := conn.ListTables()
+	if err != nil {
+		return nil, err
+	}
 	for _, c := range all {
+		if slices.ContainsFunc(tables, func(t *nftables.Table) bool { return t.Name == c.Table.Name && t.Family == c.Table.Family && isDormant(t) }) {
+			continue
+		}
 		rules, _ := conn.GetRules(c.Table, c) // the library knows not every expression; the policy still tells
 		chains = append(chains, chain{c, rules})
 	}
@@ -87,7 +101,10 @@ func readChains() (chains []chain, _ error) {
 
 // opening returns the command that lets an interface's packets pass the chain, for the tool that owns it.
 func (c chain) opening(name string) string {
-	forwards := c.hooks(nftables.ChainHookForward)
+	forwards, side := c.hooks(nftables.ChainHookForward), "i"
+	if c.hooks(nftables.ChainHookOutput) {
+		side = "o"
+	}
 	tool := map[nftables.TableFamily]string{nftables.TableFamilyIPv4: "iptables", nftables.TableFamilyIPv6: "ip6tables"}[c.Table.Family]
 	switch byIPTables := tool != "" && c.Table.Name == "filter" && c.Name == strings.ToUpper(c.Name); {
 	case c.Table.Name == "firewalld":
@@ -95,9 +112,9 @@ func (c chain) opening(name string) string {
 	case byIPTables && forwards:
 		return fmt.Sprintf("sudo %s -I FORWARD -i %s -j ACCEPT; sudo %[1]s -I FORWARD -o %[2]s -j ACCEPT", tool, name)
 	case byIPTables:
-		return fmt.Sprintf("sudo %s -I INPUT -i %s -j ACCEPT", tool, name)
+		return fmt.Sprintf("sudo %s -I %s -%s %s -j ACCEPT", tool, c.Name, side, name)
 	case forwards:
 		return fmt.Sprintf("sudo nft insert rule %v iifname %s accept; sudo nft insert rule %[1]v oifname %[2]s accept", c, name)
 	}
-	return fmt.Sprintf("sudo nft insert rule %v iifname %s accept", c, name)
+	return fmt.Sprintf("sudo nft insert rule %v %sifname %s accept", c, side, name)
 }

@@ -104,3 +104,59 @@ func TestAClosedChainBreaksNothingIfItTrustsANetworkAroundTheMesh(t *testing.T) 
 		}
 	}
 }
+
+func TestAClosedChainIsJudgedByWhatItsRulesMeanForTheMesh(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add mesh0 up type bridge")
+	h.IP("link add wan up type bridge")
+	h.IP("address add fd00:1::1/64 dev mesh0 nodad")
+	s := Setup{TAP: "mesh0", Gateway: true, Uplink: "wan", Subnet: netip.MustParsePrefix("10.242.0.0/16")}
+	const fine, doubtful, broken = "fine", "doubtful", "broken"
+	for _, c := range []struct{ family, hook, rules, want string }{
+		{"inet", "input", "iifname != wan accept", fine},
+		{"inet", "input", "iif != wan accept", fine},
+		{"inet", "input", `iifname != "wa*" accept`, fine},
+		{"inet", "input", "iifname != { wan, lo } accept", fine},
+		{"inet", "input", "iifgroup 0 accept", fine},
+		{"inet", "input", "ct state new accept", fine},
+		{"inet", "input", "ip saddr != 192.168.1.0/24 accept", fine},
+		{"inet", "input", "ip saddr 10.200.0.1-10.250.0.0 accept", fine},
+		{"inet", "input", "iifname != wan udp dport 53 accept", doubtful},
+		{"inet", "input", "udp dport 1-1023 accept", doubtful},
+		{"inet", "input", "meta l4proto udp accept", doubtful},
+		{"inet", "input", "iifname != mesh0 accept", broken},
+		{"inet", "input", `iifname != "mesh*" accept`, broken},
+		{"inet", "input", "iifname != wan tcp dport 22 accept", broken},
+		{"inet", "input", "iifname != wan counter", broken},
+		{"inet", "input", "ip saddr 10.200.0.1-10.242.0.9 accept", broken},
+		{"inet", "input", "ct state established,related accept", broken},
+		{"inet", "forward", "iifname != wan accept", fine},
+		{"inet", "forward", "oifname != lan accept", fine},
+		{"inet", "forward", "ip daddr != 192.168.0.0/16 accept", fine},
+		{"inet", "forward", "iifname docker0 oifname != docker0 accept; iifname != docker0 oifname docker0 accept", broken},
+		{"inet", "forward", "oifname != wan accept", broken},
+		{"ip6", "forward", "ip6 saddr fc00::/7 accept", fine},
+		{"ip6", "forward", "ip6 saddr 2000::/3 accept", broken},
+		{"inet", "output", "oifname { lo, wan } accept; udp dport 51820 accept", broken},
+		{"inet", "output", "ct state established accept", doubtful},
+		{"inet", "output", "ct state vmap { established : accept }", doubtful},
+		{"inet", "output", "meta skuid 0 accept", doubtful},
+		{"inet", "output", "oifname mesh0 accept", fine},
+		{"inet", "output", "ip daddr 10.0.0.0/8 accept", fine},
+		{"inet", "input", "}; flags dormant; chain d {", fine},
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; table ip6 l2mesh-mesh0 { chain c { }; }; "+
+			"table "+c.family+" t { chain c { type filter hook "+c.hook+" priority 0; policy drop; "+c.rules+"; }; }"))
+		labtest.Must(t, err)
+		h.Inside(func() {
+			findings, err := s.Firewall()
+			got := fine
+			if len(findings) > 0 {
+				got = map[bool]string{false: doubtful, true: broken}[findings[0].Breaks]
+			}
+			if got != c.want || err != nil {
+				t.Errorf("%s %s: got %s, want %s: %v, %v", c.hook, c.rules, got, c.want, findings, err)
+			}
+		})
+	}
+}

@@ -3,16 +3,19 @@ package conflict
 import (
 	"cmp"
 	"encoding/binary"
+	"net/netip"
 	"slices"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-// The check knows the usual shapes of a firewall, and evaluates no rule: a chain that ends by dropping
-// and never names our interface, and a rule that drops our ethertype.
+// The check knows the usual shapes of a firewall, and ignores the order of rules: a chain that ends by dropping
+// and neither names our interface nor accepts its packets, and a rule that drops our ethertype.
 
 // Firewall looks at nftables, and so at iptables unless they are the legacy ones.
 func (s Setup) Firewall() (findings []Finding, _ error) {
@@ -50,19 +53,31 @@ func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding 
 		routes = routes && slices.ContainsFunc(chains, func(c chain) bool { return c.table() == "ip6 l2mesh-"+s.TAP })
 		bridgeSwitch = "ip6tables"
 	}
-	sure := !passing.mayCover(s)
+	usual := s.traffic(c, host, routes)
+	query, answer := usual, usual
+	query.protocol, answer.protocol, answer.state = unix.IPPROTO_UDP, unix.IPPROTO_UDP, expr.CtStateBitESTABLISHED
+	const clientPort = 49152
+	if query.ports[0], answer.ports[1] = clientPort, clientPort; !redirected {
+		query.ports[1], answer.ports[0] = dnsPort, dnsPort
+	}
+	sure := !passing.mayCover(s.Subnet) && passing.pass(usual) != yes
+	dropsQueries := c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected) && passing.pass(query) != yes
 	switch {
 	case family == nftables.TableFamilyBridge:
-		if lan != "" && forwards && !passing.name(s.TAP) {
+		if usual.in, usual.out = device(s.TAP), device(s.LAN); lan != "" && forwards && !passing.name(s.TAP) && passing.pass(usual) != yes {
 			return finding(sure, "the chain %v drops what the bridge forwards; run: sudo nft insert rule %[1]v iifname %[2]s accept; "+
 				"sudo nft insert rule %[1]v oifname %[2]s accept", c, s.TAP)
 		}
 	case familyNames[family] == "":
-	case c.hooks(nftables.ChainHookInput) && routes && redirected && !passing.openDNS(host, redirected):
+	case dropsQueries && redirected:
 		return finding(sure, "the chain %v drops the mesh's DNS queries, which here reach it on another port than 53; to trust the mesh, run: %s", c, c.opening(host))
-	case c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected):
+	case dropsQueries:
 		return finding(sure, "the chain %v drops the mesh's DNS queries; allow port 53 from %s, or to trust the mesh, run: %s", c, host, c.opening(host))
-	case passing.name(host):
+	case passing.name(host), rules(c.rules).pass(usual) == yes:
+	case c.hooks(nftables.ChainHookOutput) && routes && passing.pass(answer) == no:
+		return finding(true, "the chain %v drops the answers to the mesh's DNS queries; run: %s", c, c.opening(host))
+	case c.hooks(nftables.ChainHookOutput):
+		return finding(false, "the chain %v drops what it does not know, so this machine may not reach other nodes; to trust the mesh, run: %s", c, c.opening(host))
 	case c.hooks(nftables.ChainHookInput):
 		return finding(false, "the chain %v drops what it does not know, so other nodes may not reach this one's services; to trust the mesh, run: %s", c, c.opening(host))
 	case forwards && routes:
@@ -71,6 +86,38 @@ func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding 
 		return finding(sure, "the chain %v drops what %s bridges, since br_netfilter is on, as Docker has it; run: %s", c, lan, c.opening(host))
 	}
 	return nil
+}
+
+// traffic returns the start of a TCP connection, as it reaches a chain from the mesh or on the way there.
+func (s Setup) traffic(c chain, host string, routes bool) packet {
+	subnet, beyond := s.Subnet, netip.MustParsePrefix("198.51.100.1/32")
+	if c.Table.Family == nftables.TableFamilyIPv6 {
+		subnet, beyond = ipv6Subnet(host), netip.MustParsePrefix("2001:db8::1/128")
+	}
+	p := packet{in: device(host), out: device(host), source: subnet, destination: subnet, protocol: unix.IPPROTO_TCP, state: expr.CtStateBitNEW}
+	if routes && c.hooks(nftables.ChainHookForward) {
+		p.out, p.destination = device(s.Uplink), beyond
+	}
+	return p
+}
+
+// device has only the name of an interface that does not exist yet.
+func device(name string) netlink.LinkAttrs {
+	if link, err := netlink.LinkByName(name); err == nil {
+		return *link.Attrs()
+	}
+	return netlink.LinkAttrs{Name: name}
+}
+
+// ipv6Subnet returns an interface's first, or else that of all unique local addresses.
+func ipv6Subnet(name string) netip.Prefix {
+	addresses, _ := netlink.AddrList(&netlink.Device{LinkAttrs: device(name)}, netlink.FAMILY_V6) // an error shows none
+	for _, a := range addresses {
+		if subnet, err := netip.ParsePrefix(a.IPNet.String()); err == nil && a.IP.IsGlobalUnicast() {
+			return subnet
+		}
+	}
+	return netip.MustParsePrefix("fd00::/8")
 }
 
 func bridgeCalls(tables string) bool {

@@ -63,52 +63,12 @@ func (rs rules) openDNS(from string, redirected bool) bool {
 	})
 }
 
-// mayCover reports whether a rule may let the mesh's packets pass without naming its interface: by a set
-// of interfaces or addresses, by the subnet or a wider one, or with no condition.
-func (rs rules) mayCover(s Setup) bool {
-	return s.Subnet.IsValid() && rs.compare(s.Subnet.Masked().Addr().AsSlice()) || slices.ContainsFunc(rs, func(r *nftables.Rule) bool {
+// mayCover reports whether a rule may let the mesh's packets pass by a set of interfaces or addresses, or by their subnet.
+func (rs rules) mayCover(subnet netip.Prefix) bool {
+	return subnet.IsValid() && rs.compare(subnet.Masked().Addr().AsSlice()) || slices.ContainsFunc(rs, func(r *nftables.Rule) bool {
 		one := rules{r}
-		return one.has(isSet) && (one.has(readsInterface) || one.has(readsAddress)) || one.has(accepts) && picksAllOf(r, s.Subnet)
+		return one.has(isSet) && (one.has(readsInterface) || one.has(readsAddress))
 	})
-}
-
-// picksAllOf reports whether a rule has no condition but an IPv4 network that holds a subnet.
-func picksAllOf(r *nftables.Rule, subnet netip.Prefix) bool {
-	var key expr.Any
-	var mask net.IPMask
-	for _, x := range r.Exprs {
-		switch x := x.(type) {
-		case *expr.Meta, *expr.Payload:
-			key, mask = x, net.CIDRMask(32, 32)
-		case *expr.Bitwise:
-			mask = x.Mask
-		case *expr.Cmp:
-			if x.Op != expr.CmpOpEq || !holdsFor(subnet, key, mask, x.Data) {
-				return false
-			}
-		default:
-			if isCondition(x) {
-				return false
-			}
-		}
-	}
-	return true
-}
-
-// holdsFor reports whether a key has a value for all of an IPv4 subnet. Whole bytes of an address come without a mask.
-func holdsFor(subnet netip.Prefix, key expr.Any, mask net.IPMask, value []byte) bool {
-	const source, destination = 12, 16
-	switch key := key.(type) {
-	case *expr.Meta:
-		return key.Key == expr.MetaKeyNFPROTO && bytes.Equal(value, []byte{unix.NFPROTO_IPV4})
-	case *expr.Payload:
-		var network [net.IPv4len]byte
-		bits, _ := mask.Size()
-		bits = min(bits, 8*copy(network[:], value))
-		return key.Base == expr.PayloadBaseNetworkHeader && (key.Offset == source || key.Offset == destination) &&
-			bits > 0 && bits <= subnet.Bits() && netip.PrefixFrom(netip.AddrFrom4(network), bits).Contains(subnet.Addr())
-	}
-	return false
 }
 
 func accepts(x expr.Any) bool {
@@ -119,6 +79,11 @@ func accepts(x expr.Any) bool {
 func isSet(x expr.Any) bool {
 	_, ok := x.(*expr.Lookup)
 	return ok
+}
+
+func isMap(x expr.Any) bool {
+	lookup, _ := x.(*expr.Lookup)
+	return lookup != nil && lookup.IsDestRegSet
 }
 
 func readsInterface(x expr.Any) bool {
