@@ -1,11 +1,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/daemon"
 	"github.com/l2mesh/l2mesh/internal/tools/doctor"
 )
 
@@ -24,7 +26,7 @@ neighbors for a few seconds, changes nothing, and fails if it finds a problem.`,
 	}
 	s, show := addSettings(cmd), addJSON(cmd, asTable(findingsTable))
 	cmd.PreRunE = func(cmd *cobra.Command, args []string) error {
-		if err := s.load(cmd, args); err != nil || len(s.Interfaces) == 0 {
+		if err := s.load(cmd, args); err != nil || errors.Is(s.Validate(), daemon.ErrNoInterface) {
 			return err
 		}
 		return s.validate()

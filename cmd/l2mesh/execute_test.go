@@ -36,6 +36,7 @@ func TestWrongUsageGetsStatusTwoAndOneLineWithTheNextStep(t *testing.T) {
 		"up a --bridge 203.0.113.1":  "is an IP address",
 		"up eth0,eth1":               "is a list",
 		"up a --gateway b --uplink-check 10.242.0.1": "inside the mesh",
+		"up a --use-gateway b --no-default-route":    "has no effect",
 		"up fe80::1":                           "is an IP address",
 		"up a --tap sixteen-letters-":          "1 to 15",
 		"up a --tap tap%d":                     "such as mesh0",

@@ -93,6 +93,13 @@ func TestAFlagForOneWiFiModeReplacesTheFilesOther(t *testing.T) {
 	}
 }
 
+func TestAFractionInAFileIsTakenAsItIsWritten(t *testing.T) {
+	_, got, errs := check(t, t.TempDir(), "name = 1.10\nmulticast-rate = 5.5 # Mbit/s", "wlan0")
+	if !containsInOrder(got, `name = "1.10"`, `multicast-rate = "5.5"`) {
+		t.Errorf("got %s\n%s", errs, got)
+	}
+}
+
 func TestAFaultInAFileNamesItsLineAndTheFix(t *testing.T) {
 	for line, want := range map[string]string{
 		`base_station = "br0"`:    `did you mean "base-station"`,
@@ -114,7 +121,7 @@ func TestAFaultInAFileNamesItsLineAndTheFix(t *testing.T) {
 		`mesh: camp`:              `like mesh = "camp"`,
 		`mesh = ["a", "b"]`:       "takes one text",
 		`mesh = true`:             "takes one text",
-		`mesh = 1.5`:              "put quotes around text",
+		`mesh = 2031-05-17`:       "put quotes around text",
 		`mesh = ""`:               "give a name",
 		`interfaces = ["b"]`:      "keep only one",
 		`protocol = "olsr"`:       "dsdv-classic",
@@ -123,7 +130,7 @@ func TestAFaultInAFileNamesItsLineAndTheFix(t *testing.T) {
 		`no-default-route = "1"`:  "true or false",
 		`link-cost = { b = 7 }`:   "choose from: a",
 		`link-cost.a.5 = 7`:       "name that has a dot",
-		`name = 7.0`:              "put quotes", // although a flag overrules it
+		`name = 07:00:00`:         "put quotes", // although a flag overrules it
 		`log-level = "loud"`:      "debug, info",
 	} {
 		status, out, errs := check(t, t.TempDir(), "interfaces = ['a']\r\n\r\n"+line+"\r\n", "--name", "n", "--log-level", "warn")

@@ -108,7 +108,8 @@ func (d *daemon) listHosts(view *uplink.View) {
 func (d *daemon) describeExits(host *l2mesh.Host) {
 	c, r := d.config, d.uplink.report
 	host.Gateway, host.Uplink, host.NoAdverts, host.UseGateway = r.Sharing, r.Uplink, r.MadeRouter, c.UseGateway
-	host.SeeksExit = c.Isolate || (!c.NoDefaultRoute || c.Bridge != "") && c.addressing() != IP{}
+	speaksIPv4 := c.addressing() != IP{} || slices.ContainsFunc(host.Protocols, func(p frame.Protocol) bool { return p.Address.Is4() })
+	host.SeeksExit = c.Isolate || (!c.NoDefaultRoute || c.Bridge != "") && speaksIPv4
 }
 
 // insideNodes returns those that are no base stations.

@@ -85,6 +85,8 @@ func (c Config) validateNode() error {
 		return invalid("uplink-check", "--uplink-check %v is inside the mesh; name a host beyond the uplink", c.UplinkCheck)
 	case len(c.UseGateway) > frame.MaxNameLen:
 		return invalid("use-gateway", `--use-gateway has %d bytes; give a name or a MAC from "l2mesh routes"`, len(c.UseGateway))
+	case c.UseGateway != "" && c.NoDefaultRoute && c.Bridge == "":
+		return invalid("use-gateway no-default-route", "--use-gateway has no effect with --no-default-route and no --bridge; leave out one of the two")
 	case c.Gateway == c.TAP:
 		return invalid("gateway tap", "--gateway %s is the mesh's own TAP; name the interface that leads out", c.Gateway)
 	}

@@ -75,9 +75,12 @@ func (k *Keeper) setRoute() (ok bool) {
 		dns               resolver.Settings
 		problem, problem6 error
 	)
-	if !view.Refuse {
-		route, dns, problem = choose(view, report, slices.DeleteFunc(slices.Clone(held), func(p netip.Prefix) bool { return p.Addr().Is6() }))
+	switch held4 := slices.DeleteFunc(slices.Clone(held), func(p netip.Prefix) bool { return p.Addr().Is6() }); {
+	case !view.Refuse:
+		route, dns, problem = choose(view, report, held4)
 		route6 = chooseIPv6(view, route, held)
+	case view.ServesLAN: // its hosts still need the gateway
+		_, _, problem = choose(view, report, held4)
 	}
 	const clash = `%w; look for a clash in "%s"`
 	if err = defroute.Set(k.config.TAP, route); err != nil {

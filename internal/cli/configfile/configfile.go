@@ -25,6 +25,8 @@ type Setting struct {
 
 	path string
 	line int
+	// written is a plain value as it stands in the file.
+	written string
 }
 
 // A Kind says what a value was in the file.
@@ -98,6 +100,9 @@ func places(path, text string) (settings []Setting) {
 		key, offset := string(keys.Node().Data), int(keys.Node().Raw.Offset)
 		line, counted = line+strings.Count(text[counted:offset], "\n"), offset
 		seen[key], settings = true, append(settings, Setting{Key: key, path: path, line: line})
+		if !isHeading {
+			settings[len(settings)-1].written = string(expression.Value().Data)
+		}
 	}
 	return settings
 }
@@ -106,6 +111,8 @@ func (s *Setting) take(value any) error {
 	switch v := value.(type) {
 	case bool:
 		s.Kind, s.Words = Switch, []string{strconv.FormatBool(v)}
+	case float64: // a name such as 1.10 is not the number 1.1
+		s.Words = []string{s.written}
 	case []any:
 		s.Kind = List
 		for _, element := range v {

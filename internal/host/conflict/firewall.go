@@ -54,11 +54,10 @@ func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding 
 		bridgeSwitch = "ip6tables"
 	}
 	usual := s.traffic(c, host, routes)
-	query, answer := usual, usual
-	query.protocol, answer.protocol, answer.state = unix.IPPROTO_UDP, unix.IPPROTO_UDP, expr.CtStateBitESTABLISHED
 	const clientPort = 49152
-	if query.ports[0], answer.ports[1] = clientPort, clientPort; !redirected {
-		query.ports[1], answer.ports[0] = dnsPort, dnsPort
+	query := usual
+	if query.protocol, query.ports[0] = unix.IPPROTO_UDP, clientPort; !redirected {
+		query.ports[1] = dnsPort
 	}
 	sure := !passing.mayCover(s.Subnet) && passing.pass(usual) != yes
 	dropsQueries := c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected) && passing.pass(query) != yes
@@ -73,8 +72,10 @@ func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding 
 		return finding(sure, "the chain %v drops the mesh's DNS queries, which here reach it on another port than 53; to trust the mesh, run: %s", c, c.opening(host))
 	case dropsQueries:
 		return finding(sure, "the chain %v drops the mesh's DNS queries; allow port 53 from %s, or to trust the mesh, run: %s", c, host, c.opening(host))
+	case forwards && routes && passing.pass(usual) == yes && passing.pass(usual.reply()) == no:
+		return finding(true, "the chain %v drops the answers to what this machine forwards for the mesh; run: %s", c, c.opening(host))
 	case passing.name(host), rules(c.rules).pass(usual) == yes:
-	case c.hooks(nftables.ChainHookOutput) && routes && passing.pass(answer) == no:
+	case c.hooks(nftables.ChainHookOutput) && routes && passing.pass(query.reply()) == no:
 		return finding(true, "the chain %v drops the answers to the mesh's DNS queries; run: %s", c, c.opening(host))
 	case c.hooks(nftables.ChainHookOutput):
 		return finding(false, "the chain %v drops what it does not know, so this machine may not reach other nodes; to trust the mesh, run: %s", c, c.opening(host))

@@ -24,6 +24,10 @@ type packet struct {
 	state uint32
 }
 
+func (p packet) reply() packet {
+	return packet{p.out, p.in, p.destination, p.source, p.protocol, [2]uint16{p.ports[1], p.ports[0]}, expr.CtStateBitESTABLISHED}
+}
+
 // A match says whether a rule's conditions hold for a packet.
 type match int
 

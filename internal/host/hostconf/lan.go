@@ -133,6 +133,9 @@ func CheckLAN(tap, name string) error {
 	if err != nil || named.Type() == "bridge" && !NewTAP(tap, frame.MAC{}).owns(named) {
 		return nil //nolint:nilerr // it is waited for
 	}
+	if own, _ := NewTAP(tap, frame.MAC{}).ownBridge(); own != nil && named.Attrs().MasterIndex == own.Attrs().Index { // an error shows none
+		return nil
+	}
 	if refusal, ok := errors.AsType[Refusal](checkPort(named)); ok {
 		return refusal
 	}

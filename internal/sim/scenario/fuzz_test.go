@@ -25,3 +25,17 @@ func FuzzFault(f *testing.F) {
 		}
 	})
 }
+
+// FuzzNodeProtocol checks that a setting is refused, or else gives some of the map's nodes a protocol.
+func FuzzNodeProtocol(f *testing.F) {
+	for _, seed := range []string{"1,2=aodv", "3=dsdv", "=aodv", "1=2=aodv", "4=aodv"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, setting string) {
+		o := Defaults()
+		o.Topology, o.Mixture = "line:3", Mixture{Nodes: []string{setting}}
+		if s, err := o.Load(); err == nil && (len(s.protocols) == 0 || len(s.protocols) > 3) {
+			t.Errorf("got %v", s.protocols)
+		}
+	})
+}

@@ -145,6 +145,33 @@ func TestTheDoctorExaminesGivenSettingsThatTheRunningNodeLacks(t *testing.T) {
 	}
 }
 
+func TestTheDoctorChecksWhatTheFlagsNameBesideTheLinks(t *testing.T) {
+	a := newOpenWorld(t).machine("A")
+	a.run("ip link add eth0 type veth peer name lan0") // a link that is down is not listened to, which saves the wait
+	a.run("ip address add 192.0.2.9/24 dev lan0")
+	got := a.doctor("--bridge", "lan0", "--gateway", "usb0", "--key-file", t.TempDir()+"/none.key", "eth0")
+	got.expect(doctor.Problem, "roles", "bridging lan0 would cut this machine off")
+	got.expect(doctor.Warning, "roles", "usb0", "does not exist")
+	got.expect(doctor.Problem, "neighbors", "none.key")
+	got = a.doctor("--base-station", "lan1", "--tap", "lan0", "eth0")
+	got.expect(doctor.Warning, "roles", "lan1 does not exist")
+	got.expect(doctor.Problem, "tun", "lan0", "another --tap")
+	if _, err := a.ns.Output(l2mesh("doctor", "--relay-only", "--gateway", "usb0")); err == nil || !strings.Contains(err.Error(), "needs a TAP") {
+		t.Errorf("with flags that exclude each other, got %v", err)
+	}
+
+	a.run("ip address flush dev lan0")
+	a.links = []string{"eth0"}
+	a.up("--bridge", "lan0")
+	a.awaitOutput("ip link show lan0", "master")
+	got = a.doctor("--bridge", "lan0", "--gateway", "usb0")
+	got.expect(doctor.Warning, "status", "differs in --gateway")
+	if slices.ContainsFunc(got.all, func(f doctor.Finding) bool { return f.Check == "roles" && f.Level == doctor.Problem }) {
+		t.Errorf("the node's own bridge is refused: %q", got.all)
+	}
+	a.doctor("--relay-only").expect(doctor.Warning, "status", "differs in --relay-only")
+}
+
 func TestTheDoctorKnowsTheUplinkOfARunningGateway(t *testing.T) {
 	a := newWorld(t).machine("A")
 	a.links = []string{"eth0"} // which is absent, and so spares the doctor its listening
@@ -153,7 +180,9 @@ func TestTheDoctorKnowsTheUplinkOfARunningGateway(t *testing.T) {
 	a.loadRules("table ip fw { chain through { type filter hook forward priority 0; policy drop; }; }")
 	a.doctor().expect(doctor.Problem, "firewall", "ip fw through")
 	a.run("nft add rule ip fw through oifname usb0 accept")
-	a.doctor().expect(doctor.Warning, "firewall", "ip fw through")
+	a.doctor().expect(doctor.Problem, "firewall", "ip fw through", "drops the answers")
+	a.run("nft add rule ip fw through iifname usb0 ct state established accept")
+	a.doctor().expect(doctor.OK, "firewall", "no rule")
 }
 
 func TestTheDoctorsRemediesMendWhatItFinds(t *testing.T) {

@@ -242,6 +242,28 @@ func TestALANWithAServerOfItsOwnIsNotServed(t *testing.T) {
 	witness.awaitLogged("serving=false", 1)
 }
 
+func TestANodeThatTakesNoRouteItselfSaysWhyItsHostsGetNone(t *testing.T) {
+	w := newWorld(t)
+	pair := w.stations(2)
+	w.inRange(pair...)
+	w.hostOnPort("host", pair[1])
+	pair[0].up("--gateway", w.site(1).uplink(pair[0], 2).A.Name)
+	pair[1].up("--bridge", "to-host", "--no-default-route", "--subnet", "10.9.0.0/16")
+	pair[1].awaitWarning("shares no IPv4 subnet")
+}
+
+func TestOnDemandANodeWithAnAddressFromItsUserFindsTheGateway(t *testing.T) {
+	w := newWorld(t)
+	pair := w.stations(2)
+	w.inRange(pair...)
+	pair[0].up("--protocol", "aodv", "--gateway", w.site(1).uplink(pair[0], 2).A.Name)
+	pair[0].awaitLogged("sharing=true", 1)
+	pair[1].up("--protocol", "aodv", "--ip", "none")
+	pair[1].awaitOutput("ip link", "mesh0")
+	pair[1].run("ip address add 10.242.255.1/16 dev mesh0")
+	pair[1].awaitWayOut(pair[0].ipv4())
+}
+
 func TestAPreferredGatewayIsUsedWhileItWorks(t *testing.T) {
 	w := newWorld(t)
 	row := w.stations(4)

@@ -73,6 +73,7 @@ func Examine(ctx context.Context, config daemon.Config, given func(key string) b
 		{"tun", "TAP devices can be made", e.checkTUN},
 		{"kernel-path", "the kernel takes the forwarding programs", e.checkKernelPath},
 		{"links", "", e.checkLinks},
+		{"roles", "", e.checkRoles},
 		{"mtu", "", e.checkMTUs},
 		{"wifi", "no link is a radio", e.checkRadios},
 		{"rfkill", "no radio is switched off", e.checkSwitches},
@@ -120,12 +121,14 @@ func (e *exam) differences(s control.Status, given func(key string) bool) (flags
 		subnet = s.Subnet.Masked()
 	}
 	for key, same := range map[string]bool{
-		"mesh":      e.Mesh == s.Mesh,
-		"protocol":  e.Protocol == s.Protocol,
-		"ethertype": uint16(e.EtherType) == s.EtherType,
-		"key-file":  s.Sealed,
-		"ip":        e.OwnSubnet().IsValid() == subnet.IsValid() && (e.IP.Auto || e.OwnSubnet() == subnet),
-		"subnet":    !e.IP.Auto || e.Subnet.Masked() == subnet,
+		"mesh":       e.Mesh == s.Mesh,
+		"protocol":   e.Protocol == s.Protocol,
+		"ethertype":  uint16(e.EtherType) == s.EtherType,
+		"key-file":   s.Sealed,
+		"relay-only": e.RelayOnly == s.RelayOnly,
+		"gateway":    e.Gateway == s.Uplink || s.Uplink == "" && s.Gateway != nil && *s.Gateway == *s.MAC, // version 1 names no uplink
+		"ip":         e.OwnSubnet().IsValid() == subnet.IsValid() && (e.IP.Auto || e.OwnSubnet() == subnet),
+		"subnet":     !e.IP.Auto || e.Subnet.Masked() == subnet,
 	} {
 		if given(key) && !same {
 			flags = append(flags, "--"+key)

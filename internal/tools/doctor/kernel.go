@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/l2mesh/l2mesh/internal/daemon"
 	"github.com/l2mesh/l2mesh/internal/link/kernelpath"
 )
@@ -24,6 +26,9 @@ func (e *exam) checkTUN() {
 	if e.setup().RelayOnly {
 		e.note(OK, "a node that only relays needs no TAP")
 		return
+	}
+	if other, err := netlink.LinkByName(e.TAP); err == nil && other.Type() != "tuntap" {
+		e.note(Problem, "%s is an interface of another kind than a TAP; choose another --tap", e.TAP)
 	}
 	device, err := os.OpenFile(path, os.O_RDWR, 0)
 	switch {

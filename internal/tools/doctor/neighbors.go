@@ -44,16 +44,16 @@ func (e *exam) checkNeighbors(ctx context.Context) {
 			}
 		}
 	}
-	if !slices.ContainsFunc(e.links, func(l link.Interface) bool { return l.State == link.Up }) {
-		e.note(Skipped, "no link is up, so none can be heard; run this again once the node runs")
-		return
-	}
 	if e.needsRoot() {
 		return
 	}
 	judge, err := e.newJudge()
 	if err != nil {
 		e.note(Problem, "%v", err)
+		return
+	}
+	if !slices.ContainsFunc(e.links, func(l link.Interface) bool { return l.State == link.Up }) {
+		e.note(Skipped, "no link is up, so none can be heard; run this again once the node runs")
 		return
 	}
 	heard, err := e.listen(ctx, judge)
