@@ -79,18 +79,18 @@ func (t *TAP) join(tap netlink.Link) (netlink.Link, LANState) {
 	case problem == nil && !state.Connected:
 		state.Problem = fmt.Errorf("%s reaches no LAN; check that it is up, has a cable, and is not blocked by spanning tree", t.lan.name)
 	case problem == nil:
-		state.Problem = jumboPort(bridge)
+		state.Problem = unfitPort(bridge)
 	}
 	return bridge, state
 }
 
-// jumboPort warns of a port whose frames may not fit the TAP. The bridge drops those in silence.
-func jumboPort(bridge netlink.Link) error {
+// unfitPort warns of a port whose frames may not fit the TAP, or the other way round. The bridge drops those in silence.
+func unfitPort(bridge netlink.Link) error {
 	links, _ := kernel.Whole(netlink.LinkList) // the next look tries again
 	for _, link := range links {
-		if port := link.Attrs(); port.MasterIndex == bridge.Attrs().Index && port.MTU > MTU {
-			return fmt.Errorf("%s has MTU %d and the mesh %d, so larger packets from its hosts are lost, except for TCP; set MTU %[3]d on it and on them",
-				port.Name, port.MTU, MTU)
+		if port := link.Attrs(); port.MasterIndex == bridge.Attrs().Index && port.MTU != MTU {
+			return fmt.Errorf("%s has MTU %d and the mesh %d, so larger packets %s its hosts are lost, except for TCP; set MTU %[3]d on it and on them",
+				port.Name, port.MTU, MTU, map[bool]string{true: "from", false: "for"}[port.MTU > MTU])
 		}
 	}
 	return nil

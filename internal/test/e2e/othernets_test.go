@@ -340,6 +340,8 @@ func TestTCPWorksBetweenHostsWithJumboFrames(t *testing.T) {
 	near.reach(far.takeIPv4(11))
 	near.exchangeTCP(far, lanIPv4(11), megabyte)
 	a.awaitWarning("to-near has MTU 9000")
+	a.run("ip link set to-near mtu 1400")
+	a.awaitWarning("to-near has MTU 1400")
 }
 
 // acrossANarrowSwitch returns two nodes that have just exchanged a ping, through a switch that drops frames over 1400 bytes.

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"fmt"
 	"net/netip"
 	"os/exec"
 	"strings"
@@ -131,5 +132,28 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 				t.Errorf("after %s: %v", c.change, err)
 			}
 		})
+	}
+}
+
+func TestTheMeshsPacketsFollowTheMachinesOwnRoutes(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	h.IP("link add lan0 up type bridge")
+	h.IP("address add 172.20.0.1/24 dev lan0")
+	labtest.Must(t, h.Sysctl("ipv4/ip_forward", "1"))
+	for _, c := range []struct{ route, to, want string }{
+		{"default via 192.0.2.1 mtu 1400", "198.51.100.1", "mtu 1400"},
+		{"default via 192.0.2.1 advmss 1300", "198.51.100.1", "advmss 1300"},
+		{"198.51.100.0/24 via 192.0.2.7 mtu lock 1280", "198.51.100.1", "mtu lock 1280"},
+		{"172.21.0.0/16 via 172.20.0.2", "172.21.0.1", "dev lan0"},
+		{"192.168.50.0/24 via 10.242.0.9", "192.168.50.1", "via 10.242.0.9"},
+		{"203.0.113.0/24 via 172.20.0.2", "203.0.113.1", "dev wan0"}, // as a VPN has for a part of the internet
+		{"prohibit 203.0.113.0/24", "203.0.113.1", "Permission denied"},
+	} {
+		h.IP("route replace %s", c.route)
+		h.share(g)
+		out, err := h.Output(exec.Command(testenv.Tool(t, "ip"), "route", "get", c.to, "from", "10.242.0.2", "iif", "mesh0"))
+		if got := fmt.Sprint(string(out), err); !strings.Contains(got, c.want) {
+			t.Errorf("with %s, got %s", c.route, got)
+		}
 	}
 }

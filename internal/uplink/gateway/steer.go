@@ -16,7 +16,8 @@ import (
 
 // The machine's best default route may go through another interface than the uplink. So rules send
 // packets from the mesh, and their answers, to a table of ours. That has the routes of the uplink and
-// the mesh, and leaves the other attached subnets to the machine's own rules.
+// the mesh, and leaves to the machine's own rules what is not out there: its other LANs, the private networks
+// behind those, and what its owner has barred.
 
 func tableOf(tap string) int { return defroute.Metric(tap) }
 
@@ -35,12 +36,12 @@ func (g *Gateway) steer(mesh Mesh, uplink Uplink) error {
 	for _, r := range routes {
 		// Routes of IPv6 have no scope.
 		bits, _ := r.Dst.Mask.Size()
-		attached := bits >= kernel.WidestSubnet && (r.Scope == netlink.SCOPE_LINK || g.family == unix.AF_INET6 && r.Gw == nil && r.MultiPath == nil)
+		attached := r.Scope == netlink.SCOPE_LINK || g.family == unix.AF_INET6 && r.Gw == nil && r.MultiPath == nil
 		switch {
 		case g.family == unix.AF_INET6 && r.Dst.IP.IsLinkLocalUnicast():
-		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && attached:
-			add(routeVia(r.Dst, netlink.NexthopInfo{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via}))
-		case attached:
+		case r.LinkIndex == uplink.Index, r.LinkIndex == mesh.Index && bits >= kernel.WidestSubnet:
+			add(routeVia(r.Dst, r))
+		case bits >= kernel.WidestSubnet && (attached || r.Dst.IP.IsPrivate() || r.Type != unix.RTN_UNICAST):
 			add(netlink.Route{Type: unix.RTN_THROW, Dst: r.Dst})
 		}
 	}
@@ -70,8 +71,9 @@ func (g *Gateway) unsteer() error {
 	return nil
 }
 
-func routeVia(to *net.IPNet, hop netlink.NexthopInfo) netlink.Route {
-	r := netlink.Route{Type: unix.RTN_UNICAST, Dst: to, LinkIndex: hop.LinkIndex, Gw: hop.Gw, Via: hop.Via}
+// routeVia takes another route's next hop, and the sizes by which its owner has fitted TCP to a narrow line.
+func routeVia(to *net.IPNet, hop netlink.Route) netlink.Route {
+	r := netlink.Route{Type: unix.RTN_UNICAST, Dst: to, LinkIndex: hop.LinkIndex, Gw: hop.Gw, Via: hop.Via, MTU: hop.MTU, MTULock: hop.MTULock, AdvMSS: hop.AdvMSS}
 	if r.Gw != nil {
 		r.Flags = int(netlink.FLAG_ONLINK)
 	}
@@ -87,12 +89,15 @@ func listRoutes(family, table int) ([]netlink.Route, error) {
 // setRoutes makes our routes in a table exactly those wanted, which are keyed by destination.
 func setRoutes(family, table int, wanted map[string]netlink.Route) error {
 	present, err := listRoutes(family, table)
-	for _, r := range wanted {
-		same := func(p netlink.Route) bool {
-			return p.Dst.String() == r.Dst.String() && p.Type == r.Type && (p.LinkIndex == r.LinkIndex || r.Type == unix.RTN_THROW) &&
-				p.Gw.Equal(r.Gw) && fmt.Sprint(p.Via) == fmt.Sprint(r.Via)
+	right := map[string]bool{}
+	for _, p := range present {
+		if r := wanted[p.Dst.String()]; p.Type == r.Type && (p.LinkIndex == r.LinkIndex || r.Type == unix.RTN_THROW) &&
+			p.Gw.Equal(r.Gw) && fmt.Sprint(p.Via) == fmt.Sprint(r.Via) && p.MTU == r.MTU && p.MTULock == r.MTULock && p.AdvMSS == r.AdvMSS {
+			right[p.Dst.String()] = true
 		}
-		if !slices.ContainsFunc(present, same) {
+	}
+	for to, r := range wanted {
+		if !right[to] {
 			err = errors.Join(err, netlink.RouteReplace(&r))
 		}
 	}

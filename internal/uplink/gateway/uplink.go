@@ -17,7 +17,7 @@ import (
 type Uplink struct {
 	Index int
 	name  string
-	hop   netlink.NexthopInfo
+	hop   netlink.Route
 	// resolves says that it has ARP.
 	resolves bool
 	// subnets are those of its addresses, at most maxAddresses.
@@ -62,9 +62,9 @@ func (g *Gateway) FindUplink(name string) (Uplink, error) {
 	return uplink, err
 }
 
-// findHop returns the next hop of an interface's best default route. That of a VPN is often in a table of its
+// findHop returns an interface's best default route, with only that next hop. That of a VPN is often in a table of its
 // own, or in two halves.
-func findHop(family, index int) (found netlink.NexthopInfo, _ error) {
+func findHop(family, index int) (found netlink.Route, _ error) {
 	routes, err := listRoutes(family, unix.RT_TABLE_UNSPEC)
 	if err != nil {
 		return found, err
@@ -81,7 +81,8 @@ func findHop(family, index int) (found netlink.NexthopInfo, _ error) {
 		}
 		for _, hop := range append(r.MultiPath, &netlink.NexthopInfo{LinkIndex: r.LinkIndex, Gw: r.Gw, Via: r.Via}) {
 			if hop.LinkIndex == index {
-				found, best = *hop, rank
+				found, best = r, rank
+				found.LinkIndex, found.Gw, found.Via = index, hop.Gw, hop.Via
 			}
 		}
 	}
