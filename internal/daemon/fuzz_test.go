@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"testing"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/link/wifi"
 	"github.com/l2mesh/l2mesh/internal/tools/web"
 )
@@ -19,6 +20,8 @@ func FuzzFlagValues(f *testing.F) {
 		checkRoundTrip[Datapath](t, text)
 		checkRoundTrip[wifi.Channel](t, text)
 		checkRoundTrip[wifi.Rate](t, text)
+		checkRoundTrip[frame.Routing](t, text)
+		checkRoundTrip[frame.Fingerprint](t, text)
 		checkRoundTrip[web.Address](t, text)
 	})
 }
