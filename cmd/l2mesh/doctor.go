@@ -40,6 +40,9 @@ neighbors for a few seconds, changes nothing, and fails if it finds a problem.`,
 		if err := show(cmd.OutOrStdout(), findings); err != nil {
 			return err
 		}
+		if cmd.Context().Err() != nil {
+			return errors.New("interrupted before all checks were made")
+		}
 		if n := doctor.Problems(findings); n > 0 {
 			return fmt.Errorf("problems found: %d; each line that says so has the remedy", n)
 		}

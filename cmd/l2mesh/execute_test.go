@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"os"
 	"regexp"
@@ -133,4 +134,13 @@ func TestTheManualHasEveryFlagOfUp(t *testing.T) {
 			t.Errorf("--%s is hidden: %t, and in the manual: %t", flag.Name, flag.Hidden, listed)
 		}
 	})
+}
+
+func TestADoctorThatIsInterruptedFails(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	var out strings.Builder
+	if status := execute(ctx, newRootCommand(), []string{"doctor", "--tap", "absent0", "absent1"}, &out, &out); status != 1 || !strings.Contains(out.String(), "interrupted") {
+		t.Errorf("got %d and %q", status, out.String())
+	}
 }

@@ -198,11 +198,14 @@ func TestTheReferenceFileHasEveryKeyWithItsDefaultOrAnExample(t *testing.T) {
 	})
 }
 
-func TestASubnetThatHasNoEffectIsNamed(t *testing.T) {
+func TestASettingThatHasNoEffectIsNamed(t *testing.T) {
 	for file, want := range map[string]string{
 		"subnet = '10.9.0.0/16'\nip = 'none'":           "--subnet has no effect with --ip none",
 		"subnet = '10.9.0.0/16'\nip = 'dhcp'":           "--subnet has no effect with --ip dhcp",
 		"subnet = '10.9.0.0/16'\nip = '192.168.7.2/24'": "--subnet has no effect with --ip 192.168.7.2/24",
+		"subnet = '10.9.0.0/16'\nrelay-only = true":     "--subnet has no effect with --relay-only",
+		"link-cost.eth0 = 9\nprotocol = 'dsdv-classic'": "--link-cost has no effect on routes under dsdv-classic",
+		"link-cost.eth0 = 9\nprotocol = 'aodv'":         "",
 		"subnet = '10.9.0.0/16'\nip = '10.9.0.2/16'":    "",
 		"subnet = '10.9.0.0/16'":                        "",
 		"subnet = '10.242.0.0/16'\nip = 'none'":         "", // as --check prints it

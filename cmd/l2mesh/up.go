@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/configfile"
 	"github.com/l2mesh/l2mesh/internal/daemon"
 )
@@ -40,7 +41,7 @@ says goodbye and undoes what it changed on this host.`,
 		return s.validate()
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		noteIdleSubnet(cmd, s)
+		noteIdleSettings(cmd, s)
 		if *check {
 			return checkSettings(cmd.OutOrStdout(), s)
 		}
@@ -51,10 +52,17 @@ says goodbye and undoes what it changed on this host.`,
 	return cmd
 }
 
-// noteIdleSubnet passes over the default, which is in every file that --check has printed.
-func noteIdleSubnet(cmd *cobra.Command, s *settings) {
-	if !s.IP.Auto && s.Subnet != daemon.DefaultConfig().Subnet && s.Subnet.Masked() != s.OwnSubnet() {
+// noteIdleSettings passes over the default subnet, which is in every file that --check has printed.
+func noteIdleSettings(cmd *cobra.Command, s *settings) {
+	switch {
+	case s.Subnet == daemon.DefaultConfig().Subnet:
+	case s.RelayOnly:
+		cmd.PrintErrln("l2mesh: --subnet has no effect with --relay-only, since the node has no address")
+	case !s.IP.Auto && s.Subnet.Masked() != s.OwnSubnet():
 		cmd.PrintErrf("l2mesh: --subnet has no effect with --ip %v; leave it out, or use --ip auto\n", s.keys.Lookup("ip").Value)
+	}
+	if len(s.LinkCosts) > 0 && (s.Protocol == frame.DSDVClassic || s.Protocol == frame.DSDVAdaptive) {
+		cmd.PrintErrf("l2mesh: --link-cost has no effect on routes under %v, which counts hops; leave it out, or use another --protocol\n", s.Protocol)
 	}
 }
 

@@ -111,6 +111,7 @@ func (d *daemon) warnings() (warnings []l2mesh.Warning) {
 	add("tap", d.addresses.warnings()...)
 	add("firewall", textsOf(&d.conflicts.firewall)...)
 	add("subnet", textsOf(&d.conflicts.subnet)...)
+	add("subnet", d.subnetWarnings()...)
 	add("uplink", d.uplink.report.Warnings()...)
 	add("uplink", d.leaseWarnings()...)
 	add("uplink", d.gatewayWarnings()...)

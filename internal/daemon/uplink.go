@@ -137,6 +137,26 @@ func (d *daemon) leaseWarnings() []string {
 		"give it --ip dhcp, or run your own DHCP client on %[1]s", device.Name)}
 }
 
+// subnetWarnings names one node that has given itself an address outside our subnets, and has none inside. With a
+// fixed address that is the user's own business, except on a gateway, which such a node uses in vain.
+func (d *daemon) subnetWarnings() []string {
+	own := d.config.OwnSubnet()
+	if !own.Addr().Is4() || !d.config.IP.Auto && d.config.Gateway == "" {
+		return nil
+	}
+	inside := func(p frame.Protocol) bool {
+		return own.Contains(p.Address) || p.Address.Is4() && slices.ContainsFunc(d.uplink.report.Subnets, func(s netip.Prefix) bool { return s.Contains(p.Address) })
+	}
+	for _, r := range d.node.KnownNodes() {
+		at := slices.IndexFunc(r.Protocols, func(p frame.Protocol) bool { return p.Address.Is4() && p.Tenure < frame.Given })
+		if at >= 0 && !slices.ContainsFunc(r.Protocols, inside) {
+			return []string{fmt.Sprintf("the node %q (%v) has given itself %v, which is outside %v, so IPv4 does not reach it; give all nodes the same --subnet, and any --ip its prefix length",
+				r.Name, r.Destination, r.Protocols[at].Address, own)}
+		}
+	}
+	return nil
+}
+
 // gatewayAddresses puts a self-assigned address first, since it outlasts leases.
 func gatewayAddresses(route l2mesh.Route) (addresses []netip.Addr) {
 	byTenure := func(a, b frame.Protocol) int { return cmp.Compare(a.Tenure, b.Tenure) }

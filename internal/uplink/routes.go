@@ -85,6 +85,8 @@ func (k *Keeper) setRoute() (ok bool) {
 	const clash = `%w; look for a clash in "%s"`
 	if err = defroute.Set(k.config.TAP, route); err != nil {
 		route, problem = defroute.Route{}, fmt.Errorf(clash, err, "ip route")
+	} else if problem == nil && route.Via.IsValid() {
+		problem = defroute.CheckPrecedence(route)
 	}
 	if err := defroute.SetIPv6(k.config.TAP, route6); err != nil && route6.Via.IsValid() {
 		route6, problem6 = defroute.Route{}, fmt.Errorf(clash, err, "ip -6 route")

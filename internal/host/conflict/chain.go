@@ -90,7 +90,9 @@ func readChains() (chains []chain, _ error) {
 		return nil, err
 	}
 	for _, c := range all {
-		if slices.ContainsFunc(tables, func(t *nftables.Table) bool { return t.Name == c.Table.Name && t.Family == c.Table.Family && isDormant(t) }) {
+		if slices.ContainsFunc(tables, func(t *nftables.Table) bool {
+			return t.Name == c.Table.Name && t.Family == c.Table.Family && isDormant(t)
+		}) {
 			continue
 		}
 		rules, _ := conn.GetRules(c.Table, c) // the library knows not every expression; the policy still tells

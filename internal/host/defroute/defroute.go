@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -79,3 +80,30 @@ func Remove(r netlink.Route) error {
 	}
 	return nil
 }
+
+// CheckPrecedence says if the default route that the machine prefers to r plainly leads nowhere. Linux keeps using one
+// whose cable is out, and dhcpcd and avahi-autoipd add one where they get no lease, as on a link of the mesh.
+func CheckPrecedence(r Route) error {
+	taken, _ := netlink.RouteGetWithOptions(anyHost.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true}) // an error shows none
+	if len(taken) == 0 || !IsDefault(taken[0]) || taken[0].LinkIndex == r.Index {
+		return nil
+	}
+	link, err := netlink.LinkByIndex(taken[0].LinkIndex)
+	if err != nil {
+		return nil //nolint:nilerr // it has gone, or the route has several
+	}
+	const format = "the machine's own default route comes before the mesh's, but %s %s; to use the mesh's, run: sudo ip route del default dev %[1]s"
+	attrs := link.Attrs()
+	if attrs.RawFlags&unix.IFF_LOWER_UP == 0 {
+		return fmt.Errorf(format, attrs.Name, "has no carrier")
+	}
+	addresses, _ := netlink.AddrList(link, netlink.FAMILY_V4)
+	if taken[0].Gw == nil && taken[0].Via == nil && attrs.RawFlags&unix.IFF_NOARP == 0 && len(addresses) > 0 &&
+		!slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.IP.IsGlobalUnicast() }) {
+		return fmt.Errorf(format, attrs.Name, "has only a link-local address")
+	}
+	return nil
+}
+
+// anyHost is only looked up in the routing tables.
+var anyHost = netip.MustParseAddr("203.0.113.254")

@@ -126,14 +126,18 @@ func AddressedTo(address netip.Addr, protocol byte, port uint16) Steps {
 	return append(Has(Destination, address), HasPort(protocol, Destination, port)...)
 }
 
-// SetPort changes a packet without the knowledge of connection tracking.
+// The offsets of the checksums.
+const udpChecksum, tcpChecksum = 6, 16
+
+// Unchecked matches UDP that has no checksum, if it is known to be UDP.
+var Unchecked = Header(expr.PayloadBaseTransportHeader, udpChecksum, 2).Is(0, 0)
+
+// SetPort changes a packet without the knowledge of connection tracking. It corrects the checksum of TCP or UDP, and
+// with another protocol none. The kernel's flag that spares Unchecked packets is not sent by package nftables.
 func SetPort(protocol byte, end End, port uint16) Steps {
-	const tcpChecksum = 16
 	write := &expr.Payload{OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2 * uint32(end), Len: 2}
-	if protocol == unix.IPPROTO_TCP {
-		write.CsumType, write.CsumOffset = expr.CsumTypeInet, tcpChecksum
-	} else {
-		write.CsumFlags = unix.NFT_PAYLOAD_L4CSUM_PSEUDOHDR // which leaves a checksum of zero alone
+	if offset, ok := map[byte]uint32{unix.IPPROTO_UDP: udpChecksum, unix.IPPROTO_TCP: tcpChecksum}[protocol]; ok {
+		write.CsumType, write.CsumOffset = expr.CsumTypeInet, offset
 	}
 	return Steps{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, write}
 }

@@ -206,3 +206,54 @@ func TestAGatewayLeavesNothingBehind(t *testing.T) {
 		})
 	}
 }
+
+// OpenWrt has connection tracking verify no checksum, so the forwarder's socket does.
+func TestAGatewaysDNSHasRightChecksums(t *testing.T) {
+	_, gateway, laptop := newWorld(t).behindGateway(func(*machine, *lab.Cable) {})
+	must(t, gateway.ns.Sysctl("netfilter/nf_conntrack_checksum", "0"))
+	for _, m := range []*machine{gateway, laptop} {
+		m.run("ethtool -K mesh0 tx off")
+	}
+	for _, network := range []string{"udp", "tcp"} {
+		got, err := laptop.lookUp(t.Context(), network, gateway.ipv4(), gateway.name+".local.")
+		if must(t, err); got != gateway.ipv4() {
+			t.Errorf("got %v by %s", got, network)
+		}
+	}
+}
+
+func TestAPortForwardLeadsIntoTheMesh(t *testing.T) {
+	s, gateway, laptop := newWorld(t).behindGateway(func(*machine, *lab.Cable) {})
+	gateway.loadRules("table ip mine { chain c { type nat hook prerouting priority -100; ip daddr 192.168.1.2 dnat to " + laptop.ipv4().String() + "; }; }")
+	s.reach(ip("192.168.1.2"))
+}
+
+// With br_netfilter, what a bridge forwards passes the gateway's filter too.
+func TestAGatewayLeavesBridgedTrafficAlone(t *testing.T) {
+	w := newWorld(t)
+	pair, s := w.stations(2), w.site(1)
+	w.inRange(pair...)
+	gateway := pair[0]
+	if gateway.ns.Sysctl("bridge/bridge-nf-call-iptables", "1") != nil {
+		t.Skip("this kernel has no br_netfilter loaded")
+	}
+	must(t, gateway.ns.Sysctl("bridge/bridge-nf-call-ip6tables", "1"))
+	host, vm1, vm2 := w.hostOnPort("host", gateway), w.hostOnPort("vm1", gateway), w.hostOnPort("vm2", gateway)
+	for _, m := range []*machine{host, vm1, vm2} {
+		must(t, m.ns.Sysctl("ipv6/conf/"+m.tap.Name+"/disable_ipv6", "0"))
+	}
+	s.publish()
+	s.share(gateway, 2, "--bridge", "to-host")
+	pair[1].up()
+	pair[1].reach(faraway, faraway6)
+	host.run("ip address add 10.242.255.1/16 dev %s", host.tap.Name)
+	host.run("ip address add %v/64 dev %s nodad", pair[1].ipv6().Next(), host.tap.Name)
+	host.reach(pair[1].ipv4(), pair[1].ipv6())
+
+	gateway.run("ip link add virbr0 up type bridge")
+	for i, m := range []*machine{vm1, vm2} {
+		gateway.run("ip link set to-%s up master virbr0", m.name)
+		m.run("ip address add fd00:9::%d/64 dev %s nodad", i+1, m.tap.Name)
+	}
+	vm1.reach(ip("fd00:9::2"))
+}

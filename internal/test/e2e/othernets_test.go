@@ -286,6 +286,32 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 			a.awaitWarning("br_netfilter")
 		}
 	})
+	t.Run("a default route that leads nowhere", func(t *testing.T) {
+		_, _, a := newWorld(t).behindGateway(func(*machine, *lab.Cable) {})
+		a.run("ip link add eth9 up type veth peer name plug")
+		a.run("ip address add 169.254.3.3/16 dev eth9 scope link")
+		a.run("ip route add default dev eth9 metric 1002")
+		a.awaitWarning("eth9 has no carrier", "ip route del default dev eth9")
+		a.run("ip link set plug up")
+		a.awaitWarning("eth9 has only a link-local address")
+		a.run("ip route del default dev eth9")
+		a.awaitNoWarning()
+	})
+	t.Run("a node outside the subnet", func(t *testing.T) {
+		needsProactive(t, "idle nodes to know each other")
+		w := newWorld(t)
+		pair := w.stations(2)
+		w.inRange(pair...)
+		pair[0].up("--ip", "10.242.0.1/30", "--gateway", "usb0")
+		pair[1].up()
+		pair[0].awaitWarning(pair[1].ipv4().String(), "outside 10.242.0.0/30")
+		pair[0].stop()
+		pair[0].up("--subnet", "10.9.0.0/16")
+		pair[1].awaitWarning(pair[0].ipv4().String(), "outside 10.242.0.0/16")
+		pair[0].run("ip address add 10.242.0.1/16 dev mesh0")
+		pair[0].awaitNoWarning()
+		pair[1].awaitNoWarning()
+	})
 	t.Run("an overlapping subnet", func(t *testing.T) {
 		a := newWorld(t).row(1)[0]
 		a.run("ip link add office up type bridge")

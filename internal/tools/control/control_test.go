@@ -84,7 +84,7 @@ func TestARefusalOrSilenceIsAnErrorWithItsCause(t *testing.T) {
 		defer l.Close()
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
-		if _, err := (Client{TAP: "silent"}).Status(ctx); !errors.Is(err, context.Canceled) {
+		if _, err := (Client{TAP: "silent"}).Status(ctx); !errors.Is(err, context.Canceled) || !strings.HasPrefix(err.Error(), "interrupted") {
 			t.Errorf("got %v", err)
 		}
 	})

@@ -30,10 +30,10 @@ type refusal struct{ error }
 type answer struct {
 	tap  string
 	body io.Reader
-	// ctx closes the connection when it ends, which patience brings about.
-	ctx      context.Context
-	cancel   context.CancelCauseFunc
-	patience *time.Timer
+	// ctx closes the connection when it ends, which patience or the asker brings about.
+	ctx, asker context.Context
+	cancel     context.CancelCauseFunc
+	patience   *time.Timer
 }
 
 func get[T any](ctx context.Context, c Client, path string) (T, error) {
@@ -68,7 +68,7 @@ func (c Client) open(ctx context.Context, method, path string, body []byte, take
 	if err != nil {
 		return nil, err
 	}
-	a := &answer{tap: tap}
+	a := &answer{tap: tap, asker: ctx}
 	a.ctx, a.cancel = context.WithCancelCause(ctx)
 	context.AfterFunc(a.ctx, func() { conn.Close() })
 	a.patience = time.AfterFunc(timeout+takes, func() { a.cancel(fmt.Errorf("it was silent for %v", timeout+takes)) })
@@ -125,6 +125,9 @@ func (a *answer) explain(err error) error {
 	}
 	if a.ctx.Err() != nil {
 		err = context.Cause(a.ctx)
+	}
+	if errors.Is(a.asker.Err(), context.Canceled) {
+		return fmt.Errorf("interrupted while waiting for the daemon of %s: %w", a.tap, err)
 	}
 	return fmt.Errorf("no answer from the daemon of %s: %w; check that it is running, and of this version", a.tap, err)
 }

@@ -29,7 +29,7 @@ func FuzzPlayback(f *testing.F) {
 	f.Add(bytes.Repeat(seed.Bytes(), 2))
 	header, data := seed.Len()-len("frame"), make([]byte, MaxCaptured)
 	f.Fuzz(func(t *testing.T, stream []byte) {
-		p := playback{answer: &answer{ctx: t.Context()}, in: bufio.NewReader(bytes.NewReader(stream)), data: data}
+		p := playback{answer: &answer{ctx: t.Context(), asker: t.Context()}, in: bufio.NewReader(bytes.NewReader(stream)), data: data}
 		for {
 			c, err := p.Next(func() error { return nil })
 			if err != nil {

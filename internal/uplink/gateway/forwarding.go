@@ -16,7 +16,7 @@ type forwarding interface {
 	// review undoes what is recorded and no longer needed between two interfaces. With zeros, nothing is needed.
 	review(comments []string, mesh, uplink int) error
 	// fences returns the rules that record the changes, and stop what was not forwarded before. They go before and
-	// after those for packets from the uplink.
+	// after the rule that drops the uplink's other packets for the mesh.
 	fences(mesh int) (before, after []nft.Rule)
 	// open makes the changes.
 	open(mesh Mesh, uplink int) error

@@ -96,15 +96,19 @@ func (g *Gateway) Share(mesh Mesh, uplink Uplink) error {
 	if err := g.reviewForwarding(mesh.Index, uplink.Index); err != nil {
 		return err
 	}
+	bridges, err := g.findBridges(mesh.Index, uplink.Index)
+	if err != nil {
+		return fmt.Errorf("list the bridges: %w", err)
+	}
 	p := plan{
-		ipv6: g.family == unix.AF_INET6, mesh: mesh.Index, uplink: uplink.Index,
+		ipv6: g.family == unix.AF_INET6, mesh: mesh.Index, uplink: uplink.Index, bridges: bridges,
 		dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr(), subnets: uplink.subnets, check: g.Check,
 	}
 	p.latePorts = !g.fixedPorts && slices.Contains(p.dns, p.forwarder)
 	p.udp, p.tcp = g.dns.Ports()
 	p.before, p.after = g.forwarding.fences(mesh.Index)
 	// The filter is there, with the old values, before anything is forwarded.
-	err := g.table.Write(p.chains())
+	err = g.table.Write(p.chains())
 	if p.latePorts && errors.Is(err, unix.EPERM) { // as newer ones in a user namespace
 		g.fixedPorts, p.latePorts = true, false
 		err = g.table.Write(p.chains())

@@ -27,8 +27,9 @@ type plan struct {
 	// An answer from the subnets shows nothing of what lies beyond, unless it is from check.
 	subnets []netip.Prefix
 	check   netip.Addr
-	// The fences go before and after the rules for packets from the uplink.
+	// The fences go before and after the rule that drops the uplink's other packets for the mesh.
 	before, after []nft.Rule
+	bridges       []bridge
 }
 
 // The chains whose counters Observe reads.
@@ -98,6 +99,8 @@ func (p plan) portChanges() (in, out []nft.Rule) {
 	if !p.latePorts {
 		return nil, nil
 	}
+	in = []nft.Rule{nft.RuleOf("DNS goes to the daemon", nft.From(p.mesh), nft.AddressedTo(p.forwarder, unix.IPPROTO_UDP, dnsforward.Port),
+		nft.Unchecked, nft.SetPort(unix.IPPROTO_NONE, nft.Destination, p.udp))}
 	for _, s := range []struct {
 		protocol byte
 		port     uint16
@@ -142,14 +145,14 @@ func (p plan) answers() (rules []nft.Rule) {
 func (p plan) filter() []nft.Rule {
 	out, in := slices.Concat(nft.From(p.mesh), nft.To(p.uplink)), slices.Concat(nft.From(p.uplink), nft.To(p.mesh))
 	const destinationNAT = 1 << 5 // IPS_DST_NAT
-	return slices.Concat(p.guestRules(), []nft.Rule{
+	return slices.Concat(bridged(p.bridges), p.guestRules(), []nft.Rule{
 		nft.RuleOf("fit TCP to the uplink", out, nft.ClampMSS()),
 		nft.RuleOf("fit TCP to the uplink", in, nft.ClampMSS()),
 		nft.RuleOf("answers", nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED), nft.Accept),
 		nft.RuleOf("the way out", out, nft.HasBits(expr.CtKeySTATE, expr.CtStateBitNEW), nft.Accept),
 		nft.RuleOf("what NAT cannot follow would show the mesh's addresses", out, nft.Drop),
-	}, p.before, []nft.Rule{
 		nft.RuleOf("the machine's own port forwards", in, nft.HasBits(expr.CtKeySTATUS, destinationNAT), nft.Accept),
+	}, p.before, []nft.Rule{
 		nft.RuleOf("no other way in", in, nft.Drop),
 	}, p.after)
 }
