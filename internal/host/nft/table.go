@@ -104,6 +104,9 @@ func (t *Table) Read(chains []Chain) (comments []string, err error) {
 	return comments, nil
 }
 
+// Intact reports whether the last Read found as many rules as were written, and some.
+func (t *Table) Intact() bool { return t.intact && t.chains != nil }
+
 // rulesOf returns none for a chain that is missing.
 func (t *Table) rulesOf(chain string) ([]*nftables.Rule, error) {
 	rules, err := new(nftables.Conn).GetRules(t.table, &nftables.Chain{Name: chain})

@@ -107,6 +107,9 @@ func (g *Gateway) Share(mesh Mesh, uplink Uplink) error {
 	p.latePorts = !g.fixedPorts && slices.Contains(p.dns, p.forwarder)
 	p.udp, p.tcp = g.dns.Ports()
 	p.before, p.after = g.forwarding.fences(mesh.Index)
+	if !g.table.Intact() {
+		defer g.restartFlows(mesh)
+	}
 	// The filter is there, with the old values, before anything is forwarded.
 	err = g.table.Write(p.chains())
 	if p.latePorts && errors.Is(err, unix.EPERM) { // as newer ones in a user namespace

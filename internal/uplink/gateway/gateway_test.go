@@ -2,10 +2,15 @@ package gateway
 
 import (
 	"fmt"
+	"net"
 	"net/netip"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/internal/host/conflict"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
@@ -155,5 +160,34 @@ func TestTheMeshsPacketsFollowTheMachinesOwnRoutes(t *testing.T) {
 		if got := fmt.Sprint(string(out), err); !strings.Contains(got, c.want) {
 			t.Errorf("with %s, got %s", c.route, got)
 		}
+	}
+}
+
+func TestAFlowThatBeganWithoutNATStartsAfresh(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	for _, when := range []string{"at the start", "after a flush"} {
+		h.nft("flush", "ruleset")
+		h.Inside(func() {
+			labtest.Must(t, netlink.ConntrackTableFlush(netlink.ConntrackTable))
+			// The source, the destination, and where the answers go.
+			for i, flow := range [][3]string{
+				{"10.242.0.2", "198.51.100.1", "10.242.0.2"},
+				{"10.242.0.2", "198.51.100.1", "192.0.2.2"}, {"10.242.0.2", "10.242.0.1", "10.242.0.2"}, {"192.0.2.2", "198.51.100.1", "192.0.2.2"},
+			} {
+				from, to, back := net.ParseIP(flow[0]).To4(), net.ParseIP(flow[1]).To4(), net.ParseIP(flow[2]).To4()
+				labtest.Must(t, netlink.ConntrackCreate(netlink.ConntrackTable, unix.AF_INET, &netlink.ConntrackFlow{
+					FamilyType: unix.AF_INET, TimeOut: 600,
+					Forward: netlink.IPTuple{Protocol: unix.IPPROTO_UDP, SrcIP: from, DstIP: to, SrcPort: uint16(i), DstPort: 5060},
+					Reverse: netlink.IPTuple{Protocol: unix.IPPROTO_UDP, SrcIP: to, DstIP: back, SrcPort: 5060, DstPort: uint16(i)},
+				}))
+			}
+		})
+		h.share(g)
+		h.Inside(func() {
+			flows, err := netlink.ConntrackTableList(netlink.ConntrackTable, unix.AF_INET)
+			if err != nil || len(flows) != 3 || slices.ContainsFunc(flows, func(f *netlink.ConntrackFlow) bool { return f.Forward.SrcPort == 0 }) {
+				t.Errorf("%s, got %v and %v", when, flows, err)
+			}
+		})
 	}
 }
