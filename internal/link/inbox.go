@@ -13,6 +13,7 @@ const maxDataLen = 2048 + 64
 type inbox struct {
 	messages
 	frames [batchFrames][maxDataLen]byte
+	taken  int // in the last batch
 }
 
 func newInbox() *inbox {
@@ -26,6 +27,7 @@ func newInbox() *inbox {
 // take lends handle the frames that are waiting, at most a batch. It fails with EAGAIN if none is.
 func (in *inbox) take(fd int, handle func(b []byte)) error {
 	frames, err := rawfd.Exchange(unix.SYS_RECVMMSG, fd, in.headers[:])
+	in.taken = frames
 	for i, header := range in.headers[:frames] {
 		handle(in.frames[i][:header.Len:header.Len])
 	}
