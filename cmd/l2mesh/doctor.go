@@ -3,11 +3,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/daemon"
 	"github.com/l2mesh/l2mesh/internal/tools/doctor"
 )
 
@@ -26,7 +28,7 @@ neighbors for a few seconds, changes nothing, and fails if it finds a problem.`,
 	}
 	s, show := addSettings(cmd), addJSON(cmd, asTable(findingsTable))
 	cmd.PreRunE = func(cmd *cobra.Command, args []string) error {
-		if err := s.load(cmd, args); err != nil || len(s.Links()) == 0 {
+		if err := s.load(cmd, args); err != nil || errors.Is(s.Validate(), daemon.ErrNoInterface) {
 			return err
 		}
 		return s.validate()
@@ -39,6 +41,9 @@ neighbors for a few seconds, changes nothing, and fails if it finds a problem.`,
 		findings := doctor.Examine(cmd.Context(), s.Config, s.given, client)
 		if err := show(cmd.OutOrStdout(), findings); err != nil {
 			return err
+		}
+		if cmd.Context().Err() != nil {
+			return errors.New("interrupted before all checks were made")
 		}
 		if n := doctor.Problems(findings); n > 0 {
 			return fmt.Errorf("problems found: %d; each line that says so has the remedy", n)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"os"
 	"regexp"
@@ -36,6 +37,7 @@ func TestWrongUsageGetsStatusTwoAndOneLineWithTheNextStep(t *testing.T) {
 		"up a --bridge 203.0.113.1":  "is an IP address",
 		"up eth0,eth1":               "is a list",
 		"up a --gateway b --uplink-check 10.242.0.1": "inside the mesh",
+		"up a --use-gateway b --no-default-route":    "has no effect",
 		"up fe80::1":                           "is an IP address",
 		"up a --tap sixteen-letters-":          "1 to 15",
 		"up a --tap tap%d":                     "such as mesh0",
@@ -132,4 +134,13 @@ func TestTheManualHasEveryFlagOfUp(t *testing.T) {
 			t.Errorf("--%s is hidden: %t, and in the manual: %t", flag.Name, flag.Hidden, listed)
 		}
 	})
+}
+
+func TestADoctorThatIsInterruptedFails(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	var out strings.Builder
+	if status := execute(ctx, newRootCommand(), []string{"doctor", "--tap", "absent0", "absent1"}, &out, &out); status != 1 || !strings.Contains(out.String(), "interrupted") {
+		t.Errorf("got %d and %q", status, out.String())
+	}
 }

@@ -76,13 +76,18 @@ func (k *Keeper) setRoute() (ok bool) {
 		dns               resolver.Settings
 		problem, problem6 error
 	)
-	if !view.Refuse {
-		route, dns, problem = choose(view, report, slices.DeleteFunc(slices.Clone(held), func(p netip.Prefix) bool { return p.Addr().Is6() }))
+	switch held4 := slices.DeleteFunc(slices.Clone(held), func(p netip.Prefix) bool { return p.Addr().Is6() }); {
+	case !view.Refuse:
+		route, dns, problem = choose(view, report, held4)
 		route6 = chooseIPv6(view, route, held)
+	case view.ServesLAN: // its hosts still need the gateway
+		_, _, problem = choose(view, report, held4)
 	}
 	const clash = `%w; look for a clash in "%s"`
 	if err = defroute.Set(k.config.TAP, route); err != nil {
 		route, problem = defroute.Route{}, fmt.Errorf(clash, err, "ip route")
+	} else if problem == nil && route.Via.IsValid() {
+		problem = defroute.CheckPrecedence(route)
 	}
 	if err := defroute.SetIPv6(k.config.TAP, route6); err != nil && route6.Via.IsValid() {
 		route6, problem6 = defroute.Route{}, fmt.Errorf(clash, err, "ip -6 route")

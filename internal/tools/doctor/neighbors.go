@@ -44,19 +44,19 @@ func (e *exam) checkNeighbors(ctx context.Context) {
 			}
 		}
 	}
-	if len(e.links) == 0 && e.hasUDP() {
-		return
-	}
-	if !slices.ContainsFunc(e.links, func(l link.Interface) bool { return l.State == link.Up }) {
-		e.note(Skipped, "no link is up, so none can be heard; run this again once the node runs")
-		return
-	}
 	if e.needsRoot() {
 		return
 	}
 	judge, err := e.newJudge()
 	if err != nil {
 		e.note(Problem, "%v", err)
+		return
+	}
+	if len(e.links) == 0 && e.hasUDP() {
+		return
+	}
+	if !slices.ContainsFunc(e.links, func(l link.Interface) bool { return l.State == link.Up }) {
+		e.note(Skipped, "no link is up, so none can be heard; run this again once the node runs")
 		return
 	}
 	heard, err := e.listen(ctx, judge)

@@ -1,10 +1,16 @@
 package gateway
 
 import (
+	"fmt"
+	"net"
 	"net/netip"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/l2mesh/l2mesh/internal/host/conflict"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
@@ -129,6 +135,58 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 		h.Inside(func() {
 			if _, err := New("mesh0").FindUplink("wan0"); err == nil || !strings.Contains(err.Error(), c.want) {
 				t.Errorf("after %s: %v", c.change, err)
+			}
+		})
+	}
+}
+
+func TestTheMeshsPacketsFollowTheMachinesOwnRoutes(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	h.IP("link add lan0 up type bridge")
+	h.IP("address add 172.20.0.1/24 dev lan0")
+	labtest.Must(t, h.Sysctl("ipv4/ip_forward", "1"))
+	for _, c := range []struct{ route, to, want string }{
+		{"default via 192.0.2.1 mtu 1400", "198.51.100.1", "mtu 1400"},
+		{"default via 192.0.2.1 advmss 1300", "198.51.100.1", "advmss 1300"},
+		{"198.51.100.0/24 via 192.0.2.7 mtu lock 1280", "198.51.100.1", "mtu lock 1280"},
+		{"172.21.0.0/16 via 172.20.0.2", "172.21.0.1", "dev lan0"},
+		{"192.168.50.0/24 via 10.242.0.9", "192.168.50.1", "via 10.242.0.9"},
+		{"203.0.113.0/24 via 172.20.0.2", "203.0.113.1", "dev wan0"}, // as a VPN has for a part of the internet
+		{"prohibit 203.0.113.0/24", "203.0.113.1", "Permission denied"},
+	} {
+		h.IP("route replace %s", c.route)
+		h.share(g)
+		out, err := h.Output(exec.Command(testenv.Tool(t, "ip"), "route", "get", c.to, "from", "10.242.0.2", "iif", "mesh0"))
+		if got := fmt.Sprint(string(out), err); !strings.Contains(got, c.want) {
+			t.Errorf("with %s, got %s", c.route, got)
+		}
+	}
+}
+
+func TestAFlowThatBeganWithoutNATStartsAfresh(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	for _, when := range []string{"at the start", "after a flush"} {
+		h.nft("flush", "ruleset")
+		h.Inside(func() {
+			labtest.Must(t, netlink.ConntrackTableFlush(netlink.ConntrackTable))
+			// The source, the destination, and where the answers go.
+			for i, flow := range [][3]string{
+				{"10.242.0.2", "198.51.100.1", "10.242.0.2"},
+				{"10.242.0.2", "198.51.100.1", "192.0.2.2"}, {"10.242.0.2", "10.242.0.1", "10.242.0.2"}, {"192.0.2.2", "198.51.100.1", "192.0.2.2"},
+			} {
+				from, to, back := net.ParseIP(flow[0]).To4(), net.ParseIP(flow[1]).To4(), net.ParseIP(flow[2]).To4()
+				labtest.Must(t, netlink.ConntrackCreate(netlink.ConntrackTable, unix.AF_INET, &netlink.ConntrackFlow{
+					FamilyType: unix.AF_INET, TimeOut: 600,
+					Forward: netlink.IPTuple{Protocol: unix.IPPROTO_UDP, SrcIP: from, DstIP: to, SrcPort: uint16(i), DstPort: 5060},
+					Reverse: netlink.IPTuple{Protocol: unix.IPPROTO_UDP, SrcIP: to, DstIP: back, SrcPort: 5060, DstPort: uint16(i)},
+				}))
+			}
+		})
+		h.share(g)
+		h.Inside(func() {
+			flows, err := netlink.ConntrackTableList(netlink.ConntrackTable, unix.AF_INET)
+			if err != nil || len(flows) != 3 || slices.ContainsFunc(flows, func(f *netlink.ConntrackFlow) bool { return f.Forward.SrcPort == 0 }) {
+				t.Errorf("%s, got %v and %v", when, flows, err)
 			}
 		})
 	}
