@@ -17,13 +17,13 @@ type Reader struct {
 	device   *Device
 	drops    *Drops
 	splitter *offload.Splitter
-	backlog  offload.Backlog
+	backlog  *offload.Backlog
 }
 
 // NewReader returns a Reader whose frames have headroom bytes before them, and at least tailroom
 // bytes of spare capacity after.
 func (d *Device) NewReader(headroom, tailroom int, drops *Drops) *Reader {
-	return &Reader{device: d, drops: drops, splitter: offload.NewSplitter(headroom, tailroom)}
+	return &Reader{device: d, drops: drops, splitter: offload.NewSplitter(headroom, tailroom), backlog: new(offload.Backlog)}
 }
 
 // Read waits for Ethernet frames, and lends a batch of them to handle, each at buf[headroom:]. Frames of other flows may
