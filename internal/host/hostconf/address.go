@@ -72,8 +72,11 @@ func addressesOf(index int) ([]address, error) {
 	return slices.DeleteFunc(addresses, func(a address) bool { return a.index != index }), err
 }
 
-// parseAddress returns an address with an invalid prefix for families other than IP.
+// parseAddress returns an address with an invalid prefix for families other than IP, and for a message that is cut short.
 func parseAddress(message []byte) address {
+	if len(message) < unix.SizeofIfAddrmsg || len(message)%unix.RTA_ALIGNTO != 0 { // package nl would panic
+		return address{}
+	}
 	header := nl.DeserializeIfAddrmsg(message)
 	attributes, err := nl.ParseRouteAttrAsMap(message[header.Len():])
 	if err != nil || header.Family != unix.AF_INET && header.Family != unix.AF_INET6 {
