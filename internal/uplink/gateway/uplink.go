@@ -86,8 +86,14 @@ func findHop(family, index int) (found netlink.Route, _ error) {
 			}
 		}
 	}
-	if found.LinkIndex == 0 {
-		return found, errors.New("no IPv4 default route goes through it; connect it to its network, or if a VPN has replaced that route, share the VPN's interface")
+	switch {
+	case found.LinkIndex != 0:
+		return found, nil
+	case slices.ContainsFunc(routes, func(r netlink.Route) bool {
+		return r.LinkIndex == index && r.Table == unix.RT_TABLE_MAIN && r.Protocol == kernel.Protocol && r.Dst.IP.IsUnspecified()
+	}):
+		return found, errors.New("its default route is from another mesh, which no gateway passes on, since two meshes could send traffic in a circle; " +
+			"run this mesh's gateway on a machine that has the uplink itself, or make the two meshes one")
 	}
-	return found, nil
+	return found, errors.New("no IPv4 default route goes through it; connect it to its network, or if a VPN has replaced that route, share the VPN's interface")
 }
