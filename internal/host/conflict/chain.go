@@ -79,6 +79,9 @@ func isDormant(t *nftables.Table) bool {
 	return binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, t.Flags))&unix.NFT_TABLE_F_DORMANT != 0
 }
 
+// unread stands for the rules of a chain that package nftables fails on, as it does on "ct original". They may accept anything.
+var unread = new(nftables.Rule)
+
 func readChains() (chains []chain, _ error) {
 	var conn nftables.Conn
 	all, err := conn.ListChains()
@@ -95,7 +98,10 @@ func readChains() (chains []chain, _ error) {
 		}) {
 			continue
 		}
-		rules, _ := conn.GetRules(c.Table, c) // the library knows not every expression; the policy still tells
+		rules, err := conn.GetRules(c.Table, c)
+		if err != nil {
+			rules = []*nftables.Rule{unread}
+		}
 		chains = append(chains, chain{c, rules})
 	}
 	return chains, nil

@@ -124,6 +124,8 @@ func TestAClosedChainIsJudgedByWhatItsRulesMeanForTheMesh(t *testing.T) {
 		{"inet", "input", "iifname != wan udp dport 53 accept", doubtful},
 		{"inet", "input", "udp dport 1-1023 accept", doubtful},
 		{"inet", "input", "meta l4proto udp accept", doubtful},
+		{"inet", "input", "meta l4proto tcp ct original proto-dst 8080 accept; iifname mesh0 accept", doubtful}, // package nftables cannot read the first
+		{"inet", "forward", "jump d; }; chain d { ct original ip daddr 192.0.2.1 accept; iifname mesh0 accept; oifname mesh0 accept", doubtful},
 		{"inet", "input", "iifname != mesh0 accept", broken},
 		{"inet", "input", `iifname != "mesh*" accept`, broken},
 		{"inet", "input", "iifname != wan tcp dport 22 accept", broken},
@@ -167,15 +169,16 @@ func TestThePortIsClosedUnlessARuleForUDPMayHoldIt(t *testing.T) {
 	h := labtest.NewHost(t)
 	const closed = "policy drop; ct state established accept; iif lo accept; icmpv6 type { 135, 136 } accept; udp dport 68 accept; "
 	for chain, want := range map[string]bool{
-		"":                                     false,
-		"udp dport 7000 drop;":                 true,
-		"tcp dport 7000 drop;":                 false,
-		"udp dport { 53, 123 } drop;":          false,
-		closed:                                 true,
-		closed + "tcp dport 7000 accept;":      true,
-		closed + "udp dport 7000 accept;":      false,
-		closed + "jump open;":                  false,
-		closed + "udp dport 7000-7009 accept;": false,
+		"":                                false,
+		"udp dport 7000 drop;":            true,
+		"tcp dport 7000 drop;":            false,
+		"udp dport { 53, 123 } drop;":     false,
+		closed:                            true,
+		closed + "tcp dport 7000 accept;": true,
+		closed + "udp dport 7000 accept;": false,
+		closed + "ct original ip daddr 192.0.2.1 accept;":                  false,
+		closed + "jump open;":                                              false,
+		closed + "udp dport 7000-7009 accept;":                             false,
 		closed + "meta l4proto { tcp, udp } th dport { 53, 7000 } accept;": false,
 	} {
 		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"),

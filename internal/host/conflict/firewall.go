@@ -25,11 +25,16 @@ func (s Setup) Firewall() (findings []Finding, _ error) {
 			continue
 		}
 		passing := slices.DeleteFunc(c.reached(chains), drops)
+		var found []Finding
 		if c.Table.Family == nftables.TableFamilyNetdev {
-			findings = append(findings, s.checkLinkChain(c, passing)...)
+			found = s.checkLinkChain(c, passing)
 		} else if c.closed() && !s.RelayOnly {
-			findings = append(findings, s.checkHostChain(c, passing, chains)...)
+			found = s.checkHostChain(c, passing, chains)
 		}
+		if found != nil && slices.Contains(passing, unread) {
+			found = finding(false, "unless rules that l2mesh cannot read prevent it, %s", found[0].Text)
+		}
+		findings = append(findings, found...)
 	}
 	return findings, err
 }

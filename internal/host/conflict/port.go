@@ -24,7 +24,7 @@ func (s Setup) ClosedPort() (findings []Finding) {
 		closed, opened := c.closed(), false
 		for _, r := range c.reached(chains) {
 			names, mayHold := s.matchesPort(r)
-			closed, opened = closed || names && drops(r), opened || (names || mayHold) && !drops(r)
+			closed, opened = closed || names && drops(r), opened || r == unread || (names || mayHold) && !drops(r)
 		}
 		if closed && !opened {
 			findings = append(findings, finding(true, "the chain %v drops UDP to port %d, so peers may not get in; run: %s", c, s.Port, c.openingPort(s.Port))...)
