@@ -142,6 +142,18 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 	}
 }
 
+func TestTheMeshsPacketsPassARuleThatBarsAllWhileAVPNIsDown(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	for _, rule := range []string{"pref 900 not fwmark 7 prohibit", "pref 800 unreachable", "pref 700 blackhole"} {
+		h.IP("rule add %s", rule)
+		h.share(g)
+		out, err := h.Output(exec.Command(testenv.Tool(t, "ip"), "route", "get", "198.51.100.1", "from", "10.242.0.2", "iif", "mesh0"))
+		if !strings.Contains(string(out), "dev wan0") {
+			t.Errorf("with %s, got %s%v", rule, out, err)
+		}
+	}
+}
+
 func TestTheMeshsPacketsFollowTheMachinesOwnRoutes(t *testing.T) {
 	h, g := newHost(t), New("mesh0")
 	h.IP("link add lan0 up type bridge")

@@ -16,8 +16,8 @@ import (
 // rules that someone has made for certain packets. They stay as late as they can, since a rule that is added
 // with no priority goes before the first: were ours at 1, a VPN's would all be at 0, and in the wrong order.
 
-// mainPriority is that of the main table's rule.
-const mainPriority = 32766
+// The priorities of the kernel's rules for VRFs, and for the main table.
+const vrfPriority, mainPriority = 1000, 32766
 
 // A selector picks the packets from an interface, for a subnet if that is valid.
 type selector struct {
@@ -64,8 +64,8 @@ func setRules(family, table int, wanted []selector) error {
 func takesAll(r netlink.Rule) bool {
 	picks := r.IifName != "" || r.OifName != "" || r.Src != nil || r.Dst != nil || r.Mark != 0 ||
 		r.Tos != 0 || r.IPProto != 0 || r.Dport != nil || r.Sport != nil || r.UIDRange != nil
-	// The rule of VRFs has no table.
-	return r.Table != unix.RT_TABLE_LOCAL && r.Table != unix.RT_TABLE_UNSPEC && (!picks || r.Invert)
+	// One with no table bars its packets, as a kill switch does, unless it is that of VRFs.
+	return r.Table != unix.RT_TABLE_LOCAL && (r.Table != unix.RT_TABLE_UNSPEC || r.Priority != vrfPriority) && (!picks || r.Invert)
 }
 
 func (s selector) rule(family, table, priority int) *netlink.Rule {

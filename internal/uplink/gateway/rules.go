@@ -37,16 +37,28 @@ const (
 	askedChain     = "asked"
 	passedChain    = "passed"
 	answeredChain  = "answered"
+	arrivingChain  = "arriving"
+	routedChain    = "routed"
 	returningChain = "returning"
 	returnedChain  = "returned"
+	elsewhereChain = "elsewhere"
 )
 
-// afterFirewalls is a priority.
-const afterFirewalls = 1000
+// The priorities around the machine's own rules. The first follows connection tracking.
+const beforeFirewalls, afterFirewalls = -199, 1000
+
+// private are the networks that the machine's other LANs may have.
+var private = []netip.Prefix{
+	netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("100.64.0.0/10"), netip.MustParsePrefix("172.16.0.0/12"), netip.MustParsePrefix("192.168.0.0/16"),
+}
+
+var established = nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED)
 
 func (p plan) chains() []nft.Chain {
+	const sourceNAT = 1 << 4 // IPS_SRC_NAT
 	in, out := p.portChanges()
-	back := slices.Concat(nft.From(p.uplink), nft.To(p.mesh), nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), nft.Count)
+	back := slices.Concat(nft.From(p.uplink), nft.To(p.mesh), established, nft.Count)
+	translated := slices.Concat(nft.From(p.uplink), established, nft.HasBits(expr.CtKeySTATUS, sourceNAT), nft.Count)
 	chains := []nft.Chain{
 		nft.NAT("prerouting", nftables.ChainHookPrerouting, *nftables.ChainPriorityNATDest, p.redirections()...),
 		nft.Filter("forward", nftables.ChainHookForward, *nftables.ChainPriorityFilter, p.filter()...),
@@ -62,8 +74,11 @@ func (p plan) chains() []nft.Chain {
 		nft.Filter(askedChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, p.questions()...),
 		nft.Filter(passedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", nft.From(p.mesh), nft.To(p.uplink), nft.Count)),
 		nft.Filter(answeredChain, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle, p.answers()...),
+		nft.Filter(arrivingChain, nftables.ChainHookPrerouting, beforeFirewalls, nft.RuleOf("an answer to be forwarded", translated)),
+		nft.Filter(routedChain, nftables.ChainHookForward, beforeFirewalls, nft.RuleOf("has passed any check of the reverse path", translated)),
 		nft.Filter(returningChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, nft.RuleOf("an answer for the mesh", back)),
-		nft.Filter(returnedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", back)))
+		nft.Filter(returnedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", back)),
+		nft.Filter(elsewhereChain, nftables.ChainHookForward, afterFirewalls, p.answersByOtherWays()...))
 }
 
 func (p plan) fromGuest() nft.Steps {
@@ -119,6 +134,9 @@ func (p plan) questions() (rules []nft.Rule) {
 	for _, subnet := range p.subnets {
 		rules = append(rules, nft.RuleOf("not for beyond the uplink", nft.Within(nft.Destination, subnet), nft.Accept))
 	}
+	for _, network := range private {
+		rules = append(rules, nft.RuleOf("for another LAN", nft.NotTo(p.uplink), nft.Within(nft.Destination, network), nft.Accept))
+	}
 	const ntp, quic = 123, 443
 	for _, kind := range []nft.Steps{
 		nft.Carries(unix.IPPROTO_TCP), nft.HasType(unix.IPPROTO_ICMP, byte(ipv4.ICMPTypeEcho)),
@@ -131,7 +149,7 @@ func (p plan) questions() (rules []nft.Rule) {
 
 // answers counts those for the mesh and for the machine. ICMP errors are none.
 func (p plan) answers() (rules []nft.Rule) {
-	answer := slices.Concat(nft.From(p.uplink), nft.HasBits(expr.CtKeySTATE, expr.CtStateBitESTABLISHED), nft.Count, nft.Accept)
+	answer := slices.Concat(nft.From(p.uplink), established, nft.Count, nft.Accept)
 	if p.check.IsValid() {
 		rules = append(rules, nft.RuleOf("an answer of the checked host", nft.Has(nft.Source, p.check), answer))
 	}
@@ -139,6 +157,15 @@ func (p plan) answers() (rules []nft.Rule) {
 		rules = append(rules, nft.RuleOf("not from beyond the uplink", nft.Within(nft.Source, subnet), nft.Accept))
 	}
 	return append(rules, nft.RuleOf("an answer", answer))
+}
+
+// answersByOtherWays counts those over a second line, to which the machine's own rules have sent the mesh's packets.
+func (p plan) answersByOtherWays() []nft.Rule {
+	rules := []nft.Rule{nft.RuleOf("not another way", nft.From(p.uplink), nft.Accept), nft.RuleOf("not another way", nft.From(p.mesh), nft.Accept)}
+	for _, network := range private {
+		rules = append(rules, nft.RuleOf("from another LAN", nft.Within(nft.Source, network), nft.Accept))
+	}
+	return append(rules, nft.RuleOf("an answer by another way", nft.To(p.mesh), established, nft.Count))
 }
 
 // filter ends with the fences. An accept here leaves the machine's other tables their say.

@@ -1,0 +1,71 @@
+package gateway
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
+)
+
+func TestOnlyTrafficForTheWayOutJudgesTheUplink(t *testing.T) {
+	const beyondUplink, beyondSecondLine = "198.51.100.1", "203.0.113.1"
+	for name, c := range map[string]struct {
+		to, rule string
+		answered bool
+		want     frame.UplinkState
+	}{
+		"an answer":                          {to: beyondUplink, answered: true},
+		"no answer":                          {to: "198.51.100.99", want: frame.UplinkSilent},
+		"answers dropped before routing":     {to: beyondUplink, rule: "iifname wan0 drop", want: frame.UplinkSilent},
+		"a host on another LAN":              {to: "172.20.0.1", answered: true},
+		"a host that is down on another LAN": {to: "172.20.0.99"},
+		"a second line":                      {to: beyondSecondLine, answered: true},
+		"a second line that is dead":         {to: "203.0.113.99", want: frame.UplinkSilent},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := labtest.New(t)
+			h, g := host{labtest.HostIn(t, l, "gateway"), t}, New("mesh0")
+			plug := func(name, subnet string, index int, beyond string) labtest.Host {
+				other := labtest.HostIn(t, l, name)
+				h.IP("link add %s index %d up type veth peer name far", name, index)
+				labtest.Must(t, h.Interface("far").MoveTo(other.Interface("eth0")))
+				h.IP("address add %s.2/16 dev %s", subnet, name)
+				other.IP("link set eth0 up")
+				other.IP("address add %s.1/16 dev eth0", subnet)
+				other.IP("address add %s dev lo", beyond)
+				other.IP("route add default via %s.2", subnet)
+				return other
+			}
+			client := plug("mesh0", "10.242.1", 50, "127.0.0.2")
+			h.IP("address add 10.242.0.1/16 dev mesh0")
+			plug("wan0", "192.168.0", 60, beyondUplink)
+			plug("lan0", "172.20.0", 70, beyondSecondLine)
+			h.IP("route add default via 192.168.0.1")
+			h.IP("route add default via 172.20.0.1 table 2")
+			h.IP("rule add pref 2002 to 203.0.113.0/24 table 2")
+			labtest.Must(t, h.Sysctl("ipv4/ip_forward", "1"))
+			h.nft("table inet fw { chain pre { type filter hook prerouting priority mangle + 10; " + c.rule + "; }; }")
+			h.share(g)
+
+			var state frame.UplinkState
+			for now, i := time.Now(), 0; i <= strikes+1; now, i = now.Add(Interval), i+1 {
+				wait := map[bool]time.Duration{true: time.Minute, false: 10 * time.Millisecond}[c.answered]
+				if _, err := client.Ping(netip.MustParseAddr(c.to), wait); (err == nil) != c.answered {
+					t.Fatalf("ping: %v", err)
+				}
+				h.Inside(func() {
+					uplink, err := g.FindUplink("wan0")
+					labtest.Must(t, err)
+					uplink.resolves = false // the kernel's ARP does not follow our clock
+					state, err = g.Observe(now, uplink)
+					labtest.Must(t, err)
+				})
+			}
+			if state != c.want {
+				t.Errorf("got %v, want %v", state, c.want)
+			}
+		})
+	}
+}
