@@ -29,6 +29,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal
             - github.com/l2mesh/l2mesh/internal/replay
@@ -53,6 +54,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
+            - github.com/l2mesh/l2mesh/l2mesh/internal/limit
             - github.com/l2mesh/l2mesh/l2mesh/internal/neighbor
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing$
             - github.com/l2mesh/l2mesh/l2mesh/internal/routing/demand
@@ -73,9 +75,11 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
+            - github.com/l2mesh/l2mesh/l2mesh/internal/limit
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal/cow
             - github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged
@@ -111,6 +115,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/tap
             - github.com/l2mesh/l2mesh/internal/host
         # Where frames leave.
@@ -123,6 +128,7 @@ linters:
             - github.com/l2mesh/l2mesh/l2mesh$
             - github.com/l2mesh/l2mesh/internal/host
             - github.com/l2mesh/l2mesh/internal/link
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/internal/replay
         # Ways out of the mesh.
         uplink:
@@ -131,6 +137,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/internal/cli
             - github.com/l2mesh/l2mesh/internal/host
             - github.com/l2mesh/l2mesh/internal/uplink
@@ -141,6 +148,7 @@ linters:
           deny: *ours
           allow:
             - github.com/l2mesh/l2mesh/frame
+            - github.com/l2mesh/l2mesh/internal/order
             - github.com/l2mesh/l2mesh/l2mesh$
             - github.com/l2mesh/l2mesh/internal/cli
             - github.com/l2mesh/l2mesh/internal/host

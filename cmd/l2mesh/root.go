@@ -14,29 +14,10 @@ and give themselves IP addresses.`,
 		Example: `  sudo l2mesh up wlan0
   l2mesh status
   l2mesh routes --json`,
-		Version: version(),
+		Args: noSubcommand,
 	}
-	root.SetVersionTemplate("l2mesh {{.Version}}\n")
-	root.AddCommand(
-		newUpCommand(),
-		newStatusCommand(),
-		newNeighborsCommand(),
-		newRoutesCommand(),
-		newHostsCommand(),
-		newEventsCommand(),
-		newPingCommand(),
-		newTracerouteCommand(),
-		newSpeedtestCommand(),
-		newTopologyCommand(),
-		newCaptureCommand(),
-		newDoctorCommand(),
-		newKeygenCommand(),
-		newReloadCommand(),
-		newDemoCommand(),
-		newSimCommand(),
-		newWiresharkCommand(),
-		newVersionCommand(),
-		newManualCommand(),
-	)
+	addVersionFlag(root)
+	root.AddCommand(linuxCommands()...)
+	root.AddCommand(newKeygenCommand(), newSimCommand(), newWiresharkCommand(), newVersionCommand(), newManualCommand())
 	return root
 }

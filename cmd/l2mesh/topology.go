@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -11,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/cli/build"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/meshmap"
@@ -30,6 +33,9 @@ func newTopologyCommand() *cobra.Command {
 FORWARD and REVERSE are the shares of broadcasts that arrive from SOURCE at TARGET,
 and back. "l2mesh sim --topology" reads the NetJSON.`,
 		PreRunE: func(cmd *cobra.Command, _ []string) error {
+			if build.Small && format == "svg" {
+				return build.Lacks("SVG")
+			}
 			if formats[format] == nil {
 				return fmt.Errorf("there is no --format %q; choose from: %s", format, strings.Join(names, ", "))
 			}

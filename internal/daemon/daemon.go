@@ -21,9 +21,9 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/hostconf"
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
-	"github.com/l2mesh/l2mesh/internal/tools/web"
 	"github.com/l2mesh/l2mesh/l2mesh"
 )
 
@@ -114,7 +114,7 @@ func Run(ctx context.Context, config Config, file *File, version string, logTo i
 	group.Go(func() error { return control.Serve(serving, listener, reporter, actor{reloader, d.tools}, log) })
 	if page != nil {
 		log.Info("serving the status page", "url", "http://"+config.HTTP.String()+"/")
-		group.Go(func() error { return web.Serve(serving, page, reporter, log) })
+		group.Go(func() error { return servePage(serving, page, reporter, log) })
 	}
 	go d.queries.feedWatchdog(serving)
 	go reloader.followHangups(serving)
@@ -171,6 +171,7 @@ func (d *daemon) run(ctx context.Context) error {
 	d.helpers.Go(func() error { return d.conflicts.watch(d.working, d.live) })
 	ctx = d.keepUplink(ctx)
 	notify(systemd.SdNotifyReady)
+	defer time.AfterFunc(startPeriod, tidyMemory).Stop()
 	d.loop(ctx)
 	notify(systemd.SdNotifyStopping)
 	d.log.Info("stopping")
@@ -200,6 +201,7 @@ func (d *daemon) startNode(mac frame.MAC) error {
 	c := d.config
 	config := l2mesh.Config{MAC: mac, Name: c.Name, Mesh: c.Mesh, Routing: c.Protocol, ZoneRadius: c.ZoneRadius, EtherType: uint16(c.EtherType), InitialSequence: c.InitialSequence}
 	config.Keys, config.SlowAES, config.HostMTU = d.keys, !hasFastAES(), hostconf.MTU
+	config.HalveLimits = memory.Halvings()
 	rand.Read(config.Seed[:])
 	node, err := l2mesh.New(d.clock.now(), config)
 	if err != nil {

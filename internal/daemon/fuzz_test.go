@@ -6,7 +6,6 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/link/wifi"
-	"github.com/l2mesh/l2mesh/internal/tools/web"
 )
 
 // FuzzFlagValues checks that a value that is accepted is written so that it reads the same.
@@ -22,7 +21,7 @@ func FuzzFlagValues(f *testing.F) {
 		checkRoundTrip[wifi.Rate](t, text)
 		checkRoundTrip[frame.Routing](t, text)
 		checkRoundTrip[frame.Fingerprint](t, text)
-		checkRoundTrip[web.Address](t, text)
+		checkRoundTrip[PageAddress](t, text)
 	})
 }
 

@@ -5,11 +5,16 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 )
 
 // socketBuffer bounds a socket's queue. The kernel doubles it for its own overhead, which leaves room
 // for about 900 full frames.
 const socketBuffer = 1 << 20
+
+// leastSocketBuffer is for machines with little memory. It holds two whole TCP segments of 64 KiB.
+const leastSocketBuffer = 128 << 10
 
 // BoundReceiveQueue gives a socket the room of a link.
 func BoundReceiveQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF) }
@@ -18,11 +23,12 @@ func BoundReceiveQueue(fd int) error { return setBuffer(fd, unix.SO_RCVBUFFORCE,
 func BoundSendQueue(fd int) error { return setBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF) }
 
 func setBuffer(fd, forced, plain int) error {
+	size := max(memory.Fit(socketBuffer), leastSocketBuffer)
 	// Only the machine's own root may exceed net.core.rmem_max and wmem_max.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) == nil {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) == nil {
 		return nil
 	}
-	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, size)
 }
 
 // Exchange calls recvmmsg or sendmmsg, which go on until a message fails. It returns an error only

@@ -40,6 +40,7 @@ type stressSize struct {
 	excess    float64 // how many times each limit is offered
 	malformed int
 	hostsEach int // in a profile, and as many addresses; items of an unknown type fill the rest
+	halvings  int // of the limits that follow the machine's memory
 }
 
 var (
@@ -53,12 +54,15 @@ func (w *world) stress(size stressSize, flags ...string) *stress {
 	w.link(s.a, s.b)
 	w.link(s.b, s.c)
 	s.crowd = w.crowd(s.b, s.a, s.c)
+	s.burst >>= size.halvings
 	w.form(s.nodes, flags...)
 	s.pings = s.a.keepPinging(s.c.ipv4())
 	return s
 }
 
 func (s *stress) past(limit int) int { return int(s.excess * float64(limit)) }
+
+func (s *stress) fit(limit int) int { return limit >> s.halvings }
 
 // A stressStep offers too much of one thing, and waits until B has counted the excess.
 type stressStep struct {
