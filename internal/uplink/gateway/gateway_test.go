@@ -127,6 +127,8 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 	h := newHost(t)
 	for _, c := range []struct{ change, want string }{
 		{"route del default", "no IPv4 default route"},
+		{"route add default via 192.0.2.1 proto 76 table 7", "no IPv4 default route"}, // as is in a gateway's own table
+		{"route add default via 192.0.2.1 proto 76", "from another mesh"},
 		{"link set mesh0 down", "no carrier"},
 		{"link set wan0 down", "is down"},
 		{"link del wan0", "does not exist"},
@@ -137,6 +139,18 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 				t.Errorf("after %s: %v", c.change, err)
 			}
 		})
+	}
+}
+
+func TestTheMeshsPacketsPassARuleThatBarsAllWhileAVPNIsDown(t *testing.T) {
+	h, g := newHost(t), New("mesh0")
+	for _, rule := range []string{"pref 900 not fwmark 7 prohibit", "pref 800 unreachable", "pref 700 blackhole"} {
+		h.IP("rule add %s", rule)
+		h.share(g)
+		out, err := h.Output(exec.Command(testenv.Tool(t, "ip"), "route", "get", "198.51.100.1", "from", "10.242.0.2", "iif", "mesh0"))
+		if !strings.Contains(string(out), "dev wan0") {
+			t.Errorf("with %s, got %s%v", rule, out, err)
+		}
 	}
 }
 
