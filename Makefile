@@ -10,15 +10,25 @@ export PATH := $(PATH):$(abspath bin/peers/usr/sbin):$(abspath bin/peers/usr/bin
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/l2mesh ./cmd/l2mesh
 
-# Every test. The race detector, which needs cgo, watches the daemons that the tests
-# start, and all packages but the UNRACED: it is slow, and those are pure or only drive others.
+# Every test, and then with the race detector, which needs cgo and is slow: the concurrent packages, and a share of the real daemons.
+# It leaves go vet to "make lint".
 #   SEALED=1   gives every daemon a key, here and in the benchmarks
 export L2MESH_TEST_SEALED ?= $(SEALED)
-UNRACED := ./internal/test/e2e ./frame/... ./l2mesh/... ./internal/sim/... ./internal/tools/layout ./internal/test/v1test ./bench
+CONCURRENT := $(addprefix ./internal/,daemon host/netwatch host/rawfd link link/udp replay uplink/autoconf uplink/dhcp uplink/dnsforward) \
+	$(addprefix ./internal/tools/,capture control history inquiry web) ./tap
+RACED := AReloadChanges|PeersAndKeys|TwoSites|^TestHostsWithDefault|ACaptureHas|APhoneThree|PingTraceroute|TheMetrics|EventsTellOfANode|TakesOver
 test:
 	scripts/install-test-tools
-	CGO_ENABLED=1 go test -race $$(go list ./... | grep -vxF "$$(go list $(UNRACED))")
-	CGO_ENABLED=0 L2MESH_TEST_RACE=1 go test $(UNRACED)
+	CGO_ENABLED=0 go test -vet=off -p 3 ./internal/test/e2e $$(go list ./... | grep -vxF "$$(go list ./internal/test/e2e $(CONCURRENT))")
+	$(MAKE) test-race RUN='$(RACED)'
+
+# The concurrent packages, and all real-daemon tests, with the race detector. It leaves out the one with full tables, which it slows
+# until the watchdog expires.
+#   RUN=Reload   only the real-daemon tests that match a regular expression
+.PHONY: test-race
+test-race:
+	CGO_ENABLED=1 go test -vet=off -race $(CONCURRENT)
+	L2MESH_TEST_RACE=1 $(E2E) -skip OfferedMore -parallel 8 -timeout 30m
 
 # The simulator's fault schedules for each protocol, on today's nodes and then mixed with version 1's.
 #   SCHEDULES=500 SEED=7   fewer, and from another seed
@@ -144,7 +154,7 @@ bpf:
 # path, and on both paths with no checksum offload on the links.
 #   RUN=Offloads           only the tests that match a regular expression
 .PHONY: test-datapaths test-on-demand
-E2E = CGO_ENABLED=0 go test ./internal/test/e2e -run '$(RUN)'
+E2E = CGO_ENABLED=0 go test -vet=off ./internal/test/e2e -run '$(RUN)'
 test-datapaths:
 	scripts/install-test-tools
 	L2MESH_TEST_FLAGS='--datapath user' $(E2E)

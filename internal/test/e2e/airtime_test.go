@@ -91,8 +91,8 @@ func (m *machine) keepQueueFull(to *machine, done func() bool) {
 		sockets = append(sockets, m.listenPacket("udp4", ":0"))
 		defer sockets[len(sockets)-1].Close()
 	}
-	for i, tick := 0, time.Tick(2*time.Millisecond); i%100 != 0 || !done(); i++ {
-		<-tick
+	for i, start := 0, time.Now(); i%100 != 0 || !done(); i++ {
+		time.Sleep(time.Until(start.Add(time.Duration(i) * 2 * time.Millisecond))) // A ticker would skip what a busy machine misses.
 		_, _ = sockets[i%len(sockets)].WriteTo(make([]byte, 1450), far.LocalAddr()) // The queue drops half.
 	}
 }

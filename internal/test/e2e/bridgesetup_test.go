@@ -45,6 +45,7 @@ func (m *machine) setUp(lines ...string) {
 }
 
 func TestAPortThatMustNotBeBridgedIsRefusedAndLeftAlone(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ setUp, words []string }{
 		"IPv4 address":           {[]string{"address add 192.168.1.2/24 dev port"}, []string{"cut this machine off", "192.168.1.2/24", "Linux bridge"}},
 		"IPv6 address":           {[]string{"address add 2001:db8::2/64 dev port nodad"}, []string{"cut this machine off", "2001:db8::2/64"}},
@@ -93,6 +94,7 @@ func TestContradictoryBridgingIsWrongUsage(t *testing.T) {
 
 // Left to itself, a bridge takes the lowest MAC and the lowest MTU of its ports.
 func TestALinuxBridgeKeepsItsMACAndAnMTUThatWasSet(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		setUp             []string
 		during, afterward string
@@ -119,6 +121,7 @@ func TestALinuxBridgeKeepsItsMACAndAnMTUThatWasSet(t *testing.T) {
 }
 
 func TestBridgingLeavesNothingBehind(t *testing.T) {
+	t.Parallel()
 	inBridge := []string{"link add br0 up type bridge", "link set to-h master br0", "address add 192.168.1.2/24 dev br0"}
 	for name, c := range map[string]struct {
 		lan   string
@@ -162,6 +165,7 @@ func TestBridgingLeavesNothingBehind(t *testing.T) {
 }
 
 func TestAPortOrBridgeMayComeAndGo(t *testing.T) {
+	t.Parallel()
 	for _, lan := range []string{"to-h", "br0"} {
 		t.Run(lan, func(t *testing.T) {
 			w := newWorld(t)

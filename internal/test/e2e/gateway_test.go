@@ -31,6 +31,7 @@ func (m *machine) ipSettings() string {
 }
 
 func TestAGatewayLeadsToAnUpstreamHostByName(t *testing.T) {
+	t.Parallel()
 	for name, option := range map[string]string{"port 53 free": "--bind-interfaces", "port 53 taken": "--log-queries"} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
@@ -185,6 +186,7 @@ func TestTheRouteFollowsTheGatewaysAddress(t *testing.T) {
 }
 
 func TestAGatewayLeavesNothingBehind(t *testing.T) {
+	t.Parallel()
 	for name, flags := range map[string][]string{"exit": nil, "crash, then the same": {"--gateway", "to-site1"}, "crash, then no flag": {}} {
 		t.Run(name, func(t *testing.T) {
 			var before string

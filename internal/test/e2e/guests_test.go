@@ -104,6 +104,7 @@ func (m *machine) skipUnlessGuestsAreMarked() {
 }
 
 func TestGuestsReachOnlyWhatIsBeyondAGateway(t *testing.T) {
+	t.Parallel()
 	for _, datapath := range []string{"auto", "user"} {
 		t.Run(datapath, func(t *testing.T) {
 			w := newWorld(t)

@@ -40,6 +40,7 @@ func (in inbox) askServer(message *dhcpv4.DHCPv4, kind dhcpv4.MessageType) (repl
 
 // Each client has a MAC that the mesh has never seen, and repeats nothing.
 func TestTheFirstOfferReachesANewPlainHostThreeHopsOut(t *testing.T) {
+	t.Parallel()
 	for _, flag := range lanFlags {
 		t.Run(flag, func(t *testing.T) {
 			w := newWorld(t)

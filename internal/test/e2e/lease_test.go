@@ -104,6 +104,7 @@ func TestTheLeaseOutlivesItsBaseStation(t *testing.T) {
 }
 
 func TestAnotherLANGivesAnotherLease(t *testing.T) {
+	t.Parallel()
 	for name, options := range map[string][]string{"refused": {"--dhcp-authoritative"}, "unanswered": nil} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
@@ -218,6 +219,7 @@ const (
 )
 
 func TestDNSGoesOnlyToTheResolverOfTheSameNamespace(t *testing.T) {
+	t.Parallel()
 	for _, outcome := range []string{"systemd-resolved", "shown"} {
 		t.Run(outcome, func(t *testing.T) {
 			s, laptop := newWorld(t).nearSite()

@@ -68,6 +68,7 @@ func awaitMulticast(t testing.TB, group netip.AddrPort, from *net.UDPConn, other
 }
 
 func TestMulticastOutlastsTheMembershipsOfSnoopingBridges(t *testing.T) {
+	t.Parallel()
 	for name, querier := range map[string]string{"no querier": "0", "a querier at one end": "1"} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
@@ -169,6 +170,7 @@ func (s stream) try(senders string, listeners ...*net.UDPConn) error {
 //	A ── B ── C ── [old]
 //	     └─── D ── [idle]
 func TestAStreamCrossesOnlyTheLinksToItsListeners(t *testing.T) {
+	t.Parallel()
 	needsProactive(t, "multicast to go only to its listeners")
 	for flag, legacy := range map[string]bool{"--bridge": false, "--base-station": true} {
 		t.Run(flag, func(t *testing.T) {

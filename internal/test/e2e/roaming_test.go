@@ -85,6 +85,7 @@ var roamings = []struct{ name, homeFlag, awayFlag string }{
 }
 
 func TestAHostThatMovesIsFollowedAfterOneFrame(t *testing.T) {
+	t.Parallel()
 	for _, r := range roamings {
 		t.Run(r.name, func(t *testing.T) {
 			c := newWorld(t).campus(r.homeFlag, r.awayFlag)

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
 
 // buildForRouters returns the path of the router build.
@@ -65,12 +67,17 @@ func TestTheRouterBuildMeshesWithTheFullOneAndSaysWhatItLacks(t *testing.T) {
 
 func TestAMachineWithLittleMemoryHasSmallerTables(t *testing.T) {
 	needsProactive(t, "DSDV's records and numbers")
+	launcher := withMemory(t, 27, binary()) // Its file must outlast the world.
 	w, size := newOpenWorld(t), smallStress
-	w.launcher, size.halvings = withMemory(t, 27, binary()), 4
+	w.launcher, size.halvings = launcher, 4
 	s := w.stress(size)
 	s.meet(2)
 	s.offerOrigins()
 	s.offerNodes()
-	s.b.awaitWarning("limit reached", "at most 625 nodes")
+	eventually(t, func() error {
+		s.offerRoutes(s.sender, s.past(s.fit(nodeLimit))) // The warning lapses when nothing is dropped.
+		warnings := fmt.Sprint(current(s.b, control.Client.Status).Warnings)
+		return want(strings.Contains(warnings, "at most 625 nodes"), "a warning of the smaller limit, got %s", warnings)
+	})
 	s.pings.awaitMore()
 }

@@ -87,6 +87,7 @@ func checkBroadcastsOnce(t testing.TB, inboxes []inbox) {
 }
 
 func TestBroadcastsCrossASharedLANOnceAlsoAfterADeath(t *testing.T) {
+	t.Parallel()
 	for _, flag := range lanFlags {
 		for dying, name := range []string{"first", "second"} { // One of them leads.
 			t.Run(flag+" "+name+" dies", func(t *testing.T) {
@@ -103,6 +104,7 @@ func TestBroadcastsCrossASharedLANOnceAlsoAfterADeath(t *testing.T) {
 }
 
 func TestMembersAnswerOnceForTheMeshAndNeverForTheirLAN(t *testing.T) {
+	t.Parallel()
 	for _, flag := range lanFlags {
 		t.Run(flag, func(t *testing.T) {
 			w := newWorld(t)
@@ -147,6 +149,7 @@ var baseFaults = []struct {
 
 // The laptop stays silent, so only the other base station can tell the switch where it now is.
 func TestAnotherBaseStationTakesOver(t *testing.T) {
+	t.Parallel()
 	for _, fault := range baseFaults {
 		t.Run(fault.name, func(t *testing.T) {
 			l := newWorld(t).sharedLAN()
@@ -177,6 +180,7 @@ func TestABaseStationReturnsWithItsUplink(t *testing.T) {
 
 // Its bridge forgets all that it had learnt.
 func TestABaseStationsOwnFramesArriveOnceAfterItRejoins(t *testing.T) {
+	t.Parallel()
 	for name, leave := range map[string]func(*sharedLAN){
 		"uplink replugged": (*sharedLAN).replugFirst,
 		"uplink replugged while the mesh is split": func(l *sharedLAN) {

@@ -12,6 +12,7 @@ import (
 )
 
 func TestASignalEndsACommandThatIsBlocked(t *testing.T) {
+	t.Parallel()
 	for line, signal := range map[string]syscall.Signal{"capture -w -": syscall.SIGINT, "manual": syscall.SIGTERM} {
 		t.Run(line, func(t *testing.T) {
 			nodes := newWorld(t).row(2)

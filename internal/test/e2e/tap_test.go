@@ -34,6 +34,7 @@ func TestOurAddressesReturnAfterOthersChangeTheTAP(t *testing.T) {
 }
 
 func TestANodeDoesNotGiveWayToItsOwnFramesFromAnotherMAC(t *testing.T) {
+	t.Parallel()
 	for _, device := range []string{"mesh0", "mesh0-br"} {
 		t.Run(device, func(t *testing.T) {
 			w := newWorld(t)

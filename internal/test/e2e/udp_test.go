@@ -90,6 +90,7 @@ func (m *machine) awaitPeerAt(address netip.Addr) {
 }
 
 func TestTwoSitesAreOneEthernetThroughNATAndANarrowPath(t *testing.T) {
+	t.Parallel()
 	for name, peer := range map[string]string{"IPv4": serverIPv4, "IPv6": serverIPv6} {
 		t.Run(name, func(t *testing.T) {
 			s := newTwoSites(newWorld(t))

@@ -36,7 +36,7 @@ func Run(m *testing.M) int {
 		}
 	}
 	// Tests in a lab mostly wait. The command line can still override this.
-	if err := flag.Set("test.parallel", strconv.Itoa(4*runtime.GOMAXPROCS(0))); err != nil {
+	if err := flag.Set("test.parallel", strconv.Itoa(8*runtime.GOMAXPROCS(0))); err != nil {
 		panic(err)
 	}
 	flag.Parse() // m.Run would not, if TestMain has.
