@@ -7,6 +7,7 @@ package guests
 import (
 	"errors"
 	"net/netip"
+	"slices"
 
 	"github.com/google/nftables"
 	"golang.org/x/sys/unix"
@@ -35,6 +36,11 @@ type Policy struct {
 	NodeAddresses []netip.Addr
 	// Subnets are those of the mesh and of a base station's LAN.
 	Subnets []netip.Prefix
+}
+
+// Taken returns the MACs that no guest may use.
+func (p Policy) Taken() []frame.MAC {
+	return slices.Concat(p.Nodes, p.Gateways, []frame.MAC{p.Router, p.DHCP})
 }
 
 // ErrUnmarked is the problem of a filter that works without the DSCP.

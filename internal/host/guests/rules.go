@@ -96,7 +96,7 @@ func (p Policy) rules(tap string, ports []string, mark bool) ([]nft.Chain, []nft
 	for _, port := range ports {
 		guests.Keys = append(guests.Keys, nft.Name(port))
 	}
-	macs := macSet("taken", slices.Concat(p.Nodes, p.Gateways, []frame.MAC{p.Router, p.DHCP})...)
+	macs := macSet("taken", p.Taken()...)
 	fromTAP, toTAP := nft.InName.Is(nft.Name(tap)...), nft.OutName.Is(nft.Name(tap)...)
 	own := frame.BeaconSource(p.Self)
 	const out, in = "from-guests", "to-guests"

@@ -4,9 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/host/guests"
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
@@ -45,7 +48,22 @@ func (t *TAP) changeLAN() (problem, err error) {
 	if err != nil {
 		return Refusal{fmt.Errorf("cannot isolate the guests, so %s is not bridged: %w; --isolate needs a kernel with nftables for bridges", t.lan.name, err)}, t.leave()
 	}
+	forgetOn(ports, wanted.policy.Taken())
 	return nil, nil
+}
+
+// forgetOn makes their bridge forget MACs that it has seen on some ports before the filter knew them as taken.
+func forgetOn(ports []string, taken []frame.MAC) {
+	entries, _ := kernel.Whole(func() ([]netlink.Neigh, error) { return netlink.NeighList(0, unix.AF_BRIDGE) }) // else they age out
+	for _, name := range ports {
+		port, err := netlink.LinkByName(name)
+		for _, e := range entries {
+			if mac := e.HardwareAddr; err == nil && e.LinkIndex == port.Attrs().Index && e.State&unix.NUD_PERMANENT == 0 &&
+				len(mac) == len(frame.MAC{}) && slices.Contains(taken, frame.MAC(mac)) {
+				Forget(e.LinkIndex, []frame.MAC{frame.MAC(mac)})
+			}
+		}
+	}
 }
 
 // ports returns the names of those that lead to the LAN's hosts.

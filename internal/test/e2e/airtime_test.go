@@ -92,7 +92,7 @@ func (m *machine) keepQueueFull(to *machine, done func() bool) {
 		defer sockets[len(sockets)-1].Close()
 	}
 	for i, start := 0, time.Now(); i%100 != 0 || !done(); i++ {
-		time.Sleep(time.Until(start.Add(time.Duration(i) * 2 * time.Millisecond))) // A ticker would skip what a busy machine misses.
+		time.Sleep(time.Until(start.Add(time.Duration(i) * 2 * time.Millisecond)))  // A ticker would skip what a busy machine misses.
 		_, _ = sockets[i%len(sockets)].WriteTo(make([]byte, 1450), far.LocalAddr()) // The queue drops half.
 	}
 }

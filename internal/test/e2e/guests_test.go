@@ -229,14 +229,40 @@ func TestTwoNodesWithOneLANOfGuestsStillReachTheMesh(t *testing.T) {
 	members[0].skipUnlessGuestsAreMarked()
 	guest.fetchPage()
 	for _, m := range members {
-		if learned := m.run("bridge fdb show dev to-%s", lan.name); strings.Contains(learned, gateway.mac().String()) {
-			t.Fatalf("%s takes the gateway for a guest:\n%s", m.name, learned)
-		}
+		m.awaitNotOnPort(gateway.mac(), "to-"+lan.name)
 		m.reach(gateway.ipv4(), other.ipv4())
 	}
 	if mac := other.mac(); slices.ContainsFunc(heard.Frames(), func(f lab.Frame) bool { return frame.MAC(f.Data[6:]) == mac }) {
 		t.Errorf("the guest has heard from %v", mac)
 	}
+}
+
+// awaitNotOnPort waits until the machine's bridge does not have a MAC on a port.
+func (m *machine) awaitNotOnPort(mac frame.MAC, port string) {
+	m.t.Helper()
+	eventually(m.t, func() error {
+		learned := m.run("bridge fdb show dev %s", port)
+		return want(!strings.Contains(learned, mac.String()), "%s not to have %v on %s, got:\n%s", m.name, mac, port, learned)
+	})
+}
+
+func TestAMACSeenAmongGuestsIsForgottenThereOnceItIsANodes(t *testing.T) {
+	needsProactive(t, "nodes to know each other")
+	w := newWorld(t)
+	pair := w.stations(2)
+	w.inRange(pair...)
+	node, late, guest := pair[0], pair[1], w.machine("guest")
+	cable := w.cable(node, guest)
+	node.up("--bridge", cable.A.Name, "--isolate")
+	mac := frame.MAC{2, 0, 0, 0, 0xb0, 2}
+	eventually(t, func() error {
+		must(t, cable.B.Send(slices.Concat([]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}, mac[:], []byte{0x88, 0xb6}, make([]byte, 46))))
+		return want(strings.Contains(node.run("bridge fdb show dev %s", cable.A.Name), mac.String()), "the bridge to learn %v", mac)
+	})
+	// Without learning on the TAP, only the daemon can correct the bridge, as when the new node stays silent.
+	node.run("bridge link set dev mesh0 learning off")
+	late.up("--mac", mac.String())
+	node.awaitNotOnPort(mac, cable.A.Name)
 }
 
 func TestGuestsOnARoutersOwnBridge(t *testing.T) {
