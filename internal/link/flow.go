@@ -10,7 +10,7 @@ import (
 )
 
 // FlowMark returns the firewall mark from which the kernel path makes the flow hash of an Ethernet
-// frame that the mesh carries, or zero if that is not IP. bpf/queue.h of package fastpath has the same sum.
+// frame that the mesh carries, or zero if that is not IP. bpf/queue.h of package kernelpath has the same sum.
 func FlowMark(b []byte) uint32 {
 	const tagLen, portsLen = 4, 4
 	be := binary.BigEndian

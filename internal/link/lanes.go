@@ -19,7 +19,7 @@ const (
 )
 
 // A queueing discipline reads the low four bits of a priority, and Wi-Fi takes 256 and more as an
-// 802.1d priority. These mean the same to both. bpf/queue.h of package fastpath repeats those of the classes.
+// 802.1d priority. These mean the same to both. bpf/queue.h of package kernelpath repeats those of the classes.
 var priorities = [lanes]int{frame.Background: 256 + 1, frame.Video: 256 + 4, frame.Voice: 256 + 6}
 
 const controlPriority = 256 + 7
