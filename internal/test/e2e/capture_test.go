@@ -142,6 +142,7 @@ func TestALiveCaptureFollowsALinkAndEndsWithItsReader(t *testing.T) {
 	must(t, cable.Create())
 	_, _, err = reader.ReadPacketData()
 	must(t, errors.Join(err, pipe.Close()))
+	awaitBroadcasts(a, b.inbox()) // It notices with its next frame, and a mesh on demand sends none by itself.
 	must(t, capture.Wait())
 
 	last := a.record()

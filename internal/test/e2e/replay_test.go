@@ -66,8 +66,9 @@ func TestARecordingDeliversNothingChangesNoRouteAndDisturbsNoTraffic(t *testing.
 				}
 			}
 
+			// Each pair talks, since a route on demand that nobody uses would expire meanwhile.
+			pings := []*pinger{a.keepPinging(b.ipv4()), a.keepPinging(c.ipv4()), b.keepPinging(c.ipv4())}
 			checkRoutes := watchRoutes(t, row...)
-			pings := []*pinger{a.keepPinging(b.ipv4()), a.keepPinging(c.ipv4())}
 			recording := recorder.Frames()
 			inboxes := []inbox{b.inbox(), c.inbox()}
 			for _, f := range recording {

@@ -198,6 +198,7 @@ func TestAHubThatOnlyRelaysJoinsSitesOverIPv4AndIPv6(t *testing.T) {
 	s.server.up(append(s.key.flags(), "--listen", "7000", "--relay-only")...)
 	s.home.up(append(s.key.flags(), "--peer", serverIPv6)...)
 	s.internet.up(append(s.key.flags(), "--peer", serverIPv4)...)
+	s.internet.reach(s.home.ipv4()) // Before it has an address in the mesh, home would get there by its default route.
 	s.home.exchangeTCP(s.internet, s.internet.ipv4(), 1<<20)
 	awaitBroadcasts(s.internet, s.home.inbox())
 }
