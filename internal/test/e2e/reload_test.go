@@ -68,9 +68,10 @@ func TestAReloadChangesLinksCostsNameAndLogAndLosesNothingOnOtherLinks(t *testin
 		t.Errorf("got %+v", got)
 	}
 	b.awaitCost("to-A", 300)
-	if events := b.ask("events"); !strings.Contains(events, "has changed interfaces, name") {
-		t.Errorf("got\n%s", events)
-	}
+	eventually(t, func() error {
+		events := b.ask("events")
+		return want(strings.Contains(events, "has changed interfaces, name"), "the reload among the events, got\n%s", events)
+	})
 	b.awaitLogged(`"link lost" interface=to-D`, 1)
 	await(b, control.Client.Status, func(s status) error {
 		return want(s.Name == "barn" && *s.MAC == mac && len(s.Links) == 2 && s.Neighbors == 2, "another name, the same MAC and two links")
