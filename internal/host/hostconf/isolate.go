@@ -57,10 +57,13 @@ func forgetOn(ports []string, taken []frame.MAC) {
 	entries, _ := kernel.Whole(func() ([]netlink.Neigh, error) { return netlink.NeighList(0, unix.AF_BRIDGE) }) // else they age out
 	for _, name := range ports {
 		port, err := netlink.LinkByName(name)
+		if err != nil { // it need not exist yet
+			continue
+		}
 		for _, e := range entries {
-			if mac := e.HardwareAddr; err == nil && e.LinkIndex == port.Attrs().Index && e.State&unix.NUD_PERMANENT == 0 &&
-				len(mac) == len(frame.MAC{}) && slices.Contains(taken, frame.MAC(mac)) {
-				Forget(e.LinkIndex, []frame.MAC{frame.MAC(mac)})
+			learned := e.LinkIndex == port.Attrs().Index && e.State&unix.NUD_PERMANENT == 0 && len(e.HardwareAddr) == len(frame.MAC{})
+			if learned && slices.Contains(taken, frame.MAC(e.HardwareAddr)) {
+				Forget(e.LinkIndex, []frame.MAC{frame.MAC(e.HardwareAddr)})
 			}
 		}
 	}

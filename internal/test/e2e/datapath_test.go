@@ -5,7 +5,6 @@ import (
 	"os/exec"
 	"slices"
 
-	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
@@ -40,9 +39,8 @@ func (w *world) kernelLine(names ...string) (line []*machine) {
 
 func (m *machine) needKernelPath() {
 	m.t.Helper()
-	if s := current(m, control.Client.Status); s.Protocol == frame.DSR {
-		m.t.Skip("it expects the kernel path, which DSR does not have")
-	} else if s.Datapath != "kernel" {
+	skipUnderDSR(m.t, "the kernel path")
+	if s := current(m, control.Client.Status); s.Datapath != "kernel" {
 		testenv.Unavailable(m.t, "no kernel path: %s", s.DatapathReason)
 	}
 }

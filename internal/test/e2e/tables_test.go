@@ -85,7 +85,7 @@ func needsProactive(t *testing.T, expected string) {
 }
 
 // skipUnderDSR skips a test that expects what DSR alone does not give.
-func skipUnderDSR(t *testing.T, expected string) {
+func skipUnderDSR(t testing.TB, expected string) {
 	t.Helper()
 	if suiteRuns(frame.DSR) {
 		t.Skip("it expects " + expected)
