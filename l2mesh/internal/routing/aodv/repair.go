@@ -23,7 +23,7 @@ const (
 
 // Use implements routing.Router. Without a route, it is another node's frame that waits.
 func (r *Router) Use(now time.Duration, destination frame.MAC) {
-	e := r.byMAC[destination]
+	e := r.ByMAC[destination]
 	if e == nil || e == r.self {
 		return
 	}
@@ -122,7 +122,7 @@ func (r *Router) sendErrors(now time.Duration) time.Duration {
 func (r *Router) receiveError(now time.Duration, from *neighbor.Neighbor, record frame.RouteError) {
 	for _, lost := range record.Entries {
 		// An error that is older than our route has been overtaken by a reply.
-		if e := r.byMAC[lost.Destination]; e != nil && e.via == from && !e.route.Sequence.After(lost.Sequence) {
+		if e := r.ByMAC[lost.Destination]; e != nil && e.via == from && !e.route.Sequence.After(lost.Sequence) {
 			r.end(now, e, lost.Sequence)
 			if e.repairUntil = now; len(e.precursors) > 0 {
 				r.reportLoss(now, e)

@@ -117,7 +117,7 @@ func (r *Router) receiveReply(now time.Duration, from *neighbor.Neighbor, record
 		r.Seek(now, routing.Wish{Target: e.target()})
 		return
 	}
-	back := r.byMAC[record.To]
+	back := r.ByMAC[record.To]
 	if back == nil {
 		return
 	}
@@ -135,7 +135,7 @@ func (r *Router) receiveReply(now time.Duration, from *neighbor.Neighbor, record
 // draw a route onto a bad hop just because its number is newer.
 func (r *Router) receiveNews(now time.Duration, from *neighbor.Neighbor, offer frame.Route) {
 	best := demand.Detour
-	if e := r.byMAC[offer.Destination]; e != nil && e.via == from {
+	if e := r.ByMAC[offer.Destination]; e != nil && e.via == from {
 		best = frame.Infinity
 	} else if e != nil && e.via != nil {
 		best = e.route.Metric

@@ -30,7 +30,7 @@ func (r *Router) previousHop(reply frame.RouteReply) *neighbor.Neighbor {
 
 // Seek implements routing.Seeker.
 func (r *Router) Seek(now time.Duration, wish routing.Wish) {
-	hops, e := 1, r.byMAC[wish.Target.MAC]
+	hops, e := 1, r.ByMAC[wish.Target.MAC]
 	switch {
 	case e == r.self:
 		return
@@ -56,7 +56,7 @@ func (e *entry) searchHops() int { return int(e.route.Hops) + 2 }
 type discovery struct{ *Router }
 
 func (r discovery) Found(s *demand.Search) bool {
-	if e := r.byMAC[s.Target.MAC]; e != nil {
+	if e := r.ByMAC[s.Target.MAC]; e != nil {
 		return (e.via != nil || r.zone != nil && r.zone.Reaches(s.Target.MAC)) && (s.Tries > 0 || !s.Once)
 	}
 	return !s.Once && r.directory.Finds(s.Target)
@@ -64,21 +64,17 @@ func (r discovery) Found(s *demand.Search) bool {
 
 func (r discovery) Request(now time.Duration, s *demand.Search) {
 	r.renumber()
+	e := r.ByMAC[s.Target.MAC]
 	q := frame.RouteRequest{
-		Flags: s.Flags | frame.WantsGratuitous | frame.WantsProfile, HopLimit: s.Hops, Origin: r.self.offer(now, briefLife), Target: s.Target,
+		Flags: s.RequestFlags(r.directory, e != nil) | frame.WantsGratuitous, HopLimit: s.Hops, Origin: r.self.offer(now, briefLife), Target: s.Target,
 	}
-	if r.directory.LacksExit() {
-		q.Flags |= frame.WantsExits
-	}
-	if e := r.byMAC[s.Target.MAC]; e != nil {
+	if e != nil {
 		if q.Flags, q.Sequence = q.Flags|frame.KnowsSequence, e.route.Sequence.Broken(); r.directory.HasProfile(s.Target.MAC) {
 			q.Flags &^= frame.WantsProfile
 		}
 		if s.Tries > 1 && len(e.precursors) > 0 {
 			r.reportLoss(now, e)
 		}
-	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
-		q.Flags |= frame.WantsLANs
 	}
 	own := request{Record: q}
 	if r.zone != nil {
@@ -94,7 +90,7 @@ func (r discovery) Request(now time.Duration, s *demand.Search) {
 }
 
 func (r discovery) Failed(now time.Duration, s *demand.Search, retryAt time.Duration) {
-	switch e := r.byMAC[s.Target.MAC]; {
+	switch e := r.ByMAC[s.Target.MAC]; {
 	case e == nil || e.via != nil:
 	case s.Once: // a local repair
 		r.reportLoss(now, e)
@@ -132,7 +128,7 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, reco
 
 // act reports whether a request is to go further.
 func (r *Router) act(now time.Duration, q *request) bool {
-	if !q.From.TwoWay() || r.byMAC[q.ID.Origin] == nil || r.answer(now, q.From, &q.Record) || q.Overheard {
+	if !q.From.TwoWay() || r.ByMAC[q.ID.Origin] == nil || r.answer(now, q.From, &q.Record) || q.Overheard {
 		return false
 	}
 	if r.zone == nil {
@@ -150,7 +146,7 @@ func (r *Router) answer(now time.Duration, from *neighbor.Neighbor, q *frame.Rou
 	if q.Flags&frame.WantsProfile != 0 {
 		record.Flags = frame.WithProfile
 	}
-	e, origin := r.byMAC[q.Target.MAC], r.byMAC[record.To]
+	e, origin := r.ByMAC[q.Target.MAC], r.ByMAC[record.To]
 	ours, knows := e == r.self || r.directory.Has(q.Target), q.Flags&frame.KnowsSequence != 0
 	if ours || r.directory.Fits(q.Flags) {
 		if e == r.self && knows { // after a restart, others know later numbers than we do

@@ -8,7 +8,6 @@
 package aodv
 
 import (
-	"iter"
 	"slices"
 	"time"
 
@@ -22,11 +21,10 @@ import (
 // Router implements routing.Seeker.
 type Router struct {
 	routing.Config
+	demand.Table[entry]
 	directory routing.Directory
 	zone      Zone // or nil
 	self      *entry
-	entries   []*entry
-	byMAC     map[frame.MAC]*entry
 	expireAt  time.Duration // when an entry may next end or be deleted
 
 	searches  *demand.Searches
@@ -39,11 +37,11 @@ type Router struct {
 // New returns a router that knows only itself.
 func New(config routing.Config, directory routing.Directory) *Router {
 	r := &Router{
-		Config: config, directory: directory, byMAC: map[frame.MAC]*entry{}, expireAt: pace.Never,
+		Config: config, directory: directory, expireAt: pace.Never,
 		searches: demand.New(), requests: demand.NewRequests[frame.RouteRequest](config), blacklist: map[*neighbor.Neighbor]time.Duration{},
 	}
 	r.self = &entry{route: frame.Route{Destination: config.Self, Sequence: config.Sequence}, wanted: true}
-	r.entries, r.byMAC[config.Self] = []*entry{r.self}, r.self
+	r.Table = demand.NewTable(config.Self, r.self, r.forwarding)
 	return r
 }
 
@@ -52,7 +50,7 @@ func (r *Router) NeighborUp(_ time.Duration, n *neighbor.Neighbor) { delete(r.bl
 
 // NeighborChanged implements routing.Router.
 func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
-	for _, e := range r.entries {
+	for _, e := range r.Entries {
 		switch wasSuspect := e.hopCost > neighbor.MaxCost; {
 		case e.via != n:
 		case n.Suspect() && !wasSuspect:
@@ -66,7 +64,7 @@ func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
 // NeighborDown implements routing.Router.
 func (r *Router) NeighborDown(now time.Duration, n *neighbor.Neighbor) {
 	delete(r.blacklist, n)
-	for _, e := range r.entries {
+	for _, e := range r.Entries {
 		if e.precursors = slices.DeleteFunc(e.precursors, func(p *neighbor.Neighbor) bool { return p == n }); e.via == n {
 			r.breakRoute(now, e)
 		}
@@ -85,7 +83,7 @@ func (r *Router) Receive(now time.Duration, from *neighbor.Neighbor, record fram
 	case frame.RouteError:
 		r.receiveError(now, from, record)
 	case frame.ProfileRequest:
-		r.want(now, r.byMAC[record.Node])
+		r.want(now, r.ByMAC[record.Node])
 	}
 }
 
@@ -111,35 +109,4 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 		r.Sender.Broadcast(frame.RouteReply{To: frame.Broadcast(), Route: r.self.offer(now, briefLife)}, neighbor.Normal)
 	}
 	return min(deadline, r.expireAt)
-}
-
-// TableVersion implements routing.Router. No table is advertised.
-func (*Router) TableVersion() frame.TableVersion { return 0 }
-
-// UpdateInterval implements routing.Router.
-func (*Router) UpdateInterval() time.Duration { return 0 }
-
-// Detour implements routing.Router.
-func (*Router) Detour(*neighbor.Neighbor) frame.Metric { return demand.Detour }
-
-// Size implements routing.Router.
-func (r *Router) Size() int { return len(r.entries) }
-
-// Route implements routing.Router.
-func (r *Router) Route(mac frame.MAC) (routing.Route, bool) {
-	if e := r.byMAC[mac]; e != nil {
-		return r.forwarding(e), true
-	}
-	return routing.Route{}, false
-}
-
-// Routes implements routing.Router.
-func (r *Router) Routes() iter.Seq[routing.Route] {
-	return func(yield func(routing.Route) bool) {
-		for _, e := range r.entries {
-			if !yield(r.forwarding(e)) {
-				return
-			}
-		}
-	}
 }

@@ -103,18 +103,18 @@ func (r *Router) extended(from *neighbor.Neighbor, offer frame.Route) (frame.Rou
 
 // add returns a new entry without a route, or nil if there is no room.
 func (r *Router) add(route frame.Route) *entry {
-	if len(r.entries) >= r.Scale.Of(routing.NodeLimit) {
+	if len(r.Entries) >= r.Scale.Of(routing.NodeLimit) {
 		r.Drops.Add(drop.NodeLimit)
 		return nil
 	}
 	e := &entry{route: routing.Broken(route), Outcome: demand.Outcome{Failed: true}, usedAt: pace.LongAgo, improveAt: pace.LongAgo, errorAt: pace.LongAgo}
-	r.entries, r.byMAC[route.Destination] = append(r.entries, e), e
+	r.Entries, r.ByMAC[route.Destination] = append(r.Entries, e), e
 	return e
 }
 
 // consider takes an extended offer if that cannot close a loop. It returns the destination's entry, or nil if it has none.
 func (r *Router) consider(now time.Duration, from *neighbor.Neighbor, offer frame.Route) *entry {
-	e := r.byMAC[offer.Destination]
+	e := r.ByMAC[offer.Destination]
 	switch {
 	case e == r.self:
 		return nil
@@ -161,7 +161,7 @@ func newer(a, b frame.Sequence) frame.Sequence {
 // expire ends the routes and pauses whose time has come, and deletes old entries.
 func (r *Router) expire(now time.Duration) {
 	r.expireAt = pace.Never
-	r.entries = slices.DeleteFunc(r.entries, func(e *entry) bool {
+	r.Entries = slices.DeleteFunc(r.Entries, func(e *entry) bool {
 		switch mac := e.route.Destination; {
 		case e == r.self:
 			return false
@@ -174,7 +174,7 @@ func (r *Router) expire(now time.Duration) {
 		case !e.Failed && r.directory.Keeps(mac):
 			e.until = now + deletePeriod
 		default:
-			delete(r.byMAC, mac)
+			delete(r.ByMAC, mac)
 			r.Observer.RouteForgotten(now, mac)
 			return true
 		}

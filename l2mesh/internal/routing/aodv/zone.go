@@ -36,7 +36,7 @@ func (r *Router) Renumber(sequence frame.Sequence) {
 // Keep says that frames for a destination take the zone's route, which has the given tag. Nodes beyond the zone may still
 // rely on ours. So its number is remembered, and it is renewed if it would hide a new profile from them.
 func (r *Router) Keep(now time.Duration, destination frame.MAC, tag frame.ProfileTag) {
-	e := r.byMAC[destination]
+	e := r.ByMAC[destination]
 	if e == nil || e == r.self {
 		return
 	}
@@ -51,7 +51,7 @@ func (r *Router) Keep(now time.Duration, destination frame.MAC, tag frame.Profil
 
 // Exclude ends any route to a destination, and admits only those that are newer than the given one.
 func (r *Router) Exclude(now time.Duration, route frame.Route) {
-	e := r.byMAC[route.Destination]
+	e := r.ByMAC[route.Destination]
 	switch {
 	case e == nil:
 		if e = r.add(route); e == nil {

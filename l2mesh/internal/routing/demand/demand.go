@@ -58,6 +58,19 @@ func (s *Search) LastTry() bool {
 	return s.wide == wideTries || s.wide > 0 && s.Target.Address.IsValid()
 }
 
+// RequestFlags returns those of the search's latest request. A MAC that is not known as a node's may be
+// a silent host's, so a request for it to the whole mesh also finds the nodes with a LAN.
+func (s *Search) RequestFlags(directory routing.Directory, known bool) frame.DiscoveryFlags {
+	flags := s.Flags | frame.WantsProfile
+	if directory.LacksExit() {
+		flags |= frame.WantsExits
+	}
+	if !known && s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
+		flags |= frame.WantsLANs
+	}
+	return flags
+}
+
 // A Protocol is what Searches need of theirs.
 type Protocol interface {
 	// Found reports whether the search has reached its end.

@@ -103,15 +103,15 @@ func (e *entry) hopTo(to *entry) *hop {
 
 // entry finds or adds a node. It returns nil if there is no room.
 func (r *Router) entry(now time.Duration, mac frame.MAC) *entry {
-	e := r.byMAC[mac]
+	e := r.ByMAC[mac]
 	switch {
 	case e != nil:
-	case len(r.entries) >= r.Scale.Of(routing.NodeLimit):
+	case len(r.Entries) >= r.Scale.Of(routing.NodeLimit):
 		r.Drops.Add(drop.NodeLimit)
 		return nil
 	default:
 		e = &entry{mac: mac, SourceRoute: &routing.SourceRoute{Remote: neighbor.Remote(mac)}, usedAt: pace.LongAgo, improveAt: pace.LongAgo, toldAt: pace.LongAgo, Outcome: demand.Outcome{Failed: true}}
-		r.entries, r.byMAC[mac] = append(r.entries, e), e
+		r.Entries, r.ByMAC[mac] = append(r.Entries, e), e
 	}
 	e.forgetAt = now + forgetPeriod
 	r.expireAt = min(r.expireAt, e.forgetAt)
@@ -185,7 +185,7 @@ func (r *Router) keep(h *hop, until time.Duration) {
 
 // noteError takes a hop out of the cache. Its reverse goes too, unless that is known to work alone.
 func (r *Router) noteError(now time.Duration, broken frame.PathError, piggybacked bool) {
-	from, to := r.byMAC[broken.From], r.byMAC[broken.To]
+	from, to := r.ByMAC[broken.From], r.ByMAC[broken.To]
 	if from == nil || to == nil {
 		return
 	}
@@ -200,7 +200,7 @@ func (r *Router) noteError(now time.Duration, broken frame.PathError, piggybacke
 // expire ends the hops and pauses whose time has come, and deletes old entries.
 func (r *Router) expire(now time.Duration) {
 	r.expireAt = pace.Never
-	for _, e := range r.entries {
+	for _, e := range r.Entries {
 		e.hops = slices.DeleteFunc(e.hops, func(h *hop) bool {
 			e.forgetAt, h.to.forgetAt = now+forgetPeriod, now+forgetPeriod
 			if now >= h.until {
@@ -211,7 +211,7 @@ func (r *Router) expire(now time.Duration) {
 			return false
 		})
 	}
-	r.entries = slices.DeleteFunc(r.entries, func(e *entry) bool {
+	r.Entries = slices.DeleteFunc(r.Entries, func(e *entry) bool {
 		switch {
 		case e == r.self:
 			return false
@@ -221,7 +221,7 @@ func (r *Router) expire(now time.Duration) {
 		case !e.Failed && r.directory.Keeps(e.mac):
 			e.forgetAt = now + forgetPeriod
 		default:
-			delete(r.byMAC, e.mac)
+			delete(r.ByMAC, e.mac)
 			r.Observer.RouteForgotten(now, e.mac)
 			return true
 		}
@@ -233,7 +233,7 @@ func (r *Router) expire(now time.Duration) {
 // findPaths labels each entry with its cheapest path. A hop that carries no data counts a quarter
 // more: less is known of it, and routes should not change for a trifle.
 func (r *Router) findPaths(now time.Duration) {
-	for _, e := range r.entries {
+	for _, e := range r.Entries {
 		e.distance, e.previous = math.MaxInt, nil
 	}
 	r.self.distance = 0
@@ -275,7 +275,7 @@ func (r *Router) reroute(now time.Duration) {
 	r.findPaths(now)
 	var route []*hop
 	var path frame.Path
-	for _, e := range r.entries[1:] {
+	for _, e := range r.Entries[1:] {
 		route, path = route[:0], append(path[:0], frame.Step{Node: r.Self})
 		for at := e; at.previous != nil; at = at.previous {
 			route = append(route, at.last)

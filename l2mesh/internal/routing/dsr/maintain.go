@@ -30,7 +30,7 @@ const (
 
 // Use implements routing.Router.
 func (r *Router) Use(now time.Duration, destination frame.MAC) {
-	e := r.byMAC[destination]
+	e := r.ByMAC[destination]
 	if e == nil || e.via == nil {
 		return
 	}
@@ -38,7 +38,7 @@ func (r *Router) Use(now time.Duration, destination frame.MAC) {
 	r.want(now, e)
 	for i, h := range e.route {
 		if r.use(now, h); h.cost != frame.OneWay {
-			if back := h.to.hopTo(r.byMAC[e.Path[i].Node]); back != nil {
+			if back := h.to.hopTo(r.ByMAC[e.Path[i].Node]); back != nil {
 				r.use(now, back)
 			}
 		}
@@ -56,7 +56,7 @@ func (r *Router) See(now time.Duration, f frame.SourceRouted) {
 	if !r.neighbors.Sealed {
 		r.learn(now, path[:next], behindData)
 		r.learn(now, path[next-1:], aheadOfData)
-		if final := r.byMAC[path.Final()]; final != nil && final != r.self && f.Profile.Covers(final.tag) {
+		if final := r.ByMAC[path.Final()]; final != nil && final != r.self && f.Profile.Covers(final.tag) {
 			r.hear(now, final.mac, f.Profile)
 		}
 		if sender := r.neighbors.Best(path[next-1].Node); sender != nil {
@@ -76,7 +76,7 @@ func (r *Router) See(now time.Duration, f frame.SourceRouted) {
 
 // notify sends unasked records to the origin of a path that ends here, if the air has room. On their way they show it those hops as they are now.
 func (r *Router) notify(now time.Duration, path frame.Path, records ...frame.Record) {
-	origin := cmp.Or(r.byMAC[path[0].Node], r.self)
+	origin := cmp.Or(r.ByMAC[path[0].Node], r.self)
 	if now-origin.toldAt >= noticeInterval && now >= r.Sender.ReadyAt(nil, neighbor.Normal) {
 		origin.toldAt = now
 		r.tell(now, path, records...)
@@ -110,7 +110,7 @@ func (r *Router) pushProfile(now time.Duration) time.Duration {
 	}
 	r.profileChanged, r.pushAt = false, now+pushInterval
 	told := 0
-	for _, e := range r.entries {
+	for _, e := range r.Entries {
 		if e.informed && e.via != nil && told < pushLimit {
 			r.queue(now, r.routed(e.Path))
 			told++
@@ -122,7 +122,7 @@ func (r *Router) pushProfile(now time.Duration) time.Duration {
 // checkNextHop tells the origin if the hop is broken, much dearer than it believes, or no longer one-way.
 func (r *Router) checkNextHop(now time.Duration, path frame.Path, own int) {
 	step := path[own+1]
-	if origin := r.byMAC[path[0].Node]; origin != nil {
+	if origin := r.ByMAC[path[0].Node]; origin != nil {
 		origin.relayed, origin.relayedAt = path[:own+2], now
 	}
 	switch n := r.neighbors.Best(step.Node); {
@@ -138,7 +138,7 @@ func (r *Router) checkNextHop(now time.Duration, path frame.Path, own int) {
 // loseNeighbor tells the origins whose frames have lately gone there, so that their next ones do not.
 func (r *Router) loseNeighbor(now time.Duration, node frame.MAC) {
 	r.noteError(now, frame.PathError{From: r.Self, To: node}, false)
-	for _, e := range r.entries {
+	for _, e := range r.Entries {
 		if e.relayed != nil && e.relayed.Final() == node && now-e.relayedAt < neighbor.UsePeriod {
 			r.reportBreak(now, e.relayed, len(e.relayed)-2)
 			e.relayed = nil

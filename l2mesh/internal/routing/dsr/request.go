@@ -16,7 +16,7 @@ type request = demand.Copy[frame.PathRequest]
 
 // Seek implements routing.Seeker.
 func (r *Router) Seek(now time.Duration, wish routing.Wish) {
-	hops, e := 1, r.byMAC[wish.Target.MAC]
+	hops, e := 1, r.ByMAC[wish.Target.MAC]
 	switch {
 	case e == r.self:
 		return
@@ -40,7 +40,7 @@ func (e *entry) searchHops() int { return len(e.Path) + 1 }
 type discovery struct{ *Router }
 
 func (r discovery) Found(s *demand.Search) bool {
-	if e := r.byMAC[s.Target.MAC]; e != nil {
+	if e := r.ByMAC[s.Target.MAC]; e != nil {
 		return e.via != nil && (s.Tries > 0 || !s.Once)
 	}
 	return !s.Once && r.directory.Finds(s.Target)
@@ -48,27 +48,23 @@ func (r discovery) Found(s *demand.Search) bool {
 
 func (r discovery) Request(now time.Duration, s *demand.Search) {
 	r.requestID++
+	e := r.ByMAC[s.Target.MAC]
 	q := frame.PathRequest{
-		Flags: s.Flags | frame.WantsProfile, HopLimit: s.Hops, ID: r.requestID, Profile: r.self.tag, Target: s.Target, Path: frame.Path{{Node: r.Self}},
+		Flags: s.RequestFlags(r.directory, e != nil), HopLimit: s.Hops, ID: r.requestID, Profile: r.self.tag, Target: s.Target, Path: frame.Path{{Node: r.Self}},
 	}
-	if r.directory.LacksExit() {
-		q.Flags |= frame.WantsExits
-	}
-	if e := r.byMAC[s.Target.MAC]; e != nil {
+	if e != nil {
 		if h := e.lost; h != nil && h.cost == frame.Infinity && !h.piggybacked && now < h.until { // so that no cache replies with that hop
 			q.Records = append(q.Records, frame.PathError{From: e.lostAfter, To: h.to.mac})
 		}
 		if now-e.piggybackAt < demand.MaxWait {
 			q.Records = append(q.Records, e.piggyback...)
 		}
-	} else if s.Target.MAC.IsIndividual() && s.Hops == frame.MaxHops && !s.Once {
-		q.Flags |= frame.WantsLANs
 	}
 	r.requests.Originate(now, request{Record: q})
 }
 
 func (r discovery) Failed(now time.Duration, s *demand.Search, retryAt time.Duration) {
-	if e := r.byMAC[s.Target.MAC]; e != nil && e.via == nil && !s.Once {
+	if e := r.ByMAC[s.Target.MAC]; e != nil && e.via == nil && !s.Once {
 		r.change(now, e, func() { e.Fail(retryAt) })
 	}
 }
@@ -106,7 +102,7 @@ func (r *Router) receiveRequest(now time.Duration, from *neighbor.Neighbor, q fr
 
 // act replies to a request if we can, and reports whether it is to go further.
 func (r *Router) act(now time.Duration, c *request) bool {
-	q, origin := &c.Record, r.byMAC[c.ID.Origin]
+	q, origin := &c.Record, r.ByMAC[c.ID.Origin]
 	cost := costFrom(c.From)
 	if q.Path[len(q.Path)-1].Cost = cost; cost == frame.OneWay {
 		// Such a hop is the last resort: it is left out until a request goes to the whole mesh.
@@ -117,7 +113,7 @@ func (r *Router) act(now time.Duration, c *request) bool {
 	if origin == nil {
 		return false
 	}
-	e := r.byMAC[q.Target.MAC]
+	e := r.ByMAC[q.Target.MAC]
 	ours := e == r.self || r.directory.Has(q.Target)
 	if ours {
 		r.want(now, origin)

@@ -32,7 +32,7 @@ func (r *Router) tell(now time.Duration, path frame.Path, records ...frame.Recor
 		return
 	}
 	r.reroute(now)
-	switch origin := r.byMAC[path[0].Node]; {
+	switch origin := r.ByMAC[path[0].Node]; {
 	case origin == nil:
 	case origin.via != nil:
 		r.queue(now, r.routed(origin.Path, records...))
@@ -183,7 +183,7 @@ func (c Courier) firstHop(to *neighbor.Neighbor) (*entry, *neighbor.Neighbor) {
 	if to == nil {
 		return nil, nil
 	}
-	e := c.router.byMAC[to.Node]
+	e := c.router.ByMAC[to.Node]
 	if e == nil || e.via == nil {
 		return nil, nil
 	}

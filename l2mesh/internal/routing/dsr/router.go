@@ -7,7 +7,6 @@
 package dsr
 
 import (
-	"iter"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -20,13 +19,12 @@ import (
 // Router implements routing.Seeker.
 type Router struct {
 	routing.Config
+	demand.Table[entry]
 	directory routing.Directory
 	neighbors *neighbor.Table
 
-	self    *entry
-	entries []*entry
-	byMAC   map[frame.MAC]*entry
-	hops    int
+	self *entry
+	hops int
 	// stale says that the routes no longer follow from the hops. At expireAt, a hop or an entry may end.
 	stale    bool
 	expireAt time.Duration
@@ -50,7 +48,7 @@ func New(config routing.Config, neighbors *neighbor.Table, directory routing.Dir
 		searches: demand.New(), requests: demand.NewRequests[frame.PathRequest](config), requestID: config.Sequence,
 	}
 	r.self = &entry{mac: config.Self, SourceRoute: new(routing.SourceRoute), toldAt: pace.LongAgo, wanted: true}
-	r.entries, r.byMAC = []*entry{r.self}, map[frame.MAC]*entry{config.Self: r.self}
+	r.Table = demand.NewTable(config.Self, r.self, r.forwarding)
 	return r
 }
 
@@ -91,35 +89,4 @@ func (r *Router) Advance(now time.Duration) time.Duration {
 	requestAt := r.requests.Advance(now, r.act)
 	searchAt := r.searches.Advance(now, r.Sender.ReadyAt(nil, neighbor.Urgent), r.Sender.Rationed(), discovery{r})
 	return min(requestAt, searchAt, r.pushProfile(now), r.sendOutgoing(now), r.expireAt)
-}
-
-// TableVersion implements routing.Router. No table is advertised.
-func (*Router) TableVersion() frame.TableVersion { return 0 }
-
-// UpdateInterval implements routing.Router.
-func (*Router) UpdateInterval() time.Duration { return 0 }
-
-// Detour implements routing.Router.
-func (*Router) Detour(*neighbor.Neighbor) frame.Metric { return demand.Detour }
-
-// Size implements routing.Router.
-func (r *Router) Size() int { return len(r.entries) }
-
-// Route implements routing.Router.
-func (r *Router) Route(mac frame.MAC) (routing.Route, bool) {
-	if e := r.byMAC[mac]; e != nil {
-		return r.forwarding(e), true
-	}
-	return routing.Route{}, false
-}
-
-// Routes implements routing.Router.
-func (r *Router) Routes() iter.Seq[routing.Route] {
-	return func(yield func(routing.Route) bool) {
-		for _, e := range r.entries {
-			if !yield(r.forwarding(e)) {
-				return
-			}
-		}
-	}
 }
