@@ -103,6 +103,7 @@ type AdjacencyFlags uint8
 const (
 	AdjacencyRadio   AdjacencyFlags = 1 << iota // the link is a radio
 	AdjacencySuspect                            // the neighbor has stopped answering
+	AdjacencyTunnel                             // the link crosses other networks, as that over UDP does
 )
 
 // RecordType implements Record.

@@ -22,6 +22,26 @@ func (s *station) ask(to frame.MAC, records ...frame.Record) []l2mesh.Reply {
 	return s.replies
 }
 
+func TestASurveyTellsATunnelFromACable(t *testing.T) {
+	for tunnel, want := range map[bool]frame.AdjacencyFlags{false: 0, true: frame.AdjacencyTunnel} {
+		m := newMesh(t, frame.DSDV)
+		a, b := m.station("A"), m.station("B")
+		for _, s := range m.stations {
+			s.setLink(radio, l2mesh.Link{Addr: s.config.MAC, MTU: 1424, Tunnel: tunnel})
+			s.start()
+		}
+		m.join(a, b, radio)
+		m.run(5 * time.Second)
+		replies := a.ask(b.config.MAC, frame.Survey{ID: 1})
+		if len(replies) != 1 {
+			t.Fatalf("tunnel %t: got %v", tunnel, replies)
+		}
+		if got := replies[0].Record.(frame.SurveyReply).Adjacencies; len(got) != 1 || got[0].Flags != want {
+			t.Errorf("tunnel %t: got %+v, want one with the flags %d", tunnel, got, want)
+		}
+	}
+}
+
 func TestANodeAnswersInquiriesAndItsHostsSeeNone(t *testing.T) {
 	for _, keys := range [][]l2mesh.Key{nil, {{1}}} {
 		m := newMesh(t, frame.DSDV)

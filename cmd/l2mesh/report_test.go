@@ -16,7 +16,7 @@ func TestTables(t *testing.T) {
 	for _, table := range []*text.Table{
 		statusTable(control.Status{
 			Name: "A", TAP: "mesh0", Mesh: "camp", Protocol: frame.DSDV, Datapath: "user", UptimeSeconds: 61,
-			Links: []control.Link{{Interface: "wlan0", State: "up", MTU: 1500, Radio: true}, {Interface: "eth0", State: "absent"}},
+			Links: []control.Link{{Interface: "wlan0", State: "up", MTU: 1500, Radio: true}, {Interface: "eth0", State: "absent"}, {Interface: "udp", State: "up", MTU: 1424, Tunnel: true}},
 			Drops: map[string]uint64{"z": 1, "a": 2},
 		}),
 		neighborsTable([]control.Neighbor{
@@ -29,6 +29,10 @@ func TestTables(t *testing.T) {
 			{Destination: b, NextHop: b, Interface: "eth0", Hops: 1, Metric: 40, Sequence: 6, BytesRelayed: 999_999, FramesRelayed: 12_345},
 		}),
 		hostsTable([]control.Host{{Address: netip.MustParseAddr("10.0.0.1"), MAC: a, VLAN: 10, Node: a, Name: "A"}}),
+		topologyTable(control.Topology{
+			Nodes: []control.TopologyNode{{MAC: a, Name: "A"}, {MAC: b, Name: "B"}},
+			Links: []control.TopologyLink{{Source: a, Target: b, Cost: 500, Forward: 1, Reverse: 1, Tunnel: true}},
+		}),
 	} {
 		if err := table.Print(&got); err != nil {
 			t.Fatal(err)
@@ -44,6 +48,7 @@ protocol   dsdv
 datapath   user
 links      wlan0: up, radio, MTU 1500
            eth0: absent
+           udp: up, tunnel, MTU 1424
 neighbors  0
 nodes      0
 uptime     1m1s
@@ -58,6 +63,8 @@ A     02:00:00:00:00:0a  A                  -          0     0       0         i
 -     02:00:00:00:00:0b  02:00:00:00:00:0b  eth0       1     40      6         -             -     -     -         1.0MB/12k
 ADDRESS   MAC                VLAN  NODE               NAME
 10.0.0.1  02:00:00:00:00:0a  10    02:00:00:00:00:0a  A
+SOURCE  TARGET  KIND    STATE    COST  FORWARD  REVERSE
+A       B       tunnel  two-way  500   100%     100%
 `
 	if got.String() != want {
 		t.Errorf("got\n%swant\n%s", &got, want)

@@ -140,16 +140,19 @@ func describeLink(l control.Link) string {
 	if l.MTU == 0 {
 		return fmt.Sprintf("%s: %s", l.Interface, l.State)
 	}
-	line := fmt.Sprintf("%s: %s, %s, MTU %d", l.Interface, l.State, linkKind(l.Radio), l.MTU)
+	line := fmt.Sprintf("%s: %s, %s, MTU %d", l.Interface, l.State, linkKind(l.Radio, l.Tunnel), l.MTU)
 	if l.ControlAirShare != nil {
 		line += fmt.Sprintf(", control traffic takes about %.2f%% of the air", 100**l.ControlAirShare)
 	}
 	return line
 }
 
-func linkKind(radio bool) string {
-	if radio {
+func linkKind(radio, tunnel bool) string {
+	switch {
+	case radio:
 		return "radio"
+	case tunnel:
+		return "tunnel"
 	}
 	return "cable"
 }

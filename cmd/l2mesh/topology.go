@@ -70,7 +70,7 @@ func topologyTable(topology control.Topology) *text.Table {
 	t := &text.Table{}
 	t.Row("SOURCE", "TARGET", "KIND", "STATE", "COST", "FORWARD", "REVERSE")
 	for _, l := range topology.Links {
-		t.Row(names[l.Source], names[l.Target], linkKind(l.Radio), control.Neighbor{TwoWay: true, Suspect: l.Suspect}.State(),
+		t.Row(names[l.Source], names[l.Target], linkKind(l.Radio, l.Tunnel), control.Neighbor{TwoWay: true, Suspect: l.Suspect}.State(),
 			fmt.Sprint(l.Cost), percent(l.Forward), percent(l.Reverse))
 	}
 	return t

@@ -64,7 +64,7 @@ func (d *daemon) describeUDP(s *control.Status) {
 	if l == nil {
 		return
 	}
-	s.Links = append(s.Links, control.Link{Interface: udp.Name, State: string(link.Up), MTU: udp.MTU})
+	s.Links = append(s.Links, control.Link{Interface: udp.Name, State: string(link.Up), MTU: udp.MTU, Tunnel: true})
 	s.UDP = &control.UDP{Listen: d.config.Listen.String(), Peers: []control.UDPPeer{}}
 	names := map[frame.MAC]string{}
 	for _, n := range d.node.Neighbors() {

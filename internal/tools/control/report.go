@@ -112,6 +112,7 @@ type Link struct {
 	State     string `json:"state"`
 	MTU       int    `json:"mtu"`
 	Radio     bool   `json:"radio"`
+	Tunnel    bool   `json:"tunnel"`
 	// ControlAirShare is set for a radio that is in use.
 	ControlAirShare *float64 `json:"control_air_share"`
 }

@@ -98,5 +98,6 @@ type TopologyLink struct {
 	Forward float64 `json:"forward"`
 	Reverse float64 `json:"reverse"`
 	Radio   bool    `json:"radio"`
+	Tunnel  bool    `json:"tunnel"`
 	Suspect bool    `json:"suspect"`
 }

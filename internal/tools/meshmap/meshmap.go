@@ -60,7 +60,7 @@ func linkOf(p pair, there, back frame.Adjacency) control.TopologyLink {
 	flags := there.Flags | back.Flags
 	l := control.TopologyLink{
 		Source: p.from, Target: p.to, Cost: max(there.Cost, back.Cost), Forward: share(there.Out), Reverse: share(there.In),
-		Radio: flags&frame.AdjacencyRadio != 0, Suspect: flags&frame.AdjacencySuspect != 0,
+		Radio: flags&frame.AdjacencyRadio != 0, Tunnel: flags&frame.AdjacencyTunnel != 0, Suspect: flags&frame.AdjacencySuspect != 0,
 	}
 	if back.Node == p.from {
 		l.Forward = share(back.In) // a receiver knows first

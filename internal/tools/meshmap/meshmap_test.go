@@ -32,12 +32,12 @@ func TestALinkCountsUnlessAnEndAnswersWithoutIt(t *testing.T) {
 			{Node: node(9), Cost: 40},                                                  // out of reach
 			{Node: node(1), Cost: 40},
 		},
-		node(2): {{Node: node(1), Cost: 60, In: 153, Out: 255, Flags: frame.AdjacencySuspect}},
+		node(2): {{Node: node(1), Cost: 60, In: 153, Out: 255, Flags: frame.AdjacencySuspect | frame.AdjacencyTunnel}},
 		node(3): nil,
 	})
 	want := []control.TopologyLink{
 		{Source: node(0), Target: node(1), Cost: 100, Forward: 0.4, Reverse: 0.8, Radio: true},
-		{Source: node(1), Target: node(2), Cost: 60, Forward: 0.6, Reverse: 0.2, Suspect: true},
+		{Source: node(1), Target: node(2), Cost: 60, Forward: 0.6, Reverse: 0.2, Tunnel: true, Suspect: true},
 	}
 	if diff := cmp.Diff(want, got.Links); diff != "" || !got.Nodes[0].Silent || got.Nodes[3].Silent {
 		t.Errorf("%+v\n%s", got.Nodes, diff)

@@ -105,6 +105,9 @@ func (r *Responder) survey(s frame.Survey) frame.SurveyReply {
 			if l.Radio {
 				a.Flags |= frame.AdjacencyRadio
 			}
+			if l.Tunnel {
+				a.Flags |= frame.AdjacencyTunnel
+			}
 			if n.Suspect() {
 				a.Flags |= frame.AdjacencySuspect
 			}
