@@ -19,8 +19,8 @@ func newReloadCommand() *cobra.Command {
 		Short: "Apply the node's configuration file and key file again",
 		Long: `Apply the node's configuration file and key file again, as SIGHUP does.
 
-Links, their costs, the name, roles, the choice of gateway, keys and the log level
-change at once. Settings that need a restart are named. If either file is bad,
+Links, their costs, peers, the name, roles, the choice of gateway, keys and the log
+level change at once. Settings that need a restart are named. If either file is bad,
 nothing changes. Only root and the daemon's own user may do this.`,
 		Example: "  sudo l2mesh reload",
 		Args:    noArguments,

@@ -25,12 +25,12 @@ func newRoutesCommand() *cobra.Command {
 		Long: `List the reachable nodes, this one included.
 
 METRIC is the sum of the link costs on the path. SEQUENCE is the destination's
-DSDV sequence number. PROTOCOLS are the layer-3 protocols that it uses; one on a
+sequence number. PROTOCOLS are the layer-3 protocols that it uses; one on a
 VLAN is written like ipv4@10. ROLE marks base stations and gateways, and among
 them this node's default route.
 
-Under aodv and dsr, LIFETIME is how long a route lasts unless it is used. Under
-dsr, PATH lists the nodes on the way, with > before one that a one-way hop
+LIFETIME is how long a route that was found on demand lasts unless it is used.
+Under dsr, PATH lists the nodes on the way, with > before one that a one-way hop
 leads to.
 
 SENT and RECEIVED are the bytes and frames of this node's own unicast with that
