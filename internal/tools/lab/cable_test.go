@@ -66,8 +66,11 @@ func TestPingNeedsAnAnswer(t *testing.T) {
 			must(t, end.Namespace.Netlink.AddrAdd(link, address))
 		}
 		far := netip.MustParseAddr(pair[1])
-		_, err := c.A.Namespace.Ping(far, labtest.Patience)
-		must(t, err)
+		// Even without DAD, the kernel takes packets for a new IPv6 address only a moment after it answers for it.
+		labtest.Eventually(t, func() error {
+			_, err := c.A.Namespace.Ping(far, time.Second)
+			return err
+		})
 		must(t, c.Impair(c.B, lab.Cut))
 		if _, err := c.A.Namespace.Ping(far, 100*time.Millisecond); err == nil {
 			t.Errorf("%v answered over a cut cable", far)
