@@ -1,6 +1,7 @@
 package l2mesh_test
 
 import (
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -381,5 +382,31 @@ func TestAnErrorFromAnothersRequestIsNotRepeated(t *testing.T) {
 	x.receive(radio, control.Append(slices.Clone((*air)[i].bytes[:frame.EthernetHeaderLen])))
 	if got := ownRequests(air, x); len(got) == 0 || len(got[0].Records) > 0 {
 		t.Errorf("X sent %+v", got)
+	}
+}
+
+// Loss that sets in at once makes the hop suspect, and then loses requests too.
+func TestASolePathThatBecomesLossyIsBackWithoutASearch(t *testing.T) {
+	const runs, pause = 30, 2 * time.Second
+	for _, cables := range []bool{true, false} {
+		for origin := range 2 {
+			paused := 0
+			for seed := range uint64(runs) {
+				m := newMesh(t, frame.DSR)
+				m.cables = cables
+				_, s := m.line("A", "B", "C")
+				flow(s[origin], s[2], time.Second)
+				random := rand.New(rand.NewPCG(seed, 0))
+				m.tap = func(from *station, _ l2mesh.LinkID, b []byte) bool {
+					return from == s[0] || frame.MAC(b) == s[0].links[radio].Addr || random.Float64() >= 0.3
+				}
+				if flow(s[origin], s[2], 5*time.Second)[""] > int(pause/(10*time.Millisecond)) {
+					paused++
+				}
+			}
+			if paused > 1 {
+				t.Errorf("cables %t, %d hops: %d of %d flows had no route for %v", cables, 2-origin, paused, runs, pause)
+			}
+		}
 	}
 }

@@ -184,7 +184,8 @@ func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answe
 		p.hurryAt = now
 	case !n.twoWay:
 		t.confirm(now, n)
-	case n.suspect && p.answered.run >= recoveryRun:
+	case n.suspect && (p.answered.run >= recoveryRun || n.Link.noHellos):
+		// DSR does not use a suspect even as the last path, and a lossy hop can take many seconds to give a run.
 		t.setSuspect(now, n, false)
 	case n.suspect:
 		p.hurryAt = now + activeInterval

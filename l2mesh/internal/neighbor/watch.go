@@ -138,10 +138,11 @@ func (t *Table) earnedAt(n *Neighbor) time.Duration {
 }
 
 // worthRetrying reports whether to go on probing. On a radio a probe that nobody answers is the
-// dearest of frames, so a suspect is left to its hellos unless there is no other way.
+// dearest of frames, so a suspect is left to its hellos unless there is no other way. Without hellos,
+// it is probed until UsePeriod after its last traffic.
 func (t *Table) worthRetrying(now time.Duration, n *Neighbor) bool {
 	if !n.twoWay {
 		return n.needsProbes() && t.need(n) == Normal && !t.OnDemand || n.probes.unanswered < minRadioMisses
 	}
-	return !n.suspect || !n.Link.Radio || n.InUse(now) && n.probes.noticed > 0 || t.onlyWay(n)
+	return !n.suspect || !n.Link.Radio || n.InUse(now) && (n.probes.noticed > 0 || n.Link.noHellos) || t.onlyWay(n)
 }

@@ -79,8 +79,9 @@ type entry struct {
 	demand.Outcome
 	// piggyback is for the node, and waits for our next request for it.
 	piggyback []frame.Record
-	// relayed is the start of its latest path through us, up to our next hop.
+	// relayed is the start of its latest path through us, up to our next hop, and cutOff says that it was told of that one's break.
 	relayed                frame.Path
+	cutOff                 bool
 	piggybackAt, relayedAt time.Duration
 
 	// The state of findPaths.

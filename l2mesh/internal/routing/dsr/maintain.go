@@ -122,14 +122,16 @@ func (r *Router) pushProfile(now time.Duration) time.Duration {
 // checkNextHop tells the origin if the hop is broken, much dearer than it believes, or no longer one-way.
 func (r *Router) checkNextHop(now time.Duration, path frame.Path, own int) {
 	step := path[own+1]
+	n := r.neighbors.Best(step.Node)
+	broken := n == nil && step.Cost != frame.OneWay
 	if origin := r.byMAC[path[0].Node]; origin != nil {
-		origin.relayed, origin.relayedAt = path[:own+2], now
+		origin.relayed, origin.relayedAt, origin.cutOff = path[:own+2], now, broken
 	}
-	switch n := r.neighbors.Best(step.Node); {
-	case n == nil && step.Cost != frame.OneWay:
+	switch {
+	case broken:
 		r.reportBreak(now, path, own)
 	case n != nil && (step.Cost == frame.OneWay || demand.Worse(n.Cost(), step.Cost)):
-		r.notify(now, path[:own+1], frame.PathReply{Path: frame.Path{{Node: r.Self}, {Node: n.Node, Cost: n.Cost()}}})
+		r.notify(now, path[:own+1], frame.PathReply{Path: r.pathTo(n)})
 	default:
 		r.shorten(now, path, own)
 	}
@@ -139,11 +141,31 @@ func (r *Router) checkNextHop(now time.Duration, path frame.Path, own int) {
 func (r *Router) loseNeighbor(now time.Duration, node frame.MAC) {
 	r.noteError(now, frame.PathError{From: r.Self, To: node}, false)
 	for _, e := range r.entries {
-		if e.relayed != nil && e.relayed.Final() == node && now-e.relayedAt < neighbor.UsePeriod {
+		if e.relayed != nil && !e.cutOff && e.relayed.Final() == node && now-e.relayedAt < neighbor.UsePeriod {
 			r.reportBreak(now, e.relayed, len(e.relayed)-2)
-			e.relayed = nil
+			e.cutOff = true
 		}
 	}
+}
+
+// regainNeighbor takes that back while the origins still have the rest of their paths. A hop that was
+// suspect for its loss would lose their requests too.
+func (r *Router) regainNeighbor(now time.Duration, n *neighbor.Neighbor) {
+	if e := r.byMAC[n.Node]; e != nil {
+		if h := r.self.hopTo(e); h != nil && h.cost == frame.Infinity {
+			r.learn(now, r.pathTo(n), measured)
+		}
+	}
+	for _, e := range r.entries {
+		if e.cutOff && e.relayed.Final() == n.Node && now-e.relayedAt < usedLife {
+			r.tell(now, e.relayed[:len(e.relayed)-1], frame.PathReply{Path: r.pathTo(n)})
+			e.cutOff = false
+		}
+	}
+}
+
+func (r *Router) pathTo(n *neighbor.Neighbor) frame.Path {
+	return frame.Path{{Node: r.Self}, {Node: n.Node, Cost: n.Cost()}}
 }
 
 func (r *Router) reportBreak(now time.Duration, path frame.Path, own int) {

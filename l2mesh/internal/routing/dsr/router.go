@@ -59,7 +59,10 @@ func (r *Router) NeighborUp(time.Duration, *neighbor.Neighbor) { r.stale, r.meet
 
 // NeighborChanged implements routing.Router.
 func (r *Router) NeighborChanged(now time.Duration, n *neighbor.Neighbor) {
-	if r.stale = true; r.neighbors.Best(n.Node) == nil {
+	r.stale = true
+	if best := r.neighbors.Best(n.Node); best != nil {
+		r.regainNeighbor(now, best)
+	} else {
 		r.loseNeighbor(now, n.Node)
 	}
 }
