@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
@@ -81,7 +80,7 @@ func testBroadcasts(w *world, nodes []*machine) {
 			}
 		}
 	}
-	w.awaitRecords(time.Now(), nodes[0], frame.RecordHello, 2) // time for late copies
+	w.awaitLateCopies(nodes[0])
 	for data, sender := range senders {
 		for _, in := range inboxes {
 			if n := in.count([]byte(data)); in.owner == sender && n != 0 || n > 1 {

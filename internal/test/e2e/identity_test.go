@@ -100,7 +100,7 @@ func TestTwoMeshesShareAMediumAndIgnoreEachOther(t *testing.T) {
 	}
 	must(t, red[0].tap.Send(fromRed...))
 	atRed.await(fromRed[1])
-	w.awaitRecords(time.Now(), red[0], frame.RecordHello, 2)
+	w.awaitLateCopies(red[0])
 	awaitBroadcasts(blue[0], atBlue)
 	for _, data := range fromRed {
 		if atBlue.count(data) > 0 {

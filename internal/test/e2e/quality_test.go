@@ -176,7 +176,8 @@ func TestASolePathThatLosesFramesStaysUp(t *testing.T) {
 	w.impair(b, c, lossyLink)
 	a.pingFlow(c.ipv4()).await(time.Now(), 3*flowRate)
 	for _, m := range row {
-		if lost := loggedRoutes(t, m.daemon).lost; lost != 0 {
+		// On demand, a route over a suspect hop ends and is found again.
+		if lost := loggedRoutes(t, m.daemon).lost; lost != 0 && !suiteOnDemand() {
 			t.Errorf("%s lost %d routes:\n%s", m.name, lost, m.daemon.Log())
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/tools/lab"
 	"github.com/mdlayher/ethernet"
 )
@@ -68,6 +69,17 @@ func (w *world) awaitRecords(since time.Time, m *machine, kind frame.RecordType,
 		got := countFunc(w.sentSince(since), func(f meshFrame) bool { return f.Interface.Namespace == m.ns && f.hasRecord(kind) })
 		return want(got >= n, "%d records of type %v from %s, got %d", n, kind, m.name, got)
 	})
+}
+
+// awaitLateCopies lets two of m's hellos pass. On demand those go only with traffic, so it then has m
+// ask every node for its neighbors, and waits for the answers.
+func (w *world) awaitLateCopies(m *machine) {
+	w.t.Helper()
+	if suiteOnDemand() {
+		await(m, control.Client.Topology, func(control.Topology) error { return nil })
+	} else {
+		w.awaitRecords(time.Now(), m, frame.RecordHello, 2)
+	}
 }
 
 func countFunc[T any](items []T, match func(T) bool) int {
