@@ -5,12 +5,17 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/l2mesh/l2mesh/internal/host/memory"
 	"github.com/l2mesh/l2mesh/internal/host/rawfd"
 	"github.com/l2mesh/l2mesh/tap/internal/offload"
 )
 
-// readBatch is the most packets that a Read takes from the host.
-const readBatch = 64
+const (
+	// readBatch is the most packets that a Read takes from the host.
+	readBatch = 64
+	// backlogLimit packets take 2 MiB.
+	backlogLimit = 32
+)
 
 // A Reader takes the frames that the host sends. Use it from one goroutine, and only one on a device.
 type Reader struct {
@@ -23,7 +28,8 @@ type Reader struct {
 // NewReader returns a Reader whose frames have headroom bytes before them, and at least tailroom
 // bytes of spare capacity after.
 func (d *Device) NewReader(headroom, tailroom int, drops *Drops) *Reader {
-	return &Reader{device: d, drops: drops, splitter: offload.NewSplitter(headroom, tailroom), backlog: new(offload.Backlog)}
+	backlog := &offload.Backlog{Limit: memory.Fit(backlogLimit)}
+	return &Reader{device: d, drops: drops, splitter: offload.NewSplitter(headroom, tailroom), backlog: backlog}
 }
 
 // Read waits for Ethernet frames, and lends a batch of them to handle, each at buf[headroom:]. Frames of other flows may

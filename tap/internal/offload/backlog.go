@@ -6,15 +6,15 @@ import (
 )
 
 // A Backlog holds large TCP packets until their turn, so that other flows need not wait behind a transfer. Each
-// connection keeps its order. Its zero value is ready for use, from one goroutine and with one Splitter.
+// connection keeps its order. Use it from one goroutine and with one Splitter.
 type Backlog struct {
+	// Limit is the most packets that it holds, each in 64 KiB. It is at least one.
+	Limit int
+
 	waiting []heldPacket // the oldest first
 	// spare has the buffers that are not in use, which go back to the system some time after a transfer.
 	spare sync.Pool
 }
-
-// maxBacklog is the most packets that a Backlog holds: 2 MiB.
-const maxBacklog = 32
 
 type heldPacket struct {
 	input *[]byte
@@ -29,7 +29,7 @@ type ports [4]byte
 func (q *Backlog) Empty() bool { return len(q.waiting) == 0 }
 
 // Full reports whether Hold must wait for SplitOldest.
-func (q *Backlog) Full() bool { return len(q.waiting) == maxBacklog }
+func (q *Backlog) Full() bool { return len(q.waiting) == q.Limit }
 
 // Hold takes the packet of n bytes in the Splitter's Buffer if it is to be cut, or belongs behind one that is.
 func (q *Backlog) Hold(s *Splitter, n int) bool {

@@ -10,7 +10,7 @@ import (
 
 func TestOnlyOtherFlowsOvertakeAHeldPacketAndEachConnectionKeepsItsOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var backlog Backlog
+		backlog := Backlog{Limit: rapid.IntRange(1, 32).Draw(t, "limit")}
 		s := NewSplitter(0, 0)
 		sent, got := map[ports][][]byte{}, map[ports][][]byte{}
 		portsOf := func(b []byte) ports {
@@ -18,7 +18,7 @@ func TestOnlyOtherFlowsOvertakeAHeldPacketAndEachConnectionKeepsItsOrder(t *test
 			return ports(b[l.tcp:])
 		}
 		take := func(b []byte) { got[portsOf(b)] = append(got[portsOf(b)], slices.Clone(b)) }
-		for i := range rapid.IntRange(1, 3*maxBacklog).Draw(t, "packets") {
+		for i := range rapid.IntRange(1, 3*backlog.Limit).Draw(t, "packets") {
 			if backlog.Full() || !backlog.Empty() && rapid.IntRange(0, 3).Draw(t, "turn") == 0 {
 				backlog.SplitOldest(s, take)
 			}
