@@ -36,7 +36,7 @@ func (c Config) Setup() conflict.Setup {
 
 // watch looks again after each change of the routes or the firewall, until ctx ends.
 func (c *conflicts) watch(ctx context.Context, live *liveConfig) error {
-	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.IPv4Routes)
+	watcher, err := netwatch.Open(netwatch.Interfaces | netwatch.IPv4Routes | netwatch.IPv6Routes)
 	if err != nil {
 		return err
 	}

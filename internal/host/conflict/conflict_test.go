@@ -67,6 +67,40 @@ func TestALeasesSubnetOnAnotherInterfaceBreaksTrafficUnlessItIsTheSameLAN(t *tes
 	}
 }
 
+func TestWhatTakesOrBarsTheMeshsSubnetsIsFound(t *testing.T) {
+	const vpn = "route add default dev vpn0 table 52; rule add pref 5270 table 52"
+	const vpn6 = "-6 route add default dev vpn0 table 52; -6 rule add pref 5270 table 52"
+	for changes, want := range map[string]string{
+		vpn:  "ip route add throw 10.242.0.0/16 table 52", // although the node has the subnet's first address
+		vpn6: "ip route add throw fd00:1::/64 table 52",
+		vpn6 + "; route add throw fd00:1::/64 table 52":                 "",
+		vpn6 + "; -6 rule add table main suppress_prefixlength 0":       "",
+		"rule add to 10.0.0.0/8 prohibit":                               "bars 10.242.0.0/16",
+		"rule add not fwmark 7 unreachable":                             "bars 10.242.0.0/16",
+		"route add blackhole default table 52; rule add table 52":       "bars 10.242.0.0/16",
+		"-6 route add unreachable default table 5; -6 rule add table 5": "bars fd00:1::/64",
+		"route add unreachable 10.0.0.0/8":                              "",
+		"route add unreachable fc00::/7":                                "",
+		"route add fd00::/8 dev vpn0":                                   "",
+		"link set mesh0 down":                                           "",
+		"address flush dev mesh0":                                       "",
+		"route add 10.242.0.0/17 dev vpn0":                              "--ip", // beside which --subnet has no effect
+	} {
+		h := labtest.NewHost(t)
+		const node = "link set lo up; link add mesh0 up type bridge; link add vpn0 up type bridge; " +
+			"address add 10.242.0.1/16 dev mesh0; address add fd00:1::1/64 dev mesh0 nodad; "
+		for change := range strings.SplitSeq(node+changes, "; ") {
+			h.IP("%s", change)
+		}
+		h.Inside(func() {
+			findings, err := Setup{TAP: "mesh0", Subnet: netip.MustParsePrefix("10.242.0.0/16")}.Overlaps()
+			if err != nil || len(findings) != min(len(want), 1) || want != "" && !(findings[0].Breaks && strings.Contains(findings[0].Text, want)) {
+				t.Errorf("after %s: got %v and %v", changes, findings, err)
+			}
+		})
+	}
+}
+
 // Until ARP shows it, the same LAN looks like another one.
 func TestTheAdviceOnALeasesSubnetAllowsForTheSameLAN(t *testing.T) {
 	h := labtest.NewHost(t)

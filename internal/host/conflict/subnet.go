@@ -2,6 +2,8 @@ package conflict
 
 import (
 	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -12,13 +14,23 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-// Overlaps finds the routes of other interfaces that lead into the mesh's subnet, or the lease's.
+// Overlaps finds the routes of other interfaces that lead into the mesh's subnet, or the lease's, and what bars it.
 func (s Setup) Overlaps() (findings []Finding, _ error) {
 	routes, err := kernel.Whole(func() ([]netlink.Route, error) {
 		return netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: unix.RT_TABLE_UNSPEC}, netlink.RT_FILTER_TABLE)
 	})
+	inUse := s.subnetsInUse()
+	for _, subnet := range inUse {
+		findings = append(findings, barred(subnet)...)
+	}
 	for _, route := range routes {
-		findings = append(findings, s.overlap(route, s.Subnet, "", "give all nodes another --subnet")...)
+		findings = append(findings, s.overlap(route, s.Subnet, "", "give all nodes another --subnet, or another --ip where that is fixed")...)
+		for _, subnet := range inUse {
+			// No other network has the mesh's IPv6 prefix by chance, but a VPN's table takes it all the same.
+			if subnet.Addr().Is6() && subnet != s.Subnet.Masked() && route.Table != unix.RT_TABLE_MAIN {
+				findings = append(findings, s.overlap(route, subnet, "", "")...)
+			}
+		}
 		if f := s.overlap(route, s.Lease.Masked(), "the lease's subnet ", "unless both are one LAN, give one of the two networks other addresses"); f != nil && !s.onLeasesLAN(route.LinkIndex) {
 			findings = append(findings, f...)
 		}
@@ -26,13 +38,53 @@ func (s Setup) Overlaps() (findings []Finding, _ error) {
 	return findings, err
 }
 
+// subnetsInUse returns the Subnet and the lasting IPv6 ones, as far as the running node has addresses in them.
+func (s Setup) subnetsInUse() (subnets []netip.Prefix) {
+	host := device(cmp.Or(s.bridge(), s.TAP))
+	if host.RawFlags&unix.IFF_UP == 0 {
+		return nil
+	}
+	addresses, _ := netlink.AddrList(&netlink.Device{LinkAttrs: host}, netlink.FAMILY_ALL) // an error shows none
+	for _, a := range addresses {
+		own, err := netip.ParsePrefix(a.IPNet.String())
+		if err != nil || own.IsSingleIP() || slices.Contains(subnets, own.Masked()) {
+			continue
+		}
+		if own.Masked() == s.Subnet.Masked() || own.Addr().Is6() && a.IP.IsGlobalUnicast() && a.Flags&unix.IFA_F_PERMANENT != 0 {
+			subnets = append(subnets, own.Masked())
+		}
+	}
+	return subnets
+}
+
+// routeInto returns the kernel's choice for another machine in a subnet.
+func routeInto(subnet netip.Prefix) ([]netlink.Route, error) {
+	first := subnet.Masked().Addr().Next()
+	taken, err := netlink.RouteGet(first.AsSlice())
+	if len(taken) > 0 && taken[0].Type == unix.RTN_LOCAL && subnet.Contains(first.Next()) {
+		return netlink.RouteGet(first.Next().AsSlice())
+	}
+	return taken, err
+}
+
+// barred knows the errors of the routes and rules that are unreachable, prohibit or blackhole.
+func barred(subnet netip.Prefix) []Finding {
+	var errno unix.Errno
+	if _, err := routeInto(subnet); !errors.As(err, &errno) || !slices.Contains([]unix.Errno{unix.ENETUNREACH, unix.EHOSTUNREACH, unix.EACCES, unix.EINVAL}, errno) {
+		return nil
+	}
+	return finding(true, `a route or a rule of this machine, such as a VPN's kill switch, bars %v, so no other node is reached there; `+
+		`find it with "%[2]s rule" and "%[2]s route show table all", and exempt that subnet`, subnet, map[bool]string{false: "ip", true: "ip -6"}[subnet.Addr().Is6()])
+}
+
+// overlap, given no remedy, finds only a table that comes first.
 func (s Setup) overlap(route netlink.Route, subnet netip.Prefix, label, remedy string) []Finding {
 	other, _ := netip.ParsePrefix(route.Dst.String()) // an invalid one overlaps nothing
 	if route.Type != unix.RTN_UNICAST || route.Protocol == kernel.Protocol || !other.Overlaps(subnet) {
 		return nil
 	}
 	first := s.comesFirst(route, subnet)
-	if other.Bits() < kernel.WidestSubnet && !first {
+	if !first && (other.Bits() < kernel.WidestSubnet || remedy == "") {
 		return nil
 	}
 	device, err := netlink.LinkByIndex(route.LinkIndex)
@@ -58,7 +110,7 @@ func (s Setup) comesFirst(route netlink.Route, subnet netip.Prefix) bool {
 	if _, err := netlink.LinkByName(s.TAP); err != nil || route.Table == unix.RT_TABLE_MAIN {
 		return false
 	}
-	taken, _ := netlink.RouteGet(subnet.Addr().Next().AsSlice())
+	taken, _ := routeInto(subnet)
 	return len(taken) > 0 && taken[0].Table == route.Table && taken[0].LinkIndex == route.LinkIndex
 }
 

@@ -26,9 +26,9 @@ const (
 	Interfaces Topics = unix.RTMGRP_LINK
 	Addresses  Topics = unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR
 	Forwarding Topics = 1<<(unix.RTNLGRP_IPV4_NETCONF-1) | 1<<(unix.RTNLGRP_IPV6_NETCONF-1)
-	// IPv4Routes includes the rules of policy routing.
+	// The routes include the rules of policy routing.
 	IPv4Routes Topics = unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE
-	IPv6Routes Topics = unix.RTMGRP_IPV6_ROUTE
+	IPv6Routes Topics = unix.RTMGRP_IPV6_ROUTE | 1<<(unix.RTNLGRP_IPV6_RULE-1)
 )
 
 // A Watcher listens for changes.

@@ -265,6 +265,8 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		a.awaitWarning("on vpn0", "ip route add throw 10.242.0.0/16 table 52")
 		a.run("ip route add throw 10.242.0.0/16 table 52")
 		a.awaitNoWarning()
+		a.run("ip -6 rule add prohibit")
+		a.awaitWarning("bars fd", "ip -6 rule")
 	})
 	t.Run("br_netfilter", func(t *testing.T) {
 		w := newWorld(t)
