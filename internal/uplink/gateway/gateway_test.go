@@ -129,6 +129,8 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 		{"route del default", "no IPv4 default route"},
 		{"route add default via 192.0.2.1 proto 76 table 7", "no IPv4 default route"}, // as is in a gateway's own table
 		{"route add default via 192.0.2.1 proto 76", "from another mesh"},
+		{"link add br0 type bridge", "from another mesh"},
+		{"link set wan0 master br0", "give --gateway br0"},
 		{"link set mesh0 down", "no carrier"},
 		{"link set wan0 down", "is down"},
 		{"link del wan0", "does not exist"},

@@ -41,6 +41,9 @@ func (g *Gateway) FindUplink(name string) (Uplink, error) {
 	attrs := link.Attrs()
 	uplink := Uplink{Index: attrs.Index, name: name, resolves: attrs.RawFlags&unix.IFF_NOARP == 0}
 	if uplink.hop, err = findHop(g.family, attrs.Index); err != nil {
+		if master, absent := netlink.LinkByIndex(attrs.MasterIndex); attrs.MasterIndex != 0 && absent == nil && master.Type() != "vrf" {
+			err = fmt.Errorf("it is a port of %s, and so has no routes of its own; give --gateway %[1]s", master.Attrs().Name)
+		}
 		return Uplink{}, err
 	}
 	addresses, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(link, g.family) })
