@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/l2mesh/l2mesh/internal/cli/text"
 )
@@ -33,7 +34,11 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	ran := false
 	prepare(root, &ran)
 
-	cmd, err := root.ExecuteContextC(ctx)
+	cmd, _, _ := root.Find(args) // its error comes again
+	err := missingValue(cmd, args)
+	if err == nil {
+		cmd, err = root.ExecuteContextC(ctx)
+	}
 	var status exitStatus
 	switch {
 	case err == nil, errors.As(err, &status):
@@ -45,6 +50,27 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 		fmt.Fprintf(stderr, "l2mesh: %s (see \"%s --help\")\n", errorLine(err), cmd.CommandPath())
 	}
 	return int(status)
+}
+
+// missingValue refuses a flag that would take the next flag for its value, as after an empty variable of the shell.
+// "--mesh --key-file k" would start an open mesh.
+func missingValue(cmd *cobra.Command, args []string) error {
+	flagOf := func(arg string) *pflag.Flag {
+		if name, long := strings.CutPrefix(arg, "--"); long {
+			return cmd.Flags().Lookup(name)
+		}
+		if len(arg) == 2 && arg[0] == '-' {
+			return cmd.Flags().ShorthandLookup(arg[1:])
+		}
+		return nil
+	}
+	for i := 0; i+1 < len(args) && args[i] != "--"; i++ {
+		next, _, _ := strings.Cut(args[i+1], "=")
+		if flag := flagOf(args[i]); flag != nil && flag.NoOptDefVal == "" && flagOf(next) != nil {
+			return fmt.Errorf("%s has no value, since %s is a flag too; give it one", args[i], next)
+		}
+	}
+	return nil
 }
 
 // errorLine leaves out the middle of an error that quotes a long input. The place is at its start, and
