@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net"
 	"os/exec"
 	"slices"
 	"strings"
@@ -68,6 +69,22 @@ func TestTheDoctorFindsNothingWrongWithAWorkingNode(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestTheDoctorNamesANodeThatDoesNotAnswer(t *testing.T) {
+	a := newWorld(t).stations(1)[0]
+	var socket net.Listener
+	must(t, a.ns.Do(func() (err error) {
+		socket, err = control.Listen("mesh0")
+		return err
+	}))
+	defer socket.Close()
+	go func() { // A node that hangs would take 10 s to give the same error.
+		for conn, err := socket.Accept(); err == nil; conn, err = socket.Accept() {
+			conn.Close()
+		}
+	}()
+	a.doctor().expect(doctor.Problem, "status", "no answer from the daemon of mesh0")
 }
 
 func TestTheDoctorHearsNeighborsWithAnotherMeshProtocolOrKey(t *testing.T) {

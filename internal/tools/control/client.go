@@ -7,6 +7,9 @@ import (
 	"strings"
 )
 
+// ErrNoAnswer is in the error of a call to a daemon that is there, and hangs or is not understood.
+var ErrNoAnswer = errors.New("no answer from the daemon")
+
 // A Client asks a daemon in the network namespace of the calling thread. It keeps no connection.
 type Client struct {
 	// TAP picks the daemon. Empty means the only one.

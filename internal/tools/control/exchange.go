@@ -123,7 +123,7 @@ func (a *answer) explain(err error) error {
 	if errors.Is(a.asker.Err(), context.Canceled) {
 		return fmt.Errorf("interrupted while waiting for the daemon of %s: %w", a.tap, err)
 	}
-	return fmt.Errorf("no answer from the daemon of %s: %w; check that it is running, and of this version", a.tap, err)
+	return fmt.Errorf("%w of %s: %w; check that it is running, and of this version", ErrNoAnswer, a.tap, err)
 }
 
 func (a *answer) Close() error {

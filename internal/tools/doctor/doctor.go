@@ -4,6 +4,7 @@ package doctor
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -64,6 +65,9 @@ func Examine(ctx context.Context, config daemon.Config, given func(key string) b
 	e := &exam{Config: config, privileged: daemon.CheckPrivileges() == nil}
 	if status, err := client.Status(ctx); err == nil {
 		e.adopt(status, given)
+	} else if errors.Is(err, control.ErrNoAnswer) {
+		e.check = "status"
+		e.note(Problem, "%v", err)
 	}
 	e.findLinks()
 	for _, c := range []struct {
