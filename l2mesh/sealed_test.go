@@ -98,6 +98,9 @@ func TestNodesWithAnotherKeyOrNoneStayOutside(t *testing.T) {
 	if !s[0].warns("wrong key: "+wrong.config.MAC.String()) || !s[0].warns("no key: "+open.config.MAC.String()) || !open.warns("is sealed") {
 		t.Errorf("A warns %q, and the open node %q", s[0].Warnings(m.now), open.Warnings(m.now))
 	}
+	if !s[0].warns("is ignored; if it is one of yours") {
+		t.Errorf("A would share its key with a node that is locked out: %q", s[0].Warnings(m.now))
+	}
 }
 
 // replay plays frames to every node on every link, and checks that this changes nothing.
