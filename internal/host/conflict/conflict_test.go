@@ -94,7 +94,7 @@ func TestWhatTakesOrBarsTheMeshsSubnetsIsFound(t *testing.T) {
 		}
 		h.Inside(func() {
 			findings, err := Setup{TAP: "mesh0", Subnet: netip.MustParsePrefix("10.242.0.0/16")}.Overlaps()
-			if err != nil || len(findings) != min(len(want), 1) || want != "" && !(findings[0].Breaks && strings.Contains(findings[0].Text, want)) {
+			if err != nil || len(findings) != min(len(want), 1) || want != "" && (!findings[0].Breaks || !strings.Contains(findings[0].Text, want)) {
 				t.Errorf("after %s: got %v and %v", changes, findings, err)
 			}
 		})

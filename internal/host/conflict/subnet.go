@@ -19,7 +19,11 @@ func (s Setup) Overlaps() (findings []Finding, _ error) {
 	routes, err := kernel.Whole(func() ([]netlink.Route, error) {
 		return netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: unix.RT_TABLE_UNSPEC}, netlink.RT_FILTER_TABLE)
 	})
-	inUse := s.subnetsInUse()
+	host := device(cmp.Or(s.bridge(), s.TAP))
+	if err == nil {
+		findings = s.unrouted(host, routes)
+	}
+	inUse := s.subnetsInUse(host)
 	for _, subnet := range inUse {
 		findings = append(findings, barred(subnet)...)
 	}
@@ -38,9 +42,19 @@ func (s Setup) Overlaps() (findings []Finding, _ error) {
 	return findings, err
 }
 
+// unrouted finds a fixed address such as 10.0.0.1/32, as is usual in VPNs, unless its user has added routes.
+func (s Setup) unrouted(host netlink.LinkAttrs, routes []netlink.Route) []Finding {
+	if !s.Subnet.IsSingleIP() || host.RawFlags&unix.IFF_UP == 0 || slices.ContainsFunc(routes, func(r netlink.Route) bool {
+		to, _ := netip.ParsePrefix(r.Dst.String())
+		return r.LinkIndex == host.Index && r.Type == unix.RTN_UNICAST && to != s.Subnet && to.Addr().Is4() == s.Subnet.Addr().Is4() && !to.Addr().IsLinkLocalUnicast()
+	}) {
+		return nil
+	}
+	return finding(true, "%v has no subnet, so no route leads to the other nodes; give --ip the prefix length of a subnet that holds them all", s.Subnet)
+}
+
 // subnetsInUse returns the Subnet and the lasting IPv6 ones, as far as the running node has addresses in them.
-func (s Setup) subnetsInUse() (subnets []netip.Prefix) {
-	host := device(cmp.Or(s.bridge(), s.TAP))
+func (s Setup) subnetsInUse(host netlink.LinkAttrs) (subnets []netip.Prefix) {
 	if host.RawFlags&unix.IFF_UP == 0 {
 		return nil
 	}

@@ -314,6 +314,13 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		pair[0].awaitNoWarning()
 		pair[1].awaitNoWarning()
 	})
+	t.Run("an address without a subnet", func(t *testing.T) {
+		a := newWorld(t).stations(1)[0]
+		a.up("--ip", "10.9.0.1/32")
+		a.awaitWarning("10.9.0.1/32", "prefix length")
+		a.run("ip route add 10.9.0.2 dev mesh0")
+		a.awaitNoWarning()
+	})
 	t.Run("an overlapping subnet", func(t *testing.T) {
 		a := newWorld(t).row(1)[0]
 		a.run("ip link add office up type bridge")
