@@ -265,6 +265,8 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		a.awaitWarning("on vpn0", "ip route add throw 10.242.0.0/16 table 52")
 		a.run("ip route add throw 10.242.0.0/16 table 52")
 		a.awaitNoWarning()
+		a.run("ip -6 rule add prohibit")
+		a.awaitWarning("bars fd", "ip -6 rule")
 	})
 	t.Run("br_netfilter", func(t *testing.T) {
 		w := newWorld(t)
@@ -311,6 +313,13 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		pair[0].run("ip address add 10.242.0.1/16 dev mesh0")
 		pair[0].awaitNoWarning()
 		pair[1].awaitNoWarning()
+	})
+	t.Run("an address without a subnet", func(t *testing.T) {
+		a := newWorld(t).stations(1)[0]
+		a.up("--ip", "10.9.0.1/32")
+		a.awaitWarning("10.9.0.1/32", "prefix length")
+		a.run("ip route add 10.9.0.2 dev mesh0")
+		a.awaitNoWarning()
 	})
 	t.Run("an overlapping subnet", func(t *testing.T) {
 		a := newWorld(t).row(1)[0]
