@@ -35,7 +35,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	prepare(root, &ran)
 
 	cmd, _, _ := root.Find(args) // its error comes again
-	err := missingValue(cmd, args)
+	err := misplacedValue(cmd, args)
 	if err == nil {
 		cmd, err = root.ExecuteContextC(ctx)
 	}
@@ -52,9 +52,10 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	return int(status)
 }
 
-// missingValue refuses a flag that would take the next flag for its value, as after an empty variable of the shell.
-// "--mesh --key-file k" would start an open mesh.
-func missingValue(cmd *cobra.Command, args []string) error {
+// misplacedValue refuses a flag that would take the next flag for its value, as after an empty variable of the shell.
+// "--mesh --key-file k" would start an open mesh. It also refuses "--relay-only false", which would turn that on.
+func misplacedValue(cmd *cobra.Command, args []string) error {
+	cmd.InitDefaultHelpFlag()
 	flagOf := func(arg string) *pflag.Flag {
 		if name, long := strings.CutPrefix(arg, "--"); long {
 			return cmd.Flags().Lookup(name)
@@ -66,8 +67,12 @@ func missingValue(cmd *cobra.Command, args []string) error {
 	}
 	for i := 0; i+1 < len(args) && args[i] != "--"; i++ {
 		next, _, _ := strings.Cut(args[i+1], "=")
-		if flag := flagOf(args[i]); flag != nil && flag.NoOptDefVal == "" && flagOf(next) != nil {
-			return fmt.Errorf("%s has no value, since %s is a flag too; give it one", args[i], next)
+		switch flag := flagOf(args[i]); {
+		case flag == nil:
+		case flag.NoOptDefVal == "" && flagOf(next) != nil:
+			return fmt.Errorf("%s has no value, since %s is a flag too; give it one, or if that is the value, write %[1]s=%[3]s", args[i], next, args[i+1])
+		case flag.NoOptDefVal != "" && (args[i+1] == "true" || args[i+1] == "false"):
+			return fmt.Errorf("%s takes no value after a space; write %[1]s=%s", args[i], next)
 		}
 	}
 	return nil

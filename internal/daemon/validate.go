@@ -42,7 +42,7 @@ func (c Config) Validate() error {
 	return cmp.Or(c.validateNames(), c.validateNode(), c.validateRelay(), c.validateWiFi(), c.validateLAN(), c.validateUDP(), c.validateLinks())
 }
 
-// validateNames refuses an address or a list in place of an interface, which would be waited for in vain.
+// validateNames refuses an address, a list or a pasted flag in place of an interface, which would be waited for in vain.
 func (c Config) validateNames() error {
 	for _, given := range []struct {
 		keys  string
@@ -51,11 +51,14 @@ func (c Config) validateNames() error {
 		for _, name := range given.names {
 			address, _, _ := strings.Cut(name, "/")
 			_, notIP := netip.ParseAddr(address)
-			if notIP != nil && !strings.Contains(name, ",") {
+			dashed := strings.IndexAny(name, "\u2010\u2011\u2012\u2013\u2014\u2212") == 0
+			if notIP != nil && !dashed && !strings.Contains(name, ",") {
 				continue
 			}
 			switch _, absent := net.InterfaceByName(name); { // Linux allows such names
 			case absent == nil:
+			case dashed:
+				return invalid(given.keys, "%q starts with a typographic dash, as in text from a web page; type a flag with two hyphens", name)
 			case notIP == nil:
 				return invalid(given.keys, `%s is an IP address, and l2mesh works on interfaces; name one such as eth0, as "ip link" lists them`, name)
 			default:
