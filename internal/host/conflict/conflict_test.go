@@ -82,6 +82,11 @@ func TestWhatTakesOrBarsTheMeshsSubnetsIsFound(t *testing.T) {
 		"route add unreachable 10.0.0.0/8":                              "",
 		"route add unreachable fc00::/7":                                "",
 		"route add fd00::/8 dev vpn0":                                   "",
+		"route add fd00:1::/64 dev vpn0 metric 50":                      "fd00:1::/64 on vpn0",
+		"route add fd00:1::/64 dev vpn0 metric 500":                     "",
+		"route del fd00:1::/64":                                         "ip route add fd00:1::/64 dev mesh0",
+		"route del 10.242.0.0/16; route add default dev vpn0":           "ip route add 10.242.0.0/16 dev mesh0",
+		"route del 10.242.0.0/16; route add 10.0.0.0/8 dev mesh0":       "",
 		"link set mesh0 down":                                           "",
 		"address flush dev mesh0":                                       "",
 		"route add 10.242.0.0/17 dev vpn0":                              "--ip", // beside which --subnet has no effect
@@ -96,6 +101,21 @@ func TestWhatTakesOrBarsTheMeshsSubnetsIsFound(t *testing.T) {
 			findings, err := Setup{TAP: "mesh0", Subnet: netip.MustParsePrefix("10.242.0.0/16")}.Overlaps()
 			if err != nil || len(findings) != min(len(want), 1) || want != "" && (!findings[0].Breaks || !strings.Contains(findings[0].Text, want)) {
 				t.Errorf("after %s: got %v and %v", changes, findings, err)
+			}
+		})
+	}
+}
+
+func TestATAPThatWasPutInABridgeBreaksTrafficIfItHasAddresses(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add br0 up type bridge")
+	h.IP("link add mesh0 up master br0 type veth peer name plug")
+	for want, change := range []string{"link set plug up", "address add 10.242.0.1/16 dev mesh0"} {
+		h.IP("%s", change)
+		h.Inside(func() {
+			findings, err := Setup{TAP: "mesh0", Subnet: netip.MustParsePrefix("10.242.0.0/16")}.Overlaps()
+			if err != nil || len(findings) != want || want > 0 && !strings.Contains(findings[0].Text, "--bridge br0") {
+				t.Errorf("after %s: got %v and %v", change, findings, err)
 			}
 		})
 	}

@@ -21,17 +21,21 @@ func (s Setup) Overlaps() (findings []Finding, _ error) {
 	})
 	host := device(cmp.Or(s.bridge(), s.TAP))
 	if err == nil {
-		findings = s.unrouted(host, routes)
+		findings = append(s.bridgedByHand(), s.unrouted(host, routes)...)
 	}
 	inUse := s.subnetsInUse(host)
 	for _, subnet := range inUse {
-		findings = append(findings, barred(subnet)...)
+		if err == nil && !leadsTo(routes, host, subnet) {
+			findings = append(findings, finding(true, "the route to %v on %s is gone, so other nodes are not reached there; run: sudo ip route add %[1]v dev %[2]s", subnet, host.Name)...)
+		} else {
+			findings = append(findings, barred(subnet)...)
+		}
 	}
 	for _, route := range routes {
 		findings = append(findings, s.overlap(route, s.Subnet, "", "give all nodes another --subnet, or another --ip where that is fixed")...)
 		for _, subnet := range inUse {
-			// No other network has the mesh's IPv6 prefix by chance, but a VPN's table takes it all the same.
-			if subnet.Addr().Is6() && subnet != s.Subnet.Masked() && route.Table != unix.RT_TABLE_MAIN {
+			// No other network has the mesh's IPv6 prefix by chance, but a VPN's routes take it all the same.
+			if subnet.Addr().Is6() && subnet != s.Subnet.Masked() && (route.Table != unix.RT_TABLE_MAIN || subnet.Addr().IsPrivate()) {
 				findings = append(findings, s.overlap(route, subnet, "", "")...)
 			}
 		}
@@ -51,6 +55,24 @@ func (s Setup) unrouted(host netlink.LinkAttrs, routes []netlink.Route) []Findin
 		return nil
 	}
 	return finding(true, "%v has no subnet, so no route leads to the other nodes; give --ip the prefix length of a subnet that holds them all", s.Subnet)
+}
+
+// bridgedByHand finds a TAP whose addresses are cut off, since a bridge takes what arrives on its ports.
+func (s Setup) bridgedByHand() []Finding {
+	bridge, err := netlink.LinkByName(s.bridge())
+	if err != nil || bridge.Type() != "bridge" || s.LAN != "" || len(s.subnetsInUse(device(s.TAP))) == 0 {
+		return nil
+	}
+	return finding(true, "%s is a port of the bridge %s, which takes the frames for this node's addresses; start the node with --bridge %[2]s, "+
+		"or run: sudo ip link set %[1]s nomaster", s.TAP, bridge.Attrs().Name)
+}
+
+// leadsTo reports whether one of the routes takes all of a subnet to an interface.
+func leadsTo(routes []netlink.Route, host netlink.LinkAttrs, subnet netip.Prefix) bool {
+	return slices.ContainsFunc(routes, func(r netlink.Route) bool {
+		to, _ := netip.ParsePrefix(r.Dst.String()) // an invalid one contains nothing
+		return r.LinkIndex == host.Index && to.Bits() <= subnet.Bits() && to.Contains(subnet.Addr())
+	})
 }
 
 // subnetsInUse returns the Subnet and the lasting IPv6 ones, as far as the running node has addresses in them.
@@ -91,13 +113,14 @@ func barred(subnet netip.Prefix) []Finding {
 		`find it with "%[2]s rule" and "%[2]s route show table all", and exempt that subnet`, subnet, map[bool]string{false: "ip", true: "ip -6"}[subnet.Addr().Is6()])
 }
 
-// overlap, given no remedy, finds only a table that comes first.
+// overlap, given no remedy, finds only a route that comes first.
 func (s Setup) overlap(route netlink.Route, subnet netip.Prefix, label, remedy string) []Finding {
 	other, _ := netip.ParsePrefix(route.Dst.String()) // an invalid one overlaps nothing
 	if route.Type != unix.RTN_UNICAST || route.Protocol == kernel.Protocol || !other.Overlaps(subnet) {
 		return nil
 	}
-	first := s.comesFirst(route, subnet)
+	main := route.Table == unix.RT_TABLE_MAIN
+	first := (!main || remedy == "" && other.Bits() >= subnet.Bits()) && s.comesFirst(route, subnet)
 	if !first && (other.Bits() < kernel.WidestSubnet || remedy == "") {
 		return nil
 	}
@@ -105,11 +128,13 @@ func (s Setup) overlap(route netlink.Route, subnet netip.Prefix, label, remedy s
 	if err != nil || s.leadsToMesh(device.Attrs()) {
 		return nil
 	}
-	if first {
+	if first && main {
+		remedy = fmt.Sprintf("that route comes first, so run: sudo ip route del %v dev %s", other, device.Attrs().Name)
+	} else if first {
 		remedy = fmt.Sprintf("its table %d comes first, so run: sudo ip route add throw %v table %[1]d", route.Table, subnet)
 	}
 	// In a wider network of the same table the mesh works, and hides a part of that.
-	return finding(first || route.Table == unix.RT_TABLE_MAIN && other.Bits() >= subnet.Bits() || other.Bits() > subnet.Bits(),
+	return finding(first || main && other.Bits() >= subnet.Bits() || other.Bits() > subnet.Bits(),
 		"%s%v overlaps the route to %v on %s; %s", label, subnet, other, device.Attrs().Name, remedy)
 }
 
@@ -119,9 +144,9 @@ func (s Setup) onLeasesLAN(index int) bool {
 	return slices.ContainsFunc(entries, func(e netlink.Neigh) bool { return bytes.Equal(e.HardwareAddr, s.LeaseServer[:]) })
 }
 
-// comesFirst reports whether a route in another table than the main one, as a VPN's, takes a subnet from the running node.
+// comesFirst reports whether a route, as a VPN's, takes a subnet from the running node.
 func (s Setup) comesFirst(route netlink.Route, subnet netip.Prefix) bool {
-	if _, err := netlink.LinkByName(s.TAP); err != nil || route.Table == unix.RT_TABLE_MAIN {
+	if _, err := netlink.LinkByName(s.TAP); err != nil {
 		return false
 	}
 	taken, _ := routeInto(subnet)
