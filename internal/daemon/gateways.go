@@ -75,7 +75,7 @@ func (d *daemon) uplinkWarning(state frame.UplinkState) string {
 	case state == frame.UplinkNoRouter:
 		return fmt.Sprintf("the router %v on the uplink %s does not answer, %s; check that router", d.uplink.report.Router, name, avoided)
 	case state == frame.UplinkSilent && check.IsValid():
-		return fmt.Sprintf("nothing beyond the uplink %s answers, not even %v, %s; check that network's connection", name, check, avoided)
+		return fmt.Sprintf("nothing beyond the uplink %s answers, not even %v, %s; check that network's connection, and that this host answers pings", name, check, avoided)
 	case state == frame.UplinkSilent:
 		return fmt.Sprintf("nothing beyond the uplink %s answers, %s; check that network's connection, and this machine's firewall", name, avoided)
 	default:

@@ -126,6 +126,21 @@ func TestAGatewayThatChecksAHostNeedsNoTrafficToJudgeItsUplink(t *testing.T) {
 	gateway.awaitNoWarning()
 }
 
+func TestACheckThatCanShowNothingIsNamed(t *testing.T) {
+	t.Parallel()
+	for check, cause := range map[string]string{
+		"192.168.1.2": "this machine's own", "192.168.1.255": "broadcast", "192.168.1.1": "the uplink's router", faraway.String(): "firewall",
+	} {
+		t.Run(check, func(t *testing.T) {
+			w := newWorld(t)
+			s, gateway := w.site(1), w.stations(1)[0]
+			gateway.loadRules("table ip quiet { chain out { type filter hook output priority 0; " + dropFaraway + "; }; }")
+			gateway.up("--gateway", s.uplink(gateway, 2).A.Name, "--uplink-check", check)
+			gateway.awaitWarning("--uplink-check "+check, cause)
+		})
+	}
+}
+
 func TestFailedQueriesShowThatNothingLiesBeyondTheUplink(t *testing.T) {
 	w := newWorld(t)
 	pair, s := w.stations(2), w.site(1)
@@ -265,8 +280,18 @@ func TestStatusWarnsOfWhatBreaksTrafficLater(t *testing.T) {
 		a.awaitWarning("on vpn0", "ip route add throw 10.242.0.0/16 table 52")
 		a.run("ip route add throw 10.242.0.0/16 table 52")
 		a.awaitNoWarning()
-		a.run("ip -6 rule add prohibit")
-		a.awaitWarning("bars fd", "ip -6 rule")
+	})
+	t.Run("changes of IPv6 alone", func(t *testing.T) {
+		a := newWorld(t).row(1)[0]
+		prefix := netip.PrefixFrom(a.ipv6(), 64).Masked()
+		for range 2 { // the first time, the start causes looks too
+			a.run("ip -6 rule add prohibit")
+			a.awaitWarning("bars fd", "ip -6 rule")
+			a.run("ip -6 rule delete prohibit")
+			a.awaitNoWarning()
+		}
+		a.run("ip route add blackhole %v metric 50", prefix)
+		a.awaitWarning("bars fd")
 	})
 	t.Run("br_netfilter", func(t *testing.T) {
 		w := newWorld(t)

@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -25,6 +27,8 @@ type observer struct {
 	uplink               int
 	counted              counts
 	observedAt, probedAt time.Time
+	// checkFlaw says why the latest ping of the checked host shows nothing.
+	checkFlaw string
 }
 
 // forget ends the observation of an uplink, if there is one.
@@ -79,9 +83,10 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 			o.probedAt = now
 		}
 	}
-	if g.Check.IsValid() {
-		seen.asked = true
-		_ = uplink.ping(g.Check) // one that cannot be sent is not answered
+	if o.checkFlaw = ""; g.Check.IsValid() {
+		var asked bool
+		asked, o.checkFlaw = uplink.check(g.Check)
+		seen.asked = seen.asked || asked
 	}
 	o.counted, o.observedAt = c, now
 	o.observe(now, seen)
@@ -123,6 +128,33 @@ func (u Uplink) probeRouter(due bool) (silent, probed bool) {
 		return silent, false
 	}
 	return silent, netlink.NeighSet(&probe) == nil
+}
+
+// CheckProblem says why Check does not test the uplink, if it does not.
+func (g *Gateway) CheckProblem() error {
+	if g.observer.checkFlaw == "" {
+		return nil
+	}
+	return fmt.Errorf("--uplink-check %v does not test the way out, because %s", g.Check, g.observer.checkFlaw)
+}
+
+// check pings a host. A ping that this machine keeps to itself asks nothing of the uplink.
+func (u Uplink) check(host netip.Addr) (asked bool, flaw string) {
+	const remedy = "; name a host beyond the uplink, such as your provider's DNS server"
+	switch routes, _ := netlink.RouteGet(host.AsSlice()); { // with no route, it is neither
+	case len(routes) == 0:
+	case routes[0].Type == unix.RTN_LOCAL:
+		return false, "that address is this machine's own" + remedy
+	case routes[0].Type == unix.RTN_BROADCAST:
+		return false, "that is a broadcast address" + remedy
+	}
+	switch err := u.ping(host); { // after any other error, it is not answered
+	case errors.Is(err, unix.EPERM):
+		return false, "this machine's firewall drops the pings; let them out on " + u.name
+	case host == u.Router():
+		return true, "that is the uplink's router, which also answers when its line is dead" + remedy
+	}
+	return true, ""
 }
 
 // ping sends one echo request through the uplink. The table counts the reply.
