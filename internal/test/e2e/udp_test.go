@@ -106,7 +106,7 @@ func TestTwoSitesAreOneEthernetThroughNATAndANarrowPath(t *testing.T) {
 			awaitBroadcasts(laptop, s.home.inbox(), s.server.inbox())
 			s.server.awaitNoWarning()
 			s.home.awaitNoWarning()
-			if out := s.home.ask("status"); !containsAll(out, "udp: up", "only dials", " at "+peer) {
+			if out := s.home.ask("status"); !containsAll(out, "udp: up, tunnel", "only dials", " at "+peer) {
 				t.Errorf("got\n%s", out)
 			}
 		})
