@@ -108,9 +108,6 @@ func (s *soak) start() {
 	for _, m := range s.nodes {
 		m.up(s.flags[m]...)
 	}
-	for _, m := range s.nodes {
-		m.awaitRoutes(s.nodes...)
-	}
 	s.site.serve("--no-ping")
 	for _, m := range s.nodes {
 		m.leaseFrom(s.site)

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	postPort = 7000
+	postPort = tunnelPort + 1
 	// largestDatagram fills a packet of 1500 bytes.
 	largestDatagram = 1472
 	// chatterRate is in datagrams a second. One in broadcastShare is for everyone.
