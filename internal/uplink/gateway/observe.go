@@ -40,13 +40,13 @@ func (o *observer) forget(now time.Time) {
 }
 
 // counts are those of packets, and of the forwarder's queries that a resolver failed.
-type counts struct{ asked, passed, answered, arriving, routed, returning, returned, elsewhere, failedQueries uint64 }
+type counts struct{ offered, admitted, asked, passed, answered, arriving, routed, returning, returned, elsewhere, failedQueries uint64 }
 
 // count returns the sums of the table's counters.
 func (g *Gateway) count() (c counts, err error) {
 	for chain, sum := range map[string]*uint64{
 		askedChain: &c.asked, passedChain: &c.passed, answeredChain: &c.answered, returningChain: &c.returning, returnedChain: &c.returned,
-		arrivingChain: &c.arriving, routedChain: &c.routed, elsewhereChain: &c.elsewhere,
+		arrivingChain: &c.arriving, routedChain: &c.routed, elsewhereChain: &c.elsewhere, offeredChain: &c.offered, admittedChain: &c.admitted,
 	} {
 		if *sum, err = g.table.Packets(chain); err != nil {
 			break
@@ -73,8 +73,9 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 	// A new table or forwarder counts from zero.
 	passed := c.passed != o.counted.passed
 	asked := c.asked > o.counted.asked && (passed || c.elsewhere == o.counted.elsewhere) // what a second line carries says nothing of ours
-	seen := observation{asked: asked || c.failedQueries > o.counted.failedQueries, answered: c.answered > o.counted.answered}
-	if asked && !passed || c.arriving > o.counted.arriving && c.routed == o.counted.routed || c.returning > o.counted.returning && c.returned == o.counted.returned {
+	refused := c.offered > o.counted.offered && c.admitted == o.counted.admitted
+	seen := observation{asked: asked || refused || c.failedQueries > o.counted.failedQueries, answered: c.answered > o.counted.answered}
+	if refused || asked && !passed || c.arriving > o.counted.arriving && c.routed == o.counted.routed || c.returning > o.counted.returning && c.returned == o.counted.returned {
 		seen.answered = false // no answer helps a mesh that the machine's firewall shuts out, in either direction
 	}
 	if !seen.answered {

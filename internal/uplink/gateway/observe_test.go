@@ -19,6 +19,8 @@ func TestOnlyTrafficForTheWayOutJudgesTheUplink(t *testing.T) {
 		"an answer":                          {to: beyondUplink, answered: true},
 		"no answer":                          {to: "198.51.100.99", want: frame.UplinkSilent},
 		"answers dropped before routing":     {to: beyondUplink, rule: "iifname wan0 drop", want: frame.UplinkSilent},
+		"questions dropped before routing":   {to: beyondUplink, rule: "ip saddr 10.0.0.0/8 drop", want: frame.UplinkSilent},
+		"pings of the gateway dropped":       {to: "10.242.0.1", rule: "ip saddr 10.0.0.0/8 drop"},
 		"a host on another LAN":              {to: "172.20.0.1", answered: true},
 		"a host that is down on another LAN": {to: "172.20.0.99"},
 		"a second line":                      {to: beyondSecondLine, answered: true},

@@ -34,6 +34,8 @@ type plan struct {
 
 // The chains whose counters Observe reads.
 const (
+	offeredChain   = "offered"
+	admittedChain  = "admitted"
 	askedChain     = "asked"
 	passedChain    = "passed"
 	answeredChain  = "answered"
@@ -46,6 +48,9 @@ const (
 
 // The priorities around the machine's own rules. The first follows connection tracking.
 const beforeFirewalls, afterFirewalls = -199, 1000
+
+// beforeRaw also precedes the rules that come before connection tracking, as those against spoofing do.
+const beforeRaw = -1000
 
 // private are the networks that the machine's other LANs may have.
 var private = []netip.Prefix{
@@ -71,6 +76,8 @@ func (p plan) chains() []nft.Chain {
 		return chains
 	}
 	return append(chains,
+		nft.Filter(offeredChain, nftables.ChainHookPrerouting, beforeRaw, p.earlyQuestions()...),
+		nft.Filter(admittedChain, nftables.ChainHookPrerouting, afterFirewalls, nft.RuleOf("has passed the rules before routing", nft.From(p.mesh), nft.Count)),
 		nft.Filter(askedChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, p.questions()...),
 		nft.Filter(passedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", nft.From(p.mesh), nft.To(p.uplink), nft.Count)),
 		nft.Filter(answeredChain, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle, p.answers()...),
@@ -128,14 +135,23 @@ func (p plan) portChanges() (in, out []nft.Rule) {
 	return in, out
 }
 
-// questions counts what should get an answer. Other UDP may be a stream that needs none.
-func (p plan) questions() (rules []nft.Rule) {
-	rules = []nft.Rule{nft.RuleOf("within the mesh", nft.To(p.mesh), nft.Accept)}
+// earlyQuestions counts them before their route is known: those for public addresses, and the DNS queries that come first.
+func (p plan) earlyQuestions() []nft.Rule {
+	return p.countQuestions(nil, nft.RuleOf("a DNS query", nft.From(p.mesh), nft.AddressedTo(p.forwarder, unix.IPPROTO_UDP, dnsforward.Port), nft.Count, nft.Accept))
+}
+
+func (p plan) questions() []nft.Rule {
+	return p.countQuestions(nft.NotTo(p.uplink), nft.RuleOf("within the mesh", nft.To(p.mesh), nft.Accept))
+}
+
+// countQuestions adds the rules that count what should get an answer, but not for a private network that is reached
+// elsewhere. Other UDP may be a stream that needs none.
+func (p plan) countQuestions(elsewhere nft.Steps, rules ...nft.Rule) []nft.Rule {
 	for _, subnet := range p.subnets {
 		rules = append(rules, nft.RuleOf("not for beyond the uplink", nft.Within(nft.Destination, subnet), nft.Accept))
 	}
 	for _, network := range private {
-		rules = append(rules, nft.RuleOf("for another LAN", nft.NotTo(p.uplink), nft.Within(nft.Destination, network), nft.Accept))
+		rules = append(rules, nft.RuleOf("for another LAN", elsewhere, nft.Within(nft.Destination, network), nft.Accept))
 	}
 	const ntp, quic = 123, 443
 	for _, kind := range []nft.Steps{
