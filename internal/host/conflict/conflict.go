@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/hostconf"
 )
 
 // A Setup is what a node has, or will have, on the machine.
@@ -54,4 +55,16 @@ func (s Setup) bridge() string {
 		return ""
 	}
 	return bridge.Attrs().Name
+}
+
+// lanBridge returns the name of the bridge that has the node's addresses, or will have them, if any.
+func (s Setup) lanBridge() string {
+	lan, absent := netlink.LinkByName(s.LAN)
+	switch bridge := s.bridge(); {
+	case bridge != "" || absent != nil:
+		return bridge
+	case lan.Type() == "bridge":
+		return s.LAN
+	}
+	return hostconf.BridgeName(s.TAP)
 }

@@ -243,3 +243,19 @@ func TestThePortIsClosedUnlessARuleForUDPMayHoldIt(t *testing.T) {
 		}
 	}
 }
+
+func TestBeforeANodeRunsTheAdviceNamesTheInterfaceThatWillHaveItsAddresses(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add port type veth peer name far")
+	h.IP("link add br0 type bridge")
+	_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "table inet t { chain c { type filter hook input priority 0; policy drop; }; }"))
+	labtest.Must(t, err)
+	for lan, want := range map[string]string{"": "mesh0", "port": "mesh0-br", "br0": "br0", "absent": "mesh0"} {
+		h.Inside(func() {
+			findings, err := Setup{TAP: "mesh0", LAN: lan}.Firewall()
+			if err != nil || len(findings) != 1 || !strings.HasSuffix(findings[0].Text, "iifname "+want+" accept") {
+				t.Errorf("with the LAN %q: got %v, %v", lan, findings, err)
+			}
+		})
+	}
+}

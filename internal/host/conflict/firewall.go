@@ -51,7 +51,7 @@ func (s Setup) redirectsDNS(chains []chain) bool {
 
 func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding {
 	redirected := s.redirectsDNS(chains)
-	lan, family := cmp.Or(s.bridge(), s.LAN), c.Table.Family
+	lan, family := s.lanBridge(), c.Table.Family
 	host, forwards := cmp.Or(lan, s.TAP), c.hooks(nftables.ChainHookForward)
 	routes, bridgeSwitch := s.Gateway, "iptables"
 	if family == nftables.TableFamilyIPv6 {

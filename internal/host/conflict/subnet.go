@@ -3,7 +3,6 @@ package conflict
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -103,10 +102,8 @@ func routeInto(subnet netip.Prefix) ([]netlink.Route, error) {
 	return taken, err
 }
 
-// barred knows the errors of the routes and rules that are unreachable, prohibit or blackhole.
 func barred(subnet netip.Prefix) []Finding {
-	var errno unix.Errno
-	if _, err := routeInto(subnet); !errors.As(err, &errno) || !slices.Contains([]unix.Errno{unix.ENETUNREACH, unix.EHOSTUNREACH, unix.EACCES, unix.EINVAL}, errno) {
+	if _, err := routeInto(subnet); !kernel.IsBarred(err) {
 		return nil
 	}
 	return finding(true, `a route or a rule of this machine, such as a VPN's kill switch, bars %v, so no other node is reached there; `+

@@ -23,12 +23,12 @@ const (
 	stateForwarding = 3
 )
 
-// bridgeName is the name of the bridge that we make for a bare port.
-func (t *TAP) bridgeName() string {
-	if name := t.name + "-br"; len(name) < unix.IFNAMSIZ {
+// BridgeName is the name of the bridge that we make for a TAP and a bare port.
+func BridgeName(tap string) string {
+	if name := tap + "-br"; len(name) < unix.IFNAMSIZ {
 		return name
 	}
-	return fmt.Sprintf("l2br-%08x", crc32.ChecksumIEEE([]byte(t.name)))
+	return fmt.Sprintf("l2br-%08x", crc32.ChecksumIEEE([]byte(tap)))
 }
 
 // bridgeAlias marks that bridge as ours, also after a crash.
@@ -38,7 +38,7 @@ func (t *TAP) owns(bridge netlink.Link) bool { return bridge.Attrs().Alias == t.
 
 // ownBridge returns nil if there is none.
 func (t *TAP) ownBridge() (netlink.Link, error) {
-	bridge, err := netlink.LinkByName(t.bridgeName())
+	bridge, err := netlink.LinkByName(BridgeName(t.name))
 	if isAbsent(err) || err == nil && !t.owns(bridge) {
 		return nil, nil
 	}
@@ -46,7 +46,7 @@ func (t *TAP) ownBridge() (netlink.Link, error) {
 }
 
 func (t *TAP) addOwnBridge() (netlink.Link, error) {
-	name := t.bridgeName()
+	name := BridgeName(t.name)
 	bridge, err := kernel.AddBridge(name, t.wanted.mac[:])
 	if errors.Is(err, unix.EEXIST) {
 		return nil, Refusal{fmt.Errorf("an interface %s exists already; rename it, or choose another --tap", name)}

@@ -58,3 +58,19 @@ func TestAPortIsAdmittedThoughTheBridgeHasAnother(t *testing.T) {
 	f.admit()
 	f.awaitLink("port", "state forwarding")
 }
+
+func TestABridgeWithALargerMTUThanItsPortsIsNamed(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add br0 type bridge")
+	h.IP("link add port master br0 type veth peer name far")
+	for mtu, lossy := range map[int]bool{1400: false, MTU: false, 9000: true} {
+		h.IP("link set br0 mtu %d", mtu)
+		bridge, err := h.Interface("br0").Link()
+		labtest.Must(t, err)
+		h.Inside(func() {
+			if err := unfitPort(bridge); (err != nil) != lossy {
+				t.Errorf("MTU %d: got %v", mtu, err)
+			}
+		})
+	}
+}

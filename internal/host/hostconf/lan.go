@@ -85,10 +85,11 @@ func (t *TAP) join(tap netlink.Link) (netlink.Link, LANState) {
 }
 
 // unfitPort warns of a port whose frames may not fit the TAP, or the other way round. The bridge drops those in silence.
+// The bridge itself is the port of this machine, which takes any size.
 func unfitPort(bridge netlink.Link) error {
 	links, _ := kernel.Whole(netlink.LinkList) // the next look tries again
 	for _, link := range links {
-		if port := link.Attrs(); port.MasterIndex == bridge.Attrs().Index && port.MTU != MTU {
+		if port := link.Attrs(); port.MasterIndex == bridge.Attrs().Index && port.MTU != MTU || port.Index == bridge.Attrs().Index && port.MTU > MTU {
 			return fmt.Errorf("%s has MTU %d and the mesh %d, so larger packets %s its hosts are lost, except for TCP; set MTU %[3]d on it and on them",
 				port.Name, port.MTU, MTU, map[bool]string{true: "from", false: "for"}[port.MTU > MTU])
 		}

@@ -14,6 +14,7 @@ import (
 	"syscall"
 
 	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
 )
 
 // Protocol marks our addresses, routes and rules, so that they can be told from an administrator's.
@@ -85,4 +86,10 @@ func (s Sysctl) Set(value string) error {
 		return nil
 	}
 	return os.WriteFile(string(s), []byte(value), 0)
+}
+
+// IsBarred knows the errors of a lookup that meets a route or rule that is unreachable, prohibit or blackhole.
+func IsBarred(err error) bool {
+	errno, _ := errors.AsType[unix.Errno](err)
+	return errno == unix.ENETUNREACH || errno == unix.EHOSTUNREACH || errno == unix.EACCES || errno == unix.EINVAL
 }
