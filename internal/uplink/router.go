@@ -10,6 +10,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/host/defroute"
 )
 
 // A lease outlives its router by hours. The kernel's ARP finds that out, and asks only while the router is
@@ -25,7 +26,7 @@ const (
 	longestHold = 240
 )
 
-// A routerWatch judges the router of a lease.
+// A routerWatch judges a router: that of a lease, or the machine's own.
 type routerWatch struct {
 	index  int
 	router netip.Addr
@@ -123,4 +124,44 @@ func (w *routerWatch) problem() error {
 		return fmt.Errorf("the router %v of the lease has failed more than once, so the node prefers any gateway for a while; check that router", w.router)
 	}
 	return nil
+}
+
+// watchOwnRouter judges the router of a default route that comes before the mesh's. One that was set by hand
+// outlasts the network that it was for. A gateway judges its uplink itself, and needs that route to share it again.
+func (k *Keeper) watchOwnRouter(ctx context.Context) error {
+	hasExit := func(v View) bool {
+		return !v.Refuse && v.Share == "" && (v.Gateway != frame.MAC{} || v.Base != frame.MAC{} || k.config.DHCP == Always)
+	}
+	return k.while(ctx, hasExit, func(ctx context.Context) error {
+		var w routerWatch
+		for tick := time.Tick(routerInterval); ; {
+			select {
+			case <-tick:
+				k.reviewOwnRouter(&w)
+			case <-ctx.Done():
+				k.update(func(r *Report) { r.note(ownRouterTopic, nil) })
+				return nil
+			}
+		}
+	})
+}
+
+func (k *Keeper) reviewOwnRouter(w *routerWatch) {
+	var own netlink.Route
+	if r := k.Report(); r.Route.Via.IsValid() && r.problems[routeTopic] == "" {
+		own, _ = defroute.Preferred(r.Route) // an error shows none
+	}
+	router, _ := netip.AddrFromSlice(own.Gw.To4())
+	if router != w.router || own.LinkIndex != w.index {
+		*w = routerWatch{index: own.LinkIndex, router: router}
+	}
+	if router.IsValid() {
+		w.look(false)
+	}
+	var problem error
+	if w.misses >= routerStrikes {
+		problem = fmt.Errorf("the machine's own default route comes before the mesh's, but its router %v does not answer; "+
+			"to use the mesh's, run: sudo ip route del default via %[1]v", router)
+	}
+	k.update(func(r *Report) { r.note(ownRouterTopic, problem) })
 }

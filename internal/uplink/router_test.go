@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/l2mesh/l2mesh/internal/host/defroute"
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
 )
 
@@ -41,6 +42,38 @@ func TestALeasesRouterIsDeadWhileARPFails(t *testing.T) {
 		}
 		if (w.problem() != nil) != step.dead || !strings.Contains(got, step.state) || (got == "") != (step.state == "") {
 			t.Fatalf("%+v: got %v, and %q", step, w.problem(), got)
+		}
+	}
+}
+
+func TestADeadRouterOfTheMachinesOwnDefaultRouteIsNamed(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add eth0 up type veth peer name far")
+	h.IP("link set far up")
+	h.IP("address add 192.0.2.2/24 dev eth0")
+	h.IP("route add default via 192.0.2.1")
+	k := New(Config{TAP: "mesh0"}, func() {})
+	k.report.Route = defroute.Route{Index: 50, Via: netip.MustParseAddr("10.242.0.1")}
+	var w routerWatch
+	const failed = "neighbor replace 192.0.2.1 dev eth0 nud failed"
+	for _, step := range []struct {
+		change string
+		looks  int
+		dead   bool
+	}{
+		{"neighbor flush dev eth0", routerRetry, false},
+		{failed, routerStrikes - 1, false},
+		{failed, 1, true},
+		{"neighbor replace 192.0.2.1 dev eth0 lladdr 02:00:00:00:00:01 nud reachable", 1, false},
+		{failed, routerStrikes, true},
+		{"route del default dev eth0", 1, false},
+	} {
+		h.IP("%s", step.change)
+		for range step.looks {
+			h.Inside(func() { k.reviewOwnRouter(&w) })
+		}
+		if got := k.Report().Warnings(); strings.Contains(strings.Join(got, ""), "ip route del default via 192.0.2.1") != step.dead {
+			t.Fatalf("%+v: got %q", step, got)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package uplink
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 
 	"github.com/l2mesh/l2mesh/frame"
@@ -32,6 +33,9 @@ func TestALeaseComesBeforeAGatewayWhileItLeadsSomewhere(t *testing.T) {
 		route, dns, problem := choose(c.view, c.report, c.held)
 		if got := fmt.Sprintf("%v from %v, DNS %v, warning %t", route.Via, route.Source, dns.Servers, problem != nil); got != c.want {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
+		}
+		if problem != nil && !strings.Contains(problem.Error(), "--ip") { // beside which --subnet has no effect
+			t.Errorf("%s: the advice is %q", name, problem)
 		}
 	}
 }

@@ -108,6 +108,7 @@ const (
 	leaseTopic topic = iota
 	routerTopic
 	routeTopic
+	ownRouterTopic
 	advertTopic
 	dnsTopic
 	shareTopic

@@ -81,16 +81,25 @@ func Remove(r netlink.Route) error {
 	return nil
 }
 
+// Preferred returns the default route that the machine prefers to r, or a zero one.
+func Preferred(r Route) (netlink.Route, error) {
+	taken, err := netlink.RouteGetWithOptions(anyHost.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
+	if len(taken) == 0 || !IsDefault(taken[0]) || taken[0].LinkIndex == r.Index {
+		return netlink.Route{}, err
+	}
+	return taken[0], nil
+}
+
 // CheckPrecedence says if the default route that the machine prefers to r plainly leads nowhere. Linux keeps using one
 // whose cable is out, and dhcpcd and avahi-autoipd add one where they get no lease, as on a link of the mesh.
 func CheckPrecedence(r Route) error {
-	taken, _ := netlink.RouteGetWithOptions(anyHost.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true}) // an error shows none
-	if len(taken) == 0 || !IsDefault(taken[0]) || taken[0].LinkIndex == r.Index {
-		return nil
+	taken, err := Preferred(r)
+	if kernel.IsBarred(err) {
+		return errors.New(`a route or a rule of this machine, such as a VPN's kill switch, bars the mesh's default route; find it with "ip rule" and "ip route show table all"`)
 	}
-	link, err := netlink.LinkByIndex(taken[0].LinkIndex)
+	link, err := netlink.LinkByIndex(taken.LinkIndex)
 	if err != nil {
-		return nil //nolint:nilerr // it has gone, or the route has several
+		return nil //nolint:nilerr // there is none, it has gone, or the route has several
 	}
 	const format = "the machine's own default route comes before the mesh's, but %s %s; to use the mesh's, run: sudo ip route del default dev %[1]s"
 	attrs := link.Attrs()
@@ -98,7 +107,7 @@ func CheckPrecedence(r Route) error {
 		return fmt.Errorf(format, attrs.Name, "has no carrier")
 	}
 	addresses, _ := netlink.AddrList(link, netlink.FAMILY_V4)
-	if taken[0].Gw == nil && taken[0].Via == nil && attrs.RawFlags&unix.IFF_NOARP == 0 && len(addresses) > 0 &&
+	if taken.Gw == nil && taken.Via == nil && attrs.RawFlags&unix.IFF_NOARP == 0 && len(addresses) > 0 &&
 		!slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.IP.IsGlobalUnicast() }) {
 		return fmt.Errorf(format, attrs.Name, "has only a link-local address")
 	}

@@ -64,3 +64,22 @@ func TestAdvertSettingsAreRestoredEvenAfterACrash(t *testing.T) {
 		}
 	})
 }
+
+func TestWhatBarsTheMeshsDefaultRouteIsNamed(t *testing.T) {
+	for change, barred := range map[string]bool{
+		"route add unreachable default metric 9999":       true,
+		"route add blackhole default":                     true,
+		"rule add prohibit":                               true,
+		"route add unreachable default metric 4278198272": false,
+	} {
+		h, device := newHost(t)
+		r := Route{Index: device.Index, Via: netip.MustParseAddr("192.0.2.1"), Source: netip.MustParseAddr("192.0.2.2")}
+		h.Inside(func() { labtest.Must(t, Set("mesh0", r)) })
+		h.IP("%s", change)
+		h.Inside(func() {
+			if err := CheckPrecedence(r); (err != nil) != barred {
+				t.Errorf("%s: got %v", change, err)
+			}
+		})
+	}
+}

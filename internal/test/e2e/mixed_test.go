@@ -184,7 +184,10 @@ func mixedLAN(flag string) func(*world) {
 		l.wired.takeIPv4(10)
 		l.wired.reach(lanIPv4(20), lanIPv4(21))
 		for _, m := range l.members {
-			m.awaitNoWarning()
+			await(m, control.Client.Status, func(s status) error {
+				others := slices.DeleteFunc(s.Warnings, func(text string) bool { return containsAll(text, "no DHCP server") }) // the LAN has none
+				return want(len(others) == 0, "no warning, got %q", others)
+			})
 		}
 
 		byMAC := slices.SortedFunc(slices.Values(l.members), func(a, b *machine) int { return a.mac().Compare(b.mac()) })

@@ -1,6 +1,7 @@
 package dhcp
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"net/netip"
@@ -18,6 +19,8 @@ const (
 	lastRetry  = 64 * time.Second
 	// requestTries lasts 32 s, since a server may be checking other clients' addresses meanwhile.
 	requestTries = 7
+	// searchTries is the one, after 16 s, at which the user is told that nothing answers.
+	searchTries = 7
 	// confirmTries lasts 1.75 s. A server that does not know the address may stay silent.
 	confirmTries    = 3
 	minRenewalRetry = time.Minute
@@ -56,7 +59,7 @@ type machine struct {
 	// offer is what is being requested or probed, and wish is the address to ask for.
 	offer *Lease
 	wish  netip.Addr
-	// problem is why the latest reply was of no use, until there is a lease.
+	// problem is why the latest reply was of no use, or that none has come, until there is a lease.
 	problem error
 
 	// The exchange under way.
@@ -167,8 +170,13 @@ func (m *machine) transmit(now time.Duration) {
 	default:
 		m.sendAt = now + backoff(m.tries)
 	}
-	m.tries++
+	if m.tries++; m.state == selecting && m.tries == searchTries && m.lease == nil && m.problem == nil {
+		m.problem = errNoServer
+	}
 }
+
+var errNoServer = errors.New("no DHCP server answers, so the node has no lease; check the one on the base station's LAN, or give the node a fixed --ip. " +
+	"A gateway runs none for nodes, which reach it with --ip auto")
 
 // backoff doubles with each try, and varies by a tenth so that clients do not keep step.
 func backoff(tries int) time.Duration {

@@ -234,3 +234,16 @@ func TestARequestRepeatsTheSecondsOfItsDiscover(t *testing.T) {
 		}
 	}
 }
+
+func TestALongSearchWithNoAnswerIsAProblemUntilThereIsALease(t *testing.T) {
+	s := newScript(t)
+	for s.problem == nil && s.now < time.Minute {
+		s.expect(dhcpv4.MessageTypeDiscover)
+	}
+	if s.now < 14*time.Second || s.now > 18*time.Second {
+		t.Fatalf("at %v, the problem is %v", s.now, s.problem)
+	}
+	if s.grant(); s.problem != nil {
+		t.Errorf("with a lease, the problem is %v", s.problem)
+	}
+}
