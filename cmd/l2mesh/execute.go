@@ -37,6 +37,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	cmd, _, _ := root.Find(args) // its error comes again
 	err := misplacedValue(cmd, args)
 	if err == nil {
+		noteRepeatedFlags(cmd, args)
 		cmd, err = root.ExecuteContextC(ctx)
 	}
 	var status exitStatus
@@ -76,6 +77,26 @@ func misplacedValue(cmd *cobra.Command, args []string) error {
 		}
 	}
 	return nil
+}
+
+// noteRepeatedFlags does not refuse them, since a script may override a flag on purpose.
+func noteRepeatedFlags(cmd *cobra.Command, args []string) {
+	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.AddFlagSet(cmd.Flags())
+	last, noted := map[string]string{}, map[string]bool{}
+	_ = flags.ParseAll(args, func(flag *pflag.Flag, value string) error { // which sets none, and whose error comes again
+		switch flag.Value.(type) {
+		case pflag.SliceValue, interface{ List() []string }:
+			return nil
+		}
+		if before, given := last[flag.Name]; given && before != value && !noted[flag.Name] {
+			noted[flag.Name] = true
+			cmd.PrintErrf("l2mesh: --%s takes one value, so only the last counts\n", flag.Name)
+		}
+		last[flag.Name] = value
+		return nil
+	})
 }
 
 // errorLine leaves out the middle of an error that quotes a long input. The place is at its start, and

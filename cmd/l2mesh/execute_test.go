@@ -152,3 +152,18 @@ func TestADoctorThatIsInterruptedFails(t *testing.T) {
 		t.Errorf("got %d and %q", status, out.String())
 	}
 }
+
+func TestAFlagThatLosesAValueByBeingRepeatedIsNamed(t *testing.T) {
+	for line, want := range map[string]string{
+		"up a --bridge b --bridge=c --bridge d":                     "l2mesh: --bridge takes one value, so only the last counts\n",
+		"up a --ip 10.0.0.1/24 --ip fd00::1/64":                     "l2mesh: --ip takes one value, so only the last counts\n",
+		"up a --mesh m --mesh m":                                    "",
+		"up a b --radio a --radio b":                                "",
+		"sim --topology ring:3 --sweep seed=1,2 --sweep x=1 --help": "",
+	} {
+		_, _, stderr := run(t, line)
+		if got, _, _ := strings.Cut(stderr, "l2mesh: started"); got != want {
+			t.Errorf("%s: got %q", line, stderr)
+		}
+	}
+}

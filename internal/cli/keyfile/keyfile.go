@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 	"syscall"
 
 	"github.com/l2mesh/l2mesh/l2mesh"
@@ -60,6 +61,8 @@ func explainOpen(path string, cause error) error {
 	switch {
 	case keyLike.MatchString(path):
 		return fmt.Errorf("cannot read the key file: %w; --key-file takes the name of a file, never the key itself", cause)
+	case errors.Is(cause, fs.ErrNotExist) && strings.Contains("/"+path, "/~"):
+		return fmt.Errorf("key file %s does not exist, since only a shell takes ~ for a home directory; give the full path", path)
 	case errors.Is(cause, fs.ErrNotExist):
 		return fmt.Errorf("key file %s does not exist; copy it from another node, or start a new mesh with: l2mesh keygen --output %[1]s", path)
 	case errors.Is(cause, fs.ErrPermission):

@@ -123,6 +123,8 @@ func TestABadFileIsRefusedWithTheRemedyAndWithoutItsSecret(t *testing.T) {
 		write(t, strings.Repeat(counting+"\n", 5), 0o600):  "at most 4",
 		write(t, strings.Repeat("hunter ", 10_000), 0o600): "right file",
 		filepath.Join(t.TempDir(), "absent"):               "keygen --output",
+		"~/absent":                                         "the full path",
+		filepath.Join(t.TempDir(), "~/absent"):             "the full path",
 		t.TempDir():                                        "regular file",
 		pipe:                                               "regular file",
 		counting:                                           "never the key itself",
