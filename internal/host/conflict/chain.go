@@ -65,13 +65,56 @@ func (c chain) reached(all []chain) []*nftables.Rule {
 		for _, x := range rules[i].Exprs {
 			if jump, ok := x.(*expr.Verdict); ok && jump.Chain != "" && !seen[jump.Chain] {
 				seen[jump.Chain] = true
-				if at := slices.IndexFunc(all, func(to chain) bool { return to.Name == jump.Chain && to.table() == c.table() }); at >= 0 {
-					rules = append(rules, all[at].rules...)
-				}
+				rules = append(rules, c.rulesOf(jump.Chain, all)...)
 			}
 		}
 	}
 	return rules
+}
+
+// rulesOf returns those of another chain in the same table.
+func (c chain) rulesOf(name string, all []chain) []*nftables.Rule {
+	if at := slices.IndexFunc(all, func(to chain) bool { return to.Name == name && to.table() == c.table() }); at >= 0 {
+		return all[at].rules
+	}
+	return nil
+}
+
+// stops reports whether a rule surely drops a packet before any other may accept it.
+func (c chain) stops(p packet, all []chain) bool {
+	budget := 10_000 // of rules, since jumps multiply them
+	// follow returns yes if the packet is dropped, perhaps if it may pass, and no if it goes back to the calling chain.
+	var follow func([]*nftables.Rule) match
+	follow = func(rs []*nftables.Rule) match {
+		for _, r := range rs {
+			if budget--; budget < 0 || r == unread {
+				return perhaps
+			}
+			first, last := p.meets(r, 0), p.meets(r, 0xff)
+			sure, verdict := min(first, last) == yes, new(expr.Verdict)
+			for _, x := range r.Exprs {
+				if v, ok := x.(*expr.Verdict); ok {
+					verdict = v
+				}
+			}
+			switch {
+			case max(first, last) == no:
+			case drops(r) && sure:
+				return yes
+			case (rules{r}).has(mayLetPass):
+				return perhaps
+			case verdict.Chain != "":
+				if end := follow(c.rulesOf(verdict.Chain, all)); end == perhaps || end == yes && sure {
+					return end
+				}
+			}
+			if max(first, last) != no && (verdict.Kind == expr.VerdictReturn || verdict.Kind == expr.VerdictGoto) {
+				return min(perhaps, yes-matchIf(sure))
+			}
+		}
+		return no
+	}
+	return follow(c.rules) == yes
 }
 
 // isDormant reports whether a table is switched off. Package nftables leaves the flags in the network's byte order.

@@ -219,12 +219,59 @@ func TestAClosedChainIsJudgedByWhatItsRulesMeanForTheMesh(t *testing.T) {
 	}
 }
 
+func TestAChainThatAcceptsByPolicyBreaksWhatOneOfItsRulesSurelyDrops(t *testing.T) {
+	h := labtest.NewHost(t)
+	s := Setup{TAP: "mesh0", Gateway: true, Uplink: "wan", Subnet: netip.MustParsePrefix("10.242.0.0/16")}
+	for _, c := range []struct {
+		hook, rules string
+		want        bool
+	}{
+		{"input", "tcp dport 22 accept; ct state new drop", true},
+		{"input", "ct state { new, invalid } counter reject", true},
+		{"input", "ct state != { established, related } drop", true},
+		{"input", "iifname != lo ct state new drop", true},
+		{"input", "udp dport 53 drop", true},
+		{"input", "drop; iifname mesh0 accept", true},
+		{"input", "jump d; }; chain d { tcp dport 22 accept; drop", true},
+		{"input", "jump d; }; chain d { fib daddr type local return; drop", false},
+		{"input", "jump d; ct state new drop; }; chain d { ip saddr 10.0.0.0/8 accept", false},
+		{"input", "goto d; ct state new drop; }; chain d { counter", false},
+		{"input", "meta mark 1 jump d; }; chain d { drop", false},
+		{"input", "ip daddr 10.242.0.1 udp dport 53 accept; ct state new drop", false},
+		{"input", "udp dport 53 accept; ct state new drop", false},
+		{"input", "iifname mesh0 accept; ct state new drop", false},
+		{"input", "iifname != wan return; ct state new drop", false},
+		{"input", "iifname wan ct state new drop", false},
+		{"input", "ct state invalid drop", false},
+		{"input", "meta l4proto tcp ct state new drop", false},
+		{"input", "ct state new limit rate over 100/second drop", false},
+		{"forward", "ct state new drop", true},
+		{"forward", "ip saddr 10.0.0.0/8 drop", true},
+		{"forward", "iifname wan drop", true},
+		{"forward", "ct state established accept; iifname wan drop", false},
+		{"forward", "iifname wan ct state new drop", false},
+		{"forward", "iifname mesh0 accept; ct state new drop", false},
+		{"forward", "iifname != docker0 oifname docker0 drop", false},
+		{"forward", "ip daddr 192.168.0.0/16 drop", false},
+		{"output", "ct state new drop", false},
+		{"output", "oifname != { lo, wg0 } reject", true},
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; table inet t { chain c { type filter hook "+c.hook+" priority 0; "+c.rules+"; }; }"))
+		labtest.Must(t, err)
+		if got := breaks(t, h, s.Firewall); got != c.want {
+			t.Errorf("%s %s: got %t", c.hook, c.rules, got)
+		}
+	}
+}
+
 func TestThePortIsClosedUnlessARuleForUDPMayHoldIt(t *testing.T) {
 	h := labtest.NewHost(t)
 	const closed = "policy drop; ct state established accept; iif lo accept; icmpv6 type { 135, 136 } accept; udp dport 68 accept; "
 	for chain, want := range map[string]bool{
 		"":                                false,
 		"udp dport 7000 drop;":            true,
+		"ct state new drop;":              true,
+		"ct state invalid drop;":          false,
 		"tcp dport 7000 drop;":            false,
 		"udp dport { 53, 123 } drop;":     false,
 		closed:                            true,

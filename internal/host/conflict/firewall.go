@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
@@ -14,8 +15,8 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-// The check knows the usual shapes of a firewall, and ignores the order of rules: a chain that ends by dropping
-// and neither names our interface nor accepts its packets, and a rule that drops our ethertype.
+// The check knows the usual shapes of a firewall: a chain that ends by dropping and neither names our interface nor
+// accepts its packets, a rule that surely drops a gateway's packets before any may accept them, and one that drops our ethertype.
 
 // Firewall looks at nftables, and so at iptables unless they are the legacy ones.
 func (s Setup) Firewall() (findings []Finding, _ error) {
@@ -28,7 +29,7 @@ func (s Setup) Firewall() (findings []Finding, _ error) {
 		var found []Finding
 		if c.Table.Family == nftables.TableFamilyNetdev {
 			found = s.checkLinkChain(c, passing)
-		} else if c.closed() && !s.RelayOnly {
+		} else if !s.RelayOnly && !strings.HasPrefix(c.Table.Name, "l2mesh-") {
 			found = s.checkHostChain(c, passing, chains)
 		}
 		if found != nil && slices.Contains(passing, unread) {
@@ -64,11 +65,17 @@ func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding 
 	if query.protocol, query.ports[0] = unix.IPPROTO_UDP, clientPort; !redirected {
 		query.ports[1] = dnsPort
 	}
-	sure := !passing.mayCover(s.Subnet) && passing.pass(usual) != yes
-	dropsQueries := c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected) && passing.pass(query) != yes
+	closed, toUs := c.closed(), query
+	toUs.destination = netip.Prefix{} // a rule may name the gateway's own address
+	stops := func(hook *nftables.ChainHook, p packet) bool { return routes && c.hooks(hook) && c.stops(p, chains) }
+	stopsQueries := stops(nftables.ChainHookInput, toUs)
+	sure := stopsQueries || !passing.mayCover(s.Subnet) && passing.pass(usual) != yes
+	dropsQueries := stopsQueries || closed && c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected) && passing.pass(query) != yes
+	const dropsForwarded = "the chain %v drops what this machine forwards for the mesh; run: %s"
+	const dropsAnswers = "the chain %v drops the answers to the mesh's DNS queries; run: %s"
 	switch {
 	case family == nftables.TableFamilyBridge:
-		if usual.in, usual.out = device(s.TAP), device(s.LAN); lan != "" && forwards && !passing.name(s.TAP) && passing.pass(usual) != yes {
+		if usual.in, usual.out = device(s.TAP), device(s.LAN); closed && lan != "" && forwards && !passing.name(s.TAP) && passing.pass(usual) != yes {
 			return finding(sure, "the chain %v drops what the bridge forwards; run: sudo nft insert rule %[1]v iifname %[2]s accept; "+
 				"sudo nft insert rule %[1]v oifname %[2]s accept", c, s.TAP)
 		}
@@ -77,17 +84,21 @@ func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding 
 		return finding(sure, "the chain %v drops the mesh's DNS queries, which here reach it on another port than 53; to trust the mesh, run: %s", c, c.opening(host))
 	case dropsQueries:
 		return finding(sure, "the chain %v drops the mesh's DNS queries; allow port 53 from %s, or to trust the mesh, run: %s", c, host, c.opening(host))
-	case forwards && routes && passing.pass(usual) == yes && passing.pass(usual.reply()) == no:
+	case stops(nftables.ChainHookForward, usual):
+		return finding(true, dropsForwarded, c, c.opening(host))
+	case stops(nftables.ChainHookForward, usual.reply()), closed && forwards && routes && passing.pass(usual) == yes && passing.pass(usual.reply()) == no:
 		return finding(true, "the chain %v drops the answers to what this machine forwards for the mesh; run: %s", c, c.opening(host))
-	case passing.name(host), rules(c.rules).pass(usual) == yes:
+	case stops(nftables.ChainHookOutput, query.reply()):
+		return finding(true, dropsAnswers, c, c.opening(host))
+	case !closed, passing.name(host), rules(c.rules).pass(usual) == yes:
 	case c.hooks(nftables.ChainHookOutput) && routes && passing.pass(query.reply()) == no:
-		return finding(true, "the chain %v drops the answers to the mesh's DNS queries; run: %s", c, c.opening(host))
+		return finding(true, dropsAnswers, c, c.opening(host))
 	case c.hooks(nftables.ChainHookOutput):
 		return finding(false, "the chain %v drops what it does not know, so this machine may not reach other nodes; to trust the mesh, run: %s", c, c.opening(host))
 	case c.hooks(nftables.ChainHookInput):
 		return finding(false, "the chain %v drops what it does not know, so other nodes may not reach this one's services; to trust the mesh, run: %s", c, c.opening(host))
 	case forwards && routes:
-		return finding(sure && !passing.name(s.Uplink), "the chain %v drops what this machine forwards for the mesh; run: %s", c, c.opening(host))
+		return finding(sure && !passing.name(s.Uplink), dropsForwarded, c, c.opening(host))
 	case forwards && lan != "" && bridgeCalls(bridgeSwitch):
 		return finding(sure, "the chain %v drops what %s bridges, since br_netfilter is on, as Docker has it; run: %s", c, lan, c.opening(host))
 	}

@@ -42,7 +42,7 @@ func matchIf(holds bool) match { return map[bool]match{true: yes}[holds] }
 // pass returns the best match among the rules that accept, for both ends of a packet's subnets.
 func (rs rules) pass(p packet) (best match) {
 	for _, r := range rs {
-		if (rules{r}).has(func(x expr.Any) bool { return accepts(x) || isMap(x) }) {
+		if (rules{r}).has(mayLetPass) {
 			best = max(best, min(p.meets(r, 0), p.meets(r, 0xff)))
 		}
 	}

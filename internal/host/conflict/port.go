@@ -17,11 +17,13 @@ func (s Setup) ClosedPort() (findings []Finding) {
 		return nil
 	}
 	chains, _ := readChains() // Firewall tells why not
+	hello := packet{protocol: unix.IPPROTO_UDP, ports: [2]uint16{0, s.Port}, state: expr.CtStateBitNEW}
 	for _, c := range chains {
 		if family := c.Table.Family; !c.hooks(nftables.ChainHookInput) || family == nftables.TableFamilyNetdev || family == nftables.TableFamilyBridge || familyNames[family] == "" {
 			continue
 		}
-		closed, opened := c.closed(), false
+		opened := false
+		closed := c.closed() || slices.ContainsFunc(c.rules, func(r *nftables.Rule) bool { return drops(r) && hello.meets(r, 0) == yes })
 		for _, r := range c.reached(chains) {
 			names, mayHold := s.matchesPort(r)
 			closed, opened = closed || names && drops(r), opened || r == unread || (names || mayHold) && !drops(r)

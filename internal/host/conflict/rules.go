@@ -76,6 +76,8 @@ func accepts(x expr.Any) bool {
 	return v != nil && v.Kind == expr.VerdictAccept
 }
 
+func mayLetPass(x expr.Any) bool { return accepts(x) || isMap(x) }
+
 func isSet(x expr.Any) bool {
 	_, ok := x.(*expr.Lookup)
 	return ok
