@@ -83,14 +83,13 @@ func (k *Keeper) setRoute() (ok bool) {
 	case view.ServesLAN: // its hosts still need the gateway
 		_, _, problem = choose(view, report, held4)
 	}
-	const clash = `%w; look for a clash in "%s"`
 	if err = defroute.Set(k.config.TAP, route); err != nil {
-		route, problem = defroute.Route{}, fmt.Errorf(clash, err, "ip route")
+		route, problem = defroute.Route{}, refusal(err, "ip route")
 	} else if problem == nil && route.Via.IsValid() {
 		problem = defroute.CheckPrecedence(route)
 	}
 	if err := defroute.SetIPv6(k.config.TAP, route6); err != nil && route6.Via.IsValid() {
-		route6, problem6 = defroute.Route{}, fmt.Errorf(clash, err, "ip -6 route")
+		route6, problem6 = defroute.Route{}, refusal(err, "ip -6 route")
 	}
 	k.update(func(r *Report) {
 		r.Route, r.Route6, r.DNS, r.Subnets = route, route6, dns, subnetsOf(held)
@@ -98,6 +97,14 @@ func (k *Keeper) setRoute() (ok bool) {
 		r.note(route6Topic, problem6)
 	})
 	return err == nil && problem6 == nil
+}
+
+// refusal explains why the kernel took no route. A device that is down has a warning of its own.
+func refusal(err error, command string) error {
+	if errors.Is(err, unix.ENETDOWN) {
+		return nil
+	}
+	return fmt.Errorf(`%w; look for a clash in "%s"`, err, command)
 }
 
 // maxSubnets bounds those of a Report.

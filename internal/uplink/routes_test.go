@@ -6,7 +6,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/test/labtest"
 	"github.com/l2mesh/l2mesh/internal/uplink/dhcp"
 )
 
@@ -38,4 +41,24 @@ func TestALeaseComesBeforeAGatewayWhileItLeadsSomewhere(t *testing.T) {
 			t.Errorf("%s: the advice is %q", name, problem)
 		}
 	}
+}
+
+func TestADeviceThatIsDownIsNoClashOfRoutes(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link set lo up")
+	h.IP("link add br0 type bridge")
+	h.IP("address add 10.242.0.2/16 dev br0")
+	h.Inside(func() {
+		bridge, err := netlink.LinkByName("br0")
+		labtest.Must(t, err)
+		k := New(Config{TAP: "mesh0"}, func() {})
+		k.SetView(View{
+			Device:  Device{Name: "br0", Index: bridge.Attrs().Index, Foreign: true},
+			Gateway: frame.MAC{2}, GatewayAddresses: []netip.Addr{netip.MustParseAddr("10.242.0.1")},
+		})
+		k.setRoute()
+		if _, report := k.state(); report.problems[routeTopic] != "" || report.Route.Via.IsValid() {
+			t.Errorf("got the route %v, and %q", report.Route, report.problems[routeTopic])
+		}
+	})
 }
