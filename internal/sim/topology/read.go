@@ -62,11 +62,15 @@ func (r *reader) read(text string) error {
 	if err != nil {
 		return err
 	}
+	listed := len(r.Nodes)
 	if err := links.each(r.readLink); err != nil {
 		return err
 	}
 	if len(r.Nodes) == 0 {
 		return links.errorf("there are no nodes; %s", expectedForm)
+	}
+	if listed > 0 {
+		r.note(len(r.Nodes)-listed, `nodes that links name but "nodes" lacks, added (a link gives a node's "id", not its place in the array)`)
 	}
 	r.note(r.selfLinks, "links from a node to itself, left out")
 	r.note(r.repeatedLinks, "further links of a pair, of which the best is kept")

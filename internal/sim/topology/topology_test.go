@@ -60,6 +60,7 @@ func TestAMapWithTheFlawsOfRealOnes(t *testing.T) {
 		Nodes: []Node{{Name: "1"}, {Name: "alone"}, {Name: "b"}, {Name: "c"}},
 		Links: []Link{{2, 0, Delivering(0.5), Delivering(0.5)}, {3, 0, Delivering(1), Delivering(0)}},
 		Notes: []string{
+			`nodes that links name but "nodes" lacks, added (a link gives a node's "id", not its place in the array): 2`,
 			"links from a node to itself, left out: 1", "further links of a pair, of which the best is kept: 2",
 			"links with a null quality one way, taken to be as the other way: 1",
 		},
