@@ -30,6 +30,7 @@ linters:
           allow:
             - github.com/l2mesh/l2mesh/frame
             - github.com/l2mesh/l2mesh/internal/order
+            - github.com/l2mesh/l2mesh/internal/dnslabel
             - github.com/l2mesh/l2mesh/arpproxy
             - github.com/l2mesh/l2mesh/l2mesh/internal
             - github.com/l2mesh/l2mesh/internal/replay
@@ -76,6 +77,7 @@ linters:
           allow:
             - github.com/l2mesh/l2mesh/frame
             - github.com/l2mesh/l2mesh/internal/order
+            - github.com/l2mesh/l2mesh/internal/dnslabel
             - github.com/l2mesh/l2mesh/l2mesh/internal/carried
             - github.com/l2mesh/l2mesh/l2mesh/internal/drop
             - github.com/l2mesh/l2mesh/l2mesh/internal/pace
@@ -149,6 +151,7 @@ linters:
           allow:
             - github.com/l2mesh/l2mesh/frame
             - github.com/l2mesh/l2mesh/internal/order
+            - github.com/l2mesh/l2mesh/internal/dnslabel
             - github.com/l2mesh/l2mesh/l2mesh$
             - github.com/l2mesh/l2mesh/internal/cli
             - github.com/l2mesh/l2mesh/internal/host

@@ -13,6 +13,7 @@ import (
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/cli/text"
+	"github.com/l2mesh/l2mesh/internal/dnslabel"
 	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 )
@@ -111,15 +112,17 @@ func nearest(holders []control.Host, routes []control.Route) (Target, bool) {
 	return Target{}, false
 }
 
-// namedLike returns the nodes with just that name, or else those with it in another letter case.
+// namedLike returns the nodes with just that name, or else those with it in another letter case or as a name in .local.
 func namedLike(word string, routes []control.Route) []Node {
 	var exact, folded []Node
+	label, local := strings.CutSuffix(strings.TrimSuffix(strings.ToLower(word), "."), ".local")
 	for _, r := range routes {
+		plain, unique := dnslabel.Of(r.Destination, r.Name)
 		switch node := (Node{r.Destination, r.Name}); {
 		case r.Name == "":
 		case r.Name == word:
 			exact = append(exact, node)
-		case strings.EqualFold(r.Name, word):
+		case strings.EqualFold(r.Name, word), local && (label == plain || label == unique):
 			folded = append(folded, node)
 		}
 	}

@@ -38,23 +38,27 @@ func named(names ...string) (t tables) {
 }
 
 func TestLocate(t *testing.T) {
-	d := named("attic", "Attic", "twin", "twin", "02:00:00:00:00:00", "10.0.0.1", "deadbeefcafe", "")
+	d := named("attic", "Attic", "twin", "twin", "02:00:00:00:00:00", "10.0.0.1", "deadbeefcafe", "", "Old Barn")
 	shared := netip.MustParseAddr("10.0.0.1")
 	d.hosts = []control.Host{{Address: shared, MAC: node(3), Node: node(3)}, {Address: shared, MAC: node(0x77), Node: node(2)}}
 	d.routes[1].BaseStation, d.routes[1].Default = true, true
 	for word, want := range map[string]string{
-		"Attic":             "node 02:00:00:00:00:01, host <nil>",
-		"ATTIC":             "2 nodes are named",
-		"twin":              "02:00:00:00:00:02 or 02:00:00:00:00:03",
-		"0200.0000.0003":    "node 02:00:00:00:00:03, host <nil>",
-		"02:00:00:00:00:00": "node 02:00:00:00:00:00",
-		"10.0.0.1":          "node 02:00:00:00:00:02, host 02:00:00:00:00:77",
-		"2:0:0:0:0:77":      "node 02:00:00:00:00:02, host 02:00:00:00:00:77",
-		"deadbeefcafe":      "node 02:00:00:00:00:06",
-		"10.0.0.2":          "base station Attic",
-		"atic":              `did you mean "attic"`,
-		"cellar":            "l2mesh routes",
-		"":                  "l2mesh routes",
+		"Attic":              "node 02:00:00:00:00:01, host <nil>",
+		"ATTIC":              "2 nodes are named",
+		"twin":               "02:00:00:00:00:02 or 02:00:00:00:00:03",
+		"0200.0000.0003":     "node 02:00:00:00:00:03, host <nil>",
+		"02:00:00:00:00:00":  "node 02:00:00:00:00:00",
+		"10.0.0.1":           "node 02:00:00:00:00:02, host 02:00:00:00:00:77",
+		"2:0:0:0:0:77":       "node 02:00:00:00:00:02, host 02:00:00:00:00:77",
+		"deadbeefcafe":       "node 02:00:00:00:00:06",
+		"10.0.0.2":           "base station Attic",
+		"atic":               `did you mean "attic"`,
+		"Old-Barn.local":     "node 02:00:00:00:00:08",
+		"twin-000003.local.": "node 02:00:00:00:00:03",
+		"twin.local":         "2 nodes are named",
+		"cellar.local":       "l2mesh routes",
+		"cellar":             "l2mesh routes",
+		"":                   "l2mesh routes",
 	} {
 		target, err := Locate(t.Context(), d, word)
 		got := fmt.Sprint(err)

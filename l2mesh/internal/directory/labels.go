@@ -2,34 +2,13 @@ package directory
 
 import (
 	"encoding/binary"
-	"fmt"
 	"hash/crc32"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/dnslabel"
 )
-
-// A node's name is any text, and other nodes may have it too. So the node has two DNS labels: a plain one made from
-// its name, and a unique one that adds the end of its MAC.
-
-const (
-	maxLabelLen = 63
-	suffixLen   = len("-a1b2c3")
-)
-
-// Labels returns those of a node. Each is a single label of lower-case letters, digits, hyphens and underscores.
-func Labels(node frame.MAC, name string) (plain, unique string) {
-	name, _, _ = strings.Cut(name, ".")
-	words := strings.FieldsFunc(strings.ToLower(name), func(r rune) bool {
-		return (r < 'a' || r > 'z') && (r < '0' || r > '9') && r != '_' && r != '-'
-	})
-	if plain = strings.Trim(strings.Join(words, "-"), "-"); plain == "" {
-		plain = "node"
-	}
-	return plain[:min(len(plain), maxLabelLen)], fmt.Sprintf("%s-%x", plain[:min(len(plain), maxLabelLen-suffixLen)], node[3:])
-}
 
 // labelKeys are the hashes of a node's labels, or zero for a node without an address. Looking through those of all
 // nodes is quick, and an index would cost more memory than a route.
@@ -41,7 +20,7 @@ func labelKeysOf(node frame.MAC, p frame.Profile) labelKeys {
 	if !slices.ContainsFunc(p.Protocols, func(own frame.Protocol) bool { return own.Address.IsValid() }) {
 		return labelKeys{}
 	}
-	plain, unique := Labels(node, p.Name)
+	plain, unique := dnslabel.Of(node, p.Name)
 	return labelKeys{labelKey(plain), labelKey(unique)}
 }
 
@@ -78,7 +57,7 @@ func (v *View) withLabelKey(key uint32) []frame.MAC {
 // Labeled returns the nodes that have a label, the one with the best right to it first.
 func (v *View) Labeled(label string) []frame.MAC {
 	return slices.DeleteFunc(v.withLabelKey(labelKey(label)), func(node frame.MAC) bool {
-		plain, unique := Labels(node, v.Nodes.Get(node).Profile.Brief().Name)
+		plain, unique := dnslabel.Of(node, v.Nodes.Get(node).Profile.Brief().Name)
 		return label != plain && label != unique
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/dns/dnsmessage"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/dnslabel"
 	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory"
 )
@@ -64,7 +65,7 @@ func (z Zone) Find(name dnsmessage.Name) Entry {
 		return z.findAddress(address)
 	}
 	label, ok := strings.CutSuffix(folded, suffix)
-	if plain, _ := directory.Labels(frame.MAC{}, label); !ok || plain != label {
+	if plain, _ := dnslabel.Of(frame.MAC{}, label); !ok || plain != label {
 		return Entry{}
 	}
 	if nodes := z.labeled(label); len(nodes) > 0 {
@@ -88,7 +89,7 @@ func (z Zone) findAddress(address netip.Addr) Entry {
 	nodes := slices.DeleteFunc(z.Directory.NodesOf(target), func(node frame.MAC) bool { return !z.present(node) })
 	for _, node := range nodes {
 		if addresses := z.addressesOf(node); slices.Contains(addresses, address) {
-			label, unique := directory.Labels(node, z.Directory.Nodes.Get(node).Profile.Brief().Name)
+			label, unique := dnslabel.Of(node, z.Directory.Nodes.Get(node).Profile.Brief().Name)
 			if len(z.labeled(label)) > 1 {
 				label = unique
 			}
