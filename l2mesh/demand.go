@@ -72,6 +72,14 @@ func (n *Node) seekExit(now time.Duration) {
 	}
 }
 
+// meetExits follows a new link, which may lead to a way out or to nodes that lack ours.
+func (n *Node) meetExits(now time.Duration) {
+	if (finder{n}).Fits(frame.WantsExits) {
+		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
+	}
+	n.seekExit(now)
+}
+
 // An exitSearch is that of a node that has lost its exit. Its host then has no default route, and so no traffic to start one.
 type exitSearch struct {
 	left  int

@@ -381,6 +381,30 @@ func TestAGatewayIsFoundAgainAfterAnOutageAndWheneverItStarts(t *testing.T) {
 	})
 }
 
+func TestAGatewayIsFoundWhenEitherEndGetsItsLinkLate(t *testing.T) {
+	for _, name := range []string{"G", "B"} {
+		onDemand(t, "G-A-B", func(t *testing.T, m *mesh) {
+			g, b, late := m.station("G"), m.station("B"), m.station(name)
+			for id := range late.links {
+				late.RemoveLink(m.now, id)
+			}
+			b.SetHost(m.now, l2mesh.Host{SeeksExit: true})
+			g.SetHost(m.now, l2mesh.Host{Gateway: true})
+			b.step()
+			g.step()
+			m.run(time.Minute)
+			for id := range l2mesh.LinkID(len(late.links)) {
+				late.setLink(id+1, late.links[id+1])
+			}
+			late.step()
+			m.run(15 * time.Second)
+			if got, _ := b.Gateway(); got != g.config.MAC {
+				t.Errorf("after %s got its link, B uses %q", name, m.nameOf(got))
+			}
+		})
+	}
+}
+
 func TestTheFirstFrameReachesANodeThatHasRestartedMeanwhile(t *testing.T) {
 	onDemand(t, "A-B-C", func(_ *testing.T, m *mesh) {
 		for range 2 {

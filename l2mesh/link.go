@@ -47,6 +47,9 @@ func (l Link) cost() frame.Metric {
 
 // SetLink says that a link is usable, or has changed.
 func (n *Node) SetLink(now time.Duration, id LinkID, link Link) {
+	if n.neighbors.Link(id) == nil {
+		defer n.meetExits(now)
+	}
 	n.neighbors.SetLink(now, id, neighbor.LinkConfig{
 		Name: link.Name, Addr: link.Addr, MTU: link.MTU, Cost: link.cost(), FixedCost: link.Cost != 0, Radio: link.Radio, Tunnel: link.Tunnel, BitRate: link.BitRate,
 	})
