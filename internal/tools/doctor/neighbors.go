@@ -164,7 +164,9 @@ func (e *exam) noteMeshes(heard map[frame.MAC]sighting) {
 	level := Warning
 	if ours := len(heard) - len(others); ours > 0 {
 		e.note(OK, "nodes heard in the mesh %q: %d", e.Mesh, ours)
-	} else if level = Problem; len(others) == 0 {
+	} else if level = Problem; len(others) == 0 && (e.Protocol == frame.AODV || e.Protocol == frame.DSR) {
+		e.note(Skipped, `no other node was heard, but under %v idle nodes are silent; "l2mesh topology" has a running node look for them`, e.Protocol)
+	} else if len(others) == 0 {
 		e.note(Warning, "no other node was heard; start one in range, with the same --ethertype, and for Wi-Fi the same --mesh and --adhoc")
 	}
 	for _, node := range others[:min(len(others), maxNamed)] {
