@@ -42,7 +42,7 @@ func (c Config) Validate() error {
 	return cmp.Or(c.validateNames(), c.validateNode(), c.validateRelay(), c.validateWiFi(), c.validateLAN(), c.validateUDP(), c.validateLinks())
 }
 
-// validateNames refuses an address, a list or a pasted flag in place of an interface, which would be waited for in vain.
+// validateNames refuses an address, a list, a pasted flag or a name with its parent in place of an interface, which would be waited for in vain.
 func (c Config) validateNames() error {
 	for _, given := range []struct {
 		keys  string
@@ -52,15 +52,18 @@ func (c Config) validateNames() error {
 			address, _, _ := strings.Cut(name, "/")
 			_, notIP := netip.ParseAddr(address)
 			dashed := strings.IndexAny(name, "\u2010\u2011\u2012\u2013\u2014\u2212") == 0
-			if notIP != nil && !dashed && !strings.Contains(name, ",") {
+			if notIP != nil && !dashed && !strings.ContainsAny(name, ",@") {
 				continue
 			}
+			own, _, hasParent := strings.Cut(name, "@")
 			switch _, absent := net.InterfaceByName(name); { // Linux allows such names
 			case absent == nil:
 			case dashed:
 				return invalid(given.keys, "%q starts with a typographic dash, as in text from a web page; type a flag with two hyphens", name)
 			case notIP == nil:
 				return invalid(given.keys, `%s is an IP address, and l2mesh works on interfaces; name one such as eth0, as "ip link" lists them`, name)
+			case hasParent:
+				return invalid(given.keys, `%q is how "ip link" shows an interface with its parent; give only %s`, name, own)
 			default:
 				return invalid(given.keys, "%q is a list; name each interface by itself, as in: l2mesh up eth0 eth1", name)
 			}
