@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/dnslabel"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 )
@@ -82,9 +83,13 @@ func (n *Node) SetHost(now time.Duration, host Host) {
 
 // Prefers reports whether a node has the name or MAC of the Host's UseGateway.
 func (n *Node) Prefers(node frame.MAC) bool {
-	name := n.host.UseGateway
-	mac, _ := frame.ParseMAC(name) // no node has the zero one
-	return name != "" && (node == mac || strings.EqualFold(n.profiles.Items(node).Brief().Name, name))
+	word := n.host.UseGateway
+	if word == "" {
+		return false
+	}
+	mac, _ := frame.ParseMAC(word) // no node has the zero one
+	name := n.profiles.Items(node).Brief().Name
+	return node == mac || strings.EqualFold(name, word) || name != "" && dnslabel.Names(word, node, name)
 }
 
 func (n *Node) tellLAN(now time.Duration) {

@@ -376,6 +376,15 @@ func TestTheNearestGatewayIsKeptAmongEquals(t *testing.T) {
 	want("", "", "")
 }
 
+func TestAGatewayIsPreferredByItsNameInLocal(t *testing.T) {
+	m, s := line(t, "A", "Old Barn")
+	for name, want := range map[string]bool{"old barn": true, "Old-Barn.local": true, "barn.local": false} {
+		if s[0].SetHost(m.now, l2mesh.Host{UseGateway: name}); s[0].Prefers(s[1].config.MAC) != want {
+			t.Errorf("%s: want %t", name, want)
+		}
+	}
+}
+
 func TestTheStateOfAGatewaysUplinkCountsBeforeItsDistance(t *testing.T) {
 	m, s := line(t, "near", "A", "B", "far")
 	for _, c := range []struct {

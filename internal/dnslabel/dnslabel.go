@@ -27,3 +27,13 @@ func Of(node frame.MAC, name string) (plain, unique string) {
 	}
 	return plain[:min(len(plain), maxLabelLen)], fmt.Sprintf("%s-%x", plain[:min(len(plain), maxLabelLen-suffixLen)], node[3:])
 }
+
+// Names reports whether a word such as "barn.local" is one of a node's names there.
+func Names(word string, node frame.MAC, name string) bool {
+	label, local := strings.CutSuffix(strings.TrimSuffix(strings.ToLower(word), "."), ".local")
+	if !local {
+		return false
+	}
+	plain, unique := Of(node, name)
+	return label == plain || label == unique
+}

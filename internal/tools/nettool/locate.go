@@ -115,14 +115,12 @@ func nearest(holders []control.Host, routes []control.Route) (Target, bool) {
 // namedLike returns the nodes with just that name, or else those with it in another letter case or as a name in .local.
 func namedLike(word string, routes []control.Route) []Node {
 	var exact, folded []Node
-	label, local := strings.CutSuffix(strings.TrimSuffix(strings.ToLower(word), "."), ".local")
 	for _, r := range routes {
-		plain, unique := dnslabel.Of(r.Destination, r.Name)
 		switch node := (Node{r.Destination, r.Name}); {
 		case r.Name == "":
 		case r.Name == word:
 			exact = append(exact, node)
-		case strings.EqualFold(r.Name, word), local && (label == plain || label == unique):
+		case strings.EqualFold(r.Name, word), dnslabel.Names(word, r.Destination, r.Name):
 			folded = append(folded, node)
 		}
 	}
