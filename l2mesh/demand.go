@@ -8,9 +8,7 @@ import (
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/directory/paged"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/forward"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
-	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 )
 
@@ -22,14 +20,9 @@ const (
 	announceLimit = 4
 	// memberInterval separates the messages by which the members of a LAN keep their routes to each other.
 	memberInterval = time.Second
-	// A node that has lost its exit looks for one exitTries times, first after exitRetry and then twice as slowly.
-	exitTries = 8
-	exitRetry = 8 * time.Second
 	// clashInterval separates the messages that tell two nodes of an address that both have.
 	clashInterval = 10 * time.Second
 )
-
-const exitRoles = frame.RoleBaseStation | frame.RoleGateway
 
 // Explore looks for every node. Their routes then come within a few round trips, and last some seconds. It does
 // nothing under a protocol that knows all nodes anyway.
@@ -49,13 +42,10 @@ func (n *Node) followBorders(now time.Duration) bool {
 	opened := !n.onDemand && n.hybrid.OnDemand()
 	n.border, n.onDemand = n.hybrid.IsBorder(), n.hybrid.OnDemand()
 	if n.tellLAN(now); opened {
-		if (finder{n}).Fits(frame.WantsExits) {
-			n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
-		}
+		n.meetExits(now)
 		if n.directory.View().Nodes.Get(n.config.MAC).Segment == n.config.MAC { // see announce
 			n.Explore(now)
 		}
-		n.seekExit(now)
 	}
 	return true
 }
@@ -64,39 +54,6 @@ func (n *Node) seek(now time.Duration, wish routing.Wish) {
 	if n.onDemand {
 		n.seeker.Seek(now, wish)
 	}
-}
-
-func (n *Node) seekExit(now time.Duration) {
-	if (finder{n}).LacksExit() && len(n.neighbors.Links()) > 0 {
-		n.seek(now, routing.Wish{Flags: frame.WantsExits})
-	}
-}
-
-// meetExits follows a new link, which may lead to a way out or to nodes that lack ours.
-func (n *Node) meetExits(now time.Duration) {
-	if (finder{n}).Fits(frame.WantsExits) {
-		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
-	}
-	n.seekExit(now)
-}
-
-// An exitSearch is that of a node that has lost its exit. Its host then has no default route, and so no traffic to start one.
-type exitSearch struct {
-	left  int
-	dueAt time.Duration
-}
-
-// advanceExitSearch returns the next deadline.
-func (n *Node) advanceExitSearch(now time.Duration) time.Duration {
-	s := &n.exitSearch
-	if s.left == 0 || !(finder{n}).LacksExit() {
-		return pace.Never
-	}
-	if now >= s.dueAt {
-		n.seekExit(now)
-		s.left, s.dueAt = s.left-1, now+exitRetry<<(exitTries-s.left)
-	}
-	return s.dueAt
 }
 
 // takeDemands starts what the data path has asked for.
@@ -127,7 +84,7 @@ func (n *Node) announce(now time.Duration, before, after paged.Items) {
 		n.Explore(now)
 	}
 	if (was.Roles^is.Roles)&^(frame.RoleRouter|frame.RoleListener|frame.RoleBorder) != 0 || is.Roles&exitRoles != 0 && was.Segment != is.Segment {
-		n.seek(now, routing.Wish{Flags: frame.FromExit, Once: true})
+		n.announceExit(now)
 	}
 	removed, added := before.Diff(after)
 	targets := newTargets(removed.Profile(), added.Profile())
@@ -182,16 +139,6 @@ func (n *Node) remind(now time.Duration, sink Sink) {
 			return
 		}
 	}
-}
-
-// passesOver reports whether an exit is not to be chosen. The members of a LAN may not know whom a node has chosen, so all
-// choose the designated forwarder.
-func (n *Node) passesOver(exit frame.MAC) bool {
-	if !n.onDemand || exit == n.config.MAC {
-		return false
-	}
-	designated := n.directory.View().Nodes.Get(exit).Segment
-	return designated != exit && n.publisher.Reach(designated) > lan.Lost
 }
 
 func (n *Node) reaches(node frame.MAC) bool {

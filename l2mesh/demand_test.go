@@ -381,6 +381,51 @@ func TestAGatewayIsFoundAgainAfterAnOutageAndWheneverItStarts(t *testing.T) {
 	})
 }
 
+func (s *station) restartAs(host l2mesh.Host) {
+	s.start()
+	s.SetHost(s.mesh.now, host)
+	s.step()
+}
+
+func TestANodeThatRestartsAsAGatewayIsFound(t *testing.T) {
+	onDemand(t, "G-A-B-C", func(t *testing.T, m *mesh) {
+		g, c := m.station("G"), m.station("C")
+		for range 3 { // its number grows, and the others remember that
+			g.Explore(m.now)
+			g.step()
+			m.run(5 * time.Second)
+		}
+		g.stop()
+		c.restartAs(l2mesh.Host{SeeksExit: true})
+		m.run(time.Minute)
+		g.restartAs(l2mesh.Host{Gateway: true})
+		m.run(10 * time.Second)
+		if _, found := c.Gateway(); !found {
+			t.Error("C has no gateway")
+		}
+	})
+}
+
+func TestAGatewayIsFoundThoughItsFirstAnnouncementIsLost(t *testing.T) {
+	for _, outage := range []time.Duration{0, 2 * time.Second} {
+		onDemand(t, "G-A-B-C", func(t *testing.T, m *mesh) {
+			g, a, c := m.station("G"), m.station("A"), m.station("C")
+			g.stop()
+			c.restartAs(l2mesh.Host{SeeksExit: true})
+			m.run(5 * time.Minute)
+			m.cut(a, m.station("B"))
+			a.restartAs(l2mesh.Host{SeeksExit: true})
+			g.restartAs(l2mesh.Host{Gateway: true})
+			m.run(outage)
+			m.join(a, m.station("B"), radio)
+			m.run(10 * time.Second)
+			if _, found := c.Gateway(); !found {
+				t.Errorf("C has no gateway after an outage of %v", outage)
+			}
+		})
+	}
+}
+
 func TestAGatewayIsFoundWhenEitherEndGetsItsLinkLate(t *testing.T) {
 	for _, name := range []string{"G", "B"} {
 		onDemand(t, "G-A-B", func(t *testing.T, m *mesh) {

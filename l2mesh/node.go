@@ -32,6 +32,7 @@ import (
 	"github.com/l2mesh/l2mesh/l2mesh/internal/lan"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/limit"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/neighbor"
+	"github.com/l2mesh/l2mesh/l2mesh/internal/pace"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/aodv"
 	"github.com/l2mesh/l2mesh/l2mesh/internal/routing/classic"
@@ -106,6 +107,7 @@ type Node struct {
 	scratch          []byte        // for encoding control frames
 
 	exitSearch         exitSearch
+	repeatExitAt       time.Duration
 	membersAt, clashAt time.Duration // when remind may next send
 }
 
@@ -120,7 +122,8 @@ func New(now time.Duration, config Config) (*Node, error) {
 	scale := limit.Scale(config.HalveLimits)
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
-		directory: directory.New(config.MAC, scale), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC), membersAt: now, clashAt: now,
+		directory: directory.New(config.MAC, scale), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC),
+		membersAt: now, clashAt: now, repeatExitAt: pace.Never,
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))

@@ -121,7 +121,7 @@ func (t *Table) introduce(n *Neighbor) {
 	n.helloQueued = true
 	t.Send(n, t.hello(n.Link), Direct)
 	if n.respond && n.mayAnswer() {
-		n.respond = false
+		n.respond = n.responseUrgency > Lazy // then a broadcast needs it too, for the requests that it repeats
 		t.Send(n, frame.Responses{Nonces: []frame.Nonce{n.response}}, Direct)
 	}
 }

@@ -138,3 +138,24 @@ func TestANeighborOfVersion1IsProbedAndNotChallenged(t *testing.T) {
 		t.Errorf("events %v after the challenges %v", r.events, challenges)
 	}
 }
+
+// Broadcasts leave first, and a neighbor ignores their records until it has the response.
+func TestAUnicastLeavesTheResponseToTheBroadcastToo(t *testing.T) {
+	f := newFixture(cable)
+	f.table.OnDemand = true
+	r := f.remote(2)
+	r.say(frame.Solicitation{})
+	r.run(20 * time.Millisecond)
+	n := r.say(challenges(1), responses(sent[frame.Challenges](f)[0].Entries[0].Nonce))
+	f.table.Send(n, frame.ReplyAck{}, Urgent)
+	f.table.Broadcast(frame.RouteRequest{}, Urgent)
+	f.sent = nil
+	f.table.Flush(f.now, func(o Outgoing) {
+		if o.To.IsGroup() {
+			f.sent = append(f.sent, o.Records...)
+		}
+	})
+	if sent[frame.Responses](f) == nil {
+		t.Errorf("the broadcast has %v", f.sent)
+	}
+}
