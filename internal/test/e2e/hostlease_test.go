@@ -68,7 +68,7 @@ func TestTheFirstOfferReachesANewPlainHostThreeHopsOut(t *testing.T) {
 				request, err := dhcpv4.NewRequestFromOffer(offer)
 				must(t, err)
 				ack, _ := atH.askServer(request, dhcpv4.MessageTypeAck)
-				if !s.subnet.Contains(ip(ack.YourIPAddr.String())) || s.heard("DISCOVER", client) != 1 {
+				if s.awaitHeard("ACK", client, 1); !s.subnet.Contains(ip(ack.YourIPAddr.String())) || s.heard("DISCOVER", client) != 1 {
 					t.Errorf("got %v after:\n%s", ack.YourIPAddr, s.server.Log())
 				}
 			}

@@ -114,7 +114,9 @@ func TestAnotherLANGivesAnotherLease(t *testing.T) {
 			laptop, inUse := w.betweenBaseStations(first, second)
 			old := laptop.leaseFrom(first)
 
-			inUse.stop()
+			if inUse.stop(); suiteOnDemand() { // only traffic shows that a base station has gone
+				laptop.reach(faraway)
+			}
 			laptop.leaseFrom(second)
 			laptop.awaitWayOut(second.router)
 			laptop.reach(faraway)

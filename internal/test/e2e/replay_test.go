@@ -5,6 +5,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/mdlayher/packet"
@@ -211,6 +212,7 @@ func TestAFrameWithAProtectedByteChangedIsNeverTaken(t *testing.T) {
 func TestReorderingLosesNothingInASealedMesh(t *testing.T) {
 	const depth = 200
 	var held [][]byte
+	var taken atomic.Int64
 	floods := map[frame.FloodNumber]bool{}
 	a, b := newWorld(t).meddledPair(func(data []byte) (released [][]byte) {
 		if !isMarked(data) {
@@ -223,7 +225,7 @@ func TestReorderingLosesNothingInASealedMesh(t *testing.T) {
 			}
 			floods[f.Number] = true
 		}
-		if held = slices.Insert(held, 0, data); len(held) == depth {
+		if held = slices.Insert(held, 0, data); taken.Add(1) == depth {
 			released, held = held, nil
 		}
 		return released
@@ -233,10 +235,14 @@ func TestReorderingLosesNothingInASealedMesh(t *testing.T) {
 	for range depth / 2 {
 		frames = append(frames, a.newFrame(to, markedPayload), a.newFrame(frame.Broadcast(), markedPayload))
 	}
+	// A flood that is held back for 5 s counts as recorded, so nothing here waits longer than it must.
+	var sent int64
 	for some := range slices.Chunk(frames[:depth-1], 20) {
 		must(t, a.tap.Send(some...))
-		pings.awaitMore()
+		sent += int64(len(some))
+		eventually(t, func() error { return want(taken.Load() == sent, "%d frames held, got %d", sent, taken.Load()) })
 	}
+	pings.awaitMore()
 	must(t, a.tap.Send(frames[depth-1]))
 	for _, data := range frames {
 		atB.await(data)
