@@ -87,8 +87,14 @@ func TestWalkingDSRNodesDeliverByNearlyTheShortestRoutes(t *testing.T) {
 func TestDSRRepairsItsPathsOnWiFi(t *testing.T) {
 	o := WiFi(50, "1000x400")
 	o.Duration, o.Movement.MaxSpeed, o.Flows = time.Minute, 2, 15
-	if r, _ := run(t, o, frame.DSR); *r.Delivery < 0.9 {
-		t.Errorf("the delivery is %v", *r.Delivery)
+	const seeds = 3 // one alone gives 0.84 to 0.98
+	var mean float64
+	for o.Seed = 1; o.Seed <= seeds; o.Seed++ {
+		r, _ := run(t, o, frame.DSR)
+		mean += *r.Delivery / seeds
+	}
+	if mean < 0.9 {
+		t.Errorf("the delivery is %v", mean)
 	}
 }
 
