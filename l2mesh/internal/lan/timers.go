@@ -50,7 +50,7 @@ const (
 const (
 	// ownAddressDelay is how long the node's owner may take to tell of the host's new MAC, and formerMACLife
 	// how long frames from the old one may still be read.
-	ownAddressDelay = hostRetry / 2
+	ownAddressDelay = 2 * hostRetry
 	formerMACLife   = hostRetry
 	// OriginLife is how long a frame shows which node its source is behind: long enough for the host to be advertised.
 	OriginLife = 5 * hostRetry
