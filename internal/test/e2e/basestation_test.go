@@ -39,7 +39,7 @@ func TestAWiredHostAndALaptopThreeHopsOutReachEachOther(t *testing.T) {
 	base.awaitBaseStation(base)
 	routes := current(laptop, control.Client.Routes)
 	if marked := slices.DeleteFunc(slices.Clone(routes), func(r route) bool { return !r.Default && !r.BaseStation }); len(routes) > len(row) ||
-		len(marked) != 1 || marked[0].Name != base.name || marked[0].Hops != 3 {
+		len(routes) < len(row) && !suiteOnDemand() || len(marked) != 1 || marked[0].Name != base.name || marked[0].Hops != 3 {
 		t.Errorf("the routes are %+v", routes)
 	}
 	out, err := laptop.ns.Output(l2mesh("routes"))
