@@ -410,3 +410,37 @@ func TestASolePathThatBecomesLossyIsBackWithoutASearch(t *testing.T) {
 		}
 	}
 }
+
+// A link that loses most unicast looks like an outage until one answer gets through by chance.
+func TestOneAnswerAfterAnOutageDrawsNoTrafficBack(t *testing.T) {
+	m := newMesh(t, frame.DSR)
+	m.cables = true
+	m.graph("A-B-C-A")
+	a, c := m.station("A"), m.station("C")
+	flow(a, c, 2*time.Second)
+	a.wantPath("A-C")
+	answers := 0
+	m.tap = func(from *station, _ l2mesh.LinkID, b []byte) bool {
+		if from != c || frame.MAC(b) != a.links[radio].Addr {
+			return true
+		}
+		passes := answers > 0 && len(recordsIn[frame.Answer](b)) > 0
+		if passes {
+			answers--
+		}
+		return passes
+	}
+	flow(a, c, 2*time.Second)
+	a.wantPath("A-B-C")
+
+	answers = 1
+	for range 20 {
+		flow(c, a, 10*time.Millisecond) // which A overhears
+		if hops := flow(a, c, 100*time.Millisecond); hops["C"] > 0 {
+			t.Fatalf("at %v the frames went by %v", m.now, hops)
+		}
+	}
+	if answers > 0 {
+		t.Error("A never probed C")
+	}
+}

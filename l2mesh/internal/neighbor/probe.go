@@ -184,8 +184,9 @@ func (t *Table) receiveAnswer(now time.Duration, n *Neighbor, answer frame.Answe
 		p.hurryAt = now
 	case !n.twoWay:
 		t.confirm(now, n)
-	case n.suspect && (p.answered.run >= recoveryRun || n.Link.noHellos):
-		// DSR does not use a suspect even as the last path, and a lossy hop can take many seconds to give a run.
+	case n.suspect && (p.answered.run >= recoveryRun || n.Link.noHellos && p.answered.samples > recoveryRun):
+		// DSR does not use a suspect even as the last path, and a lossy hop can take many seconds to give a run. Its cost
+		// must show that loss, though, and after an outage the estimate starts afresh.
 		t.setSuspect(now, n, false)
 	case n.suspect:
 		p.hurryAt = now + activeInterval
