@@ -42,7 +42,7 @@ func (n *Node) Advance(now time.Duration) Actions {
 	n.neighbors.Advance(now)
 	n.updateDirectory(now)
 	n.chooseExits(now)
-	deadline := min(n.lan.Advance(now), n.advanceExitSearch(now), n.repeatExit(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
+	deadline := min(n.lan.Advance(now), n.advanceExitSearch(now), n.repeatExit(now), n.seekHeardExit(now), n.advanceOwnProfile(now), n.router.Advance(now), n.profiles.Advance(now))
 	if n.updateDirectory(now); n.followBorders(now) || n.directory.ExitsStale() {
 		deadline = now
 	}

@@ -426,6 +426,32 @@ func TestAGatewayIsFoundThoughItsFirstAnnouncementIsLost(t *testing.T) {
 	}
 }
 
+// After a power cut, nodes start in any order.
+func TestAGatewayIsFoundByNodesWhoseRelayStartsLast(t *testing.T) {
+	onDemand(t, "G-A-B-C", func(t *testing.T, m *mesh) {
+		a := m.station("A")
+		a.stop()
+		m.station("G").restartAs(l2mesh.Host{Gateway: true})
+		m.station("B").restartAs(l2mesh.Host{SeeksExit: true})
+		m.station("C").restartAs(l2mesh.Host{SeeksExit: true, UseGateway: "absent"})
+		m.run(time.Hour)
+		a.restartAs(l2mesh.Host{SeeksExit: true})
+		m.run(10 * time.Second)
+		for _, s := range m.stations[1:] {
+			if _, found := s.Gateway(); !found {
+				t.Errorf("%s has no gateway", s.config.Name)
+			}
+		}
+
+		// C's searches and G's announcements must not keep each other going.
+		m.run(time.Hour)
+		air := m.record()
+		if m.run(time.Minute); m.silentAtRest() && len(*air) > 0 {
+			t.Errorf("%d frames went at rest", len(*air))
+		}
+	})
+}
+
 func TestAGatewayIsFoundWhenEitherEndGetsItsLinkLate(t *testing.T) {
 	for _, name := range []string{"G", "B"} {
 		onDemand(t, "G-A-B", func(t *testing.T, m *mesh) {

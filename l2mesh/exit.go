@@ -17,7 +17,7 @@ const (
 	// A node that has lost its exit looks for one exitTries times, first after exitRetry and then twice as slowly.
 	exitTries = 8
 	exitRetry = 8 * time.Second
-	// One that has heard of an exit looks after exitPatience, if it still has none. A relay that knew the exit
+	// One that has heard of an exit looks for that after exitPatience, if it still has none. A relay that knew the exit
 	// before its restart refuses its numbers until a search has them catch up.
 	exitPatience = 2 * time.Second
 	// An exit announces itself again after exitRepeat, since nobody would miss a lost announcement.
@@ -54,7 +54,28 @@ func (n *Node) meetExits(now time.Duration) {
 	n.seekExit(now)
 }
 
-// An exitSearch is that of a node that has lost its exit, or has heard of one. Its host has no default route, and so no traffic to start one.
+// inspectExitRequest follows another node's request that tells of an exit, or seeks any. The seeker may be a relay that has just
+// started, with nodes behind it whose own searches have failed. These then name the exit that they seek, or the two would never end.
+func (n *Node) inspectExitRequest(now time.Duration, origin frame.MAC, flags frame.DiscoveryFlags, target frame.Target) {
+	switch {
+	case flags&frame.FromExit != 0:
+		n.heardExit, n.seekHeardAt = origin, now+exitPatience
+	case flags&(frame.WantsExits|frame.WantsEveryone) == frame.WantsExits && target == frame.Target{} && finder{n}.Fits(flags):
+		n.repeatExitAt = min(n.repeatExitAt, now+exitRepeat)
+	}
+}
+
+// seekHeardExit returns the next deadline.
+func (n *Node) seekHeardExit(now time.Duration) time.Duration {
+	if now >= n.seekHeardAt {
+		if n.seekHeardAt = pace.Never; (finder{n}).LacksExit() {
+			n.seek(now, routing.Wish{Target: frame.Target{MAC: n.heardExit}, Once: true})
+		}
+	}
+	return n.seekHeardAt
+}
+
+// An exitSearch is that of a node that has lost its exit. Its host has no default route, and so no traffic to start one.
 type exitSearch struct {
 	left  int
 	dueAt time.Duration

@@ -108,6 +108,8 @@ type Node struct {
 
 	exitSearch         exitSearch
 	repeatExitAt       time.Duration
+	heardExit          frame.MAC
+	seekHeardAt        time.Duration
 	membersAt, clashAt time.Duration // when remind may next send
 }
 
@@ -123,7 +125,7 @@ func New(now time.Duration, config Config) (*Node, error) {
 	n := &Node{
 		config: config, mesh: frame.MeshIDOf(config.Mesh), boot: frame.BootID(random.Uint32()),
 		directory: directory.New(config.MAC, scale), own: directory.NewOwn(now), guard: twin.NewGuard(now, config.MAC),
-		membersAt: now, clashAt: now, repeatExitAt: pace.Never,
+		membersAt: now, clashAt: now, repeatExitAt: pace.Never, seekHeardAt: pace.Never,
 	}
 	if len(config.Keys) > 0 {
 		n.sealer = seal.New(config.MAC, n.boot, config.Mesh, config.Seed, secrets(config.Keys))

@@ -135,9 +135,7 @@ func (n *Node) inspectRequest(now time.Duration, origin frame.MAC, tag frame.Pro
 	if n.checkOwnRoute(now, origin, tag); origin != n.config.MAC && flags&frame.Announces != 0 {
 		n.lan.HostArrivedElsewhere(target.MAC)
 	}
-	if flags&frame.FromExit != 0 {
-		n.exitSearch = exitSearch{max(n.exitSearch.left, 1), now + exitPatience}
-	}
+	n.inspectExitRequest(now, origin, flags, target)
 }
 
 // checkOwnRoute looks for a route to our MAC that does not lead to this incarnation.
