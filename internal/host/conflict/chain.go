@@ -1,7 +1,6 @@
 package conflict
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -27,51 +26,6 @@ func (c chain) String() string { return c.table() + " " + c.Name }
 
 func (c chain) hooks(hook *nftables.ChainHook) bool { return c.Hooknum != nil && *c.Hooknum == *hook }
 
-// closed reports whether the chain drops what no rule has accepted.
-func (c chain) closed() bool {
-	return c.Policy != nil && *c.Policy == nftables.ChainPolicyDrop ||
-		slices.ContainsFunc(c.rules, func(r *nftables.Rule) bool { return drops(r) && !slices.ContainsFunc(r.Exprs, isCondition) })
-}
-
-func isCondition(x expr.Any) bool {
-	switch x.(type) {
-	case *expr.Counter, *expr.Log, *expr.Verdict, *expr.Reject, *expr.Target:
-		return false
-	}
-	return true
-}
-
-func drops(r *nftables.Rule) bool {
-	return slices.ContainsFunc(r.Exprs, func(x expr.Any) bool {
-		verdict, _ := x.(*expr.Verdict)
-		target, _ := x.(*expr.Target)
-		_, rejects := x.(*expr.Reject)
-		return rejects || verdict != nil && verdict.Kind == expr.VerdictDrop || target != nil && target.Name == "REJECT"
-	})
-}
-
-// compares reports whether a rule asks for a value.
-func compares(r *nftables.Rule, value []byte) bool {
-	return slices.ContainsFunc(r.Exprs, func(x expr.Any) bool {
-		c, _ := x.(*expr.Cmp)
-		return c != nil && c.Op == expr.CmpOpEq && bytes.Equal(bytes.TrimRight(c.Data, "\x00"), bytes.TrimRight(value, "\x00"))
-	})
-}
-
-// reached returns the rules of a chain, and of those that it can jump to.
-func (c chain) reached(all []chain) []*nftables.Rule {
-	rules, seen := slices.Clone(c.rules), map[string]bool{}
-	for i := 0; i < len(rules); i++ {
-		for _, x := range rules[i].Exprs {
-			if jump, ok := x.(*expr.Verdict); ok && jump.Chain != "" && !seen[jump.Chain] {
-				seen[jump.Chain] = true
-				rules = append(rules, c.rulesOf(jump.Chain, all)...)
-			}
-		}
-	}
-	return rules
-}
-
 // rulesOf returns those of another chain in the same table.
 func (c chain) rulesOf(name string, all []chain) []*nftables.Rule {
 	if at := slices.IndexFunc(all, func(to chain) bool { return to.Name == name && to.table() == c.table() }); at >= 0 {
@@ -80,50 +34,57 @@ func (c chain) rulesOf(name string, all []chain) []*nftables.Rule {
 	return nil
 }
 
-// stops reports whether a rule surely drops a packet before any other may accept it.
-func (c chain) stops(p packet, all []chain) bool {
-	budget := 10_000 // of rules, since jumps multiply them
-	// follow returns yes if the packet is dropped, perhaps if it may pass, and no if it goes back to the calling chain.
-	var follow func([]*nftables.Rule) match
-	follow = func(rs []*nftables.Rule) match {
-		for _, r := range rs {
-			if budget--; budget < 0 || r == unread {
-				return perhaps
-			}
-			first, last := p.meets(r, 0), p.meets(r, 0xff)
-			sure, verdict := min(first, last) == yes, new(expr.Verdict)
-			for _, x := range r.Exprs {
-				if v, ok := x.(*expr.Verdict); ok {
-					verdict = v
-				}
-			}
-			switch {
-			case max(first, last) == no:
-			case drops(r) && sure:
-				return yes
-			case (rules{r}).has(mayLetPass):
-				return perhaps
-			case verdict.Chain != "":
-				if end := follow(c.rulesOf(verdict.Chain, all)); end == perhaps || end == yes && sure {
-					return end
-				}
-			}
-			if max(first, last) != no && (verdict.Kind == expr.VerdictReturn || verdict.Kind == expr.VerdictGoto) {
-				return min(perhaps, yes-matchIf(sure))
-			}
-		}
-		return no
-	}
-	return follow(c.rules) == yes
-}
-
 // isDormant reports whether a table is switched off. Package nftables leaves the flags in the network's byte order.
 func isDormant(t *nftables.Table) bool {
 	return binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, t.Flags))&unix.NFT_TABLE_F_DORMANT != 0
 }
 
-// unread stands for the rules of a chain that package nftables fails on, as it does on "ct original". They may accept anything.
-var unread = new(nftables.Rule)
+// unknown is a condition of which it is never known whether it holds.
+var unknown = new(expr.Numgen)
+
+// unread stands for rules that may accept anything. Package nftables fails on some chains, as on one with "ct original".
+var unread = &nftables.Rule{Exprs: []expr.Any{unknown, &expr.Verdict{Kind: expr.VerdictAccept}}}
+
+// spellOut returns a rule for each entry of a rule's verdict map, or else the rule itself.
+func spellOut(r *nftables.Rule) (rules []*nftables.Rule) {
+	at := slices.IndexFunc(r.Exprs, func(x expr.Any) bool {
+		lookup, _ := x.(*expr.Lookup)
+		return lookup != nil && lookup.IsDestRegSet && lookup.DestRegister == unix.NFT_REG_VERDICT
+	})
+	if at < 0 {
+		return []*nftables.Rule{r}
+	}
+	with := func(end ...expr.Any) *nftables.Rule {
+		one := *r
+		one.Exprs = append(r.Exprs[:at:at], end...)
+		return &one
+	}
+	entries, plain := elements(r.Table, r.Exprs[at].(*expr.Lookup))
+	if entries == nil {
+		return []*nftables.Rule{with(unread.Exprs...)}
+	}
+	for _, e := range entries {
+		const code, name = 4, 12 // the offsets in a verdict's netlink attributes
+		if len(e.Val) < code+4 {
+			continue // the end of a range
+		}
+		var key expr.Any = unknown
+		if plain && e.Key != nil {
+			key = &expr.Cmp{Op: expr.CmpOpEq, Data: e.Key}
+		}
+		kind := expr.VerdictKind(int32(binary.BigEndian.Uint32(e.Val[code:])))
+		rules = append(rules, with(key, &expr.Verdict{Kind: kind, Chain: unix.ByteSliceToString(e.Val[min(name, len(e.Val)):])}))
+	}
+	return rules
+}
+
+// elements reads only a set that is written in its rule, since a named one may be huge. A plain one has no ranges.
+func elements(table *nftables.Table, x *expr.Lookup) (all []nftables.SetElement, plain bool) {
+	if strings.HasPrefix(x.SetName, "__") {
+		all, _ = new(nftables.Conn).GetSetElements(&nftables.Set{Table: table, Name: x.SetName}) // an error shows none
+	}
+	return all, all != nil && !slices.ContainsFunc(all, func(e nftables.SetElement) bool { return e.IntervalEnd || e.KeyEnd != nil })
+}
 
 func readChains() (chains []chain, _ error) {
 	var conn nftables.Conn
@@ -145,7 +106,11 @@ func readChains() (chains []chain, _ error) {
 		if err != nil {
 			rules = []*nftables.Rule{unread}
 		}
-		chains = append(chains, chain{c, rules})
+		read := chain{Chain: c}
+		for _, r := range rules {
+			read.rules = append(read.rules, spellOut(r)...)
+		}
+		chains = append(chains, read)
 	}
 	return chains, nil
 }
@@ -163,7 +128,7 @@ func (c chain) opening(name string) string {
 		side = "o"
 	}
 	switch tool, byIPTables := c.iptables(); {
-	case c.Table.Name == "firewalld":
+	case c.Table.Name == "firewalld" && !c.hooks(nftables.ChainHookPrerouting):
 		return "sudo firewall-cmd --zone=trusted --add-interface=" + name
 	case byIPTables && forwards:
 		return fmt.Sprintf("sudo %s -I FORWARD -i %s -j ACCEPT; sudo %[1]s -I FORWARD -o %[2]s -j ACCEPT", tool, name)

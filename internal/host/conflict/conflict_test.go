@@ -7,6 +7,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"github.com/google/nftables/xt"
+
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
@@ -253,6 +257,21 @@ func TestAChainThatAcceptsByPolicyBreaksWhatOneOfItsRulesSurelyDrops(t *testing.
 		{"forward", "iifname mesh0 accept; ct state new drop", false},
 		{"forward", "iifname != docker0 oifname docker0 drop", false},
 		{"forward", "ip daddr 192.168.0.0/16 drop", false},
+		{"input", "iifname vmap { lo : accept, mesh0 : drop }", true},
+		{"input", "iifname vmap { lo : accept, wan : drop }", false},
+		{"input", "iifname vmap { mesh0 : jump d }; }; chain d { tcp dport 22 accept; drop", true},
+		{"input", "iifname vmap { mesh0 : goto d }; drop; }; chain d { counter", false},
+		{"input", `iifname vmap { "mesh*" : accept }; drop`, false},
+		{"input", "ct state vmap { established : accept, invalid : drop }; drop", true},
+		{"input", "ct state vmap { established : accept, new : drop }", true},
+		{"input", "meta mark vmap { 1 : accept, 2 : drop }; drop", false},
+		{"input", "ip protocol . th dport vmap { udp . 53 : accept }; drop", false},
+		{"input", "iifname vmap @m; drop; }; map m { type ifname : verdict; elements = { mesh0 : accept }", false},
+		{"input", "ct status dnat accept; drop", true},
+		{"input", "iifname mesh0 rt classid != 7 drop", false},
+		{"prerouting", "ip saddr 10.0.0.0/8 drop", true},
+		{"prerouting", "iifname wan ip saddr 10.0.0.0/8 drop", false},
+		{"prerouting", "notrack", false}, // which comes too late
 		{"output", "ct state new drop", false},
 		{"output", "oifname != { lo, wg0 } reject", true},
 	} {
@@ -260,6 +279,62 @@ func TestAChainThatAcceptsByPolicyBreaksWhatOneOfItsRulesSurelyDrops(t *testing.
 		labtest.Must(t, err)
 		if got := breaks(t, h, s.Firewall); got != c.want {
 			t.Errorf("%s %s: got %t", c.hook, c.rules, got)
+		}
+	}
+}
+
+func TestANotrackRuleThatKeepsTrafficFromAGatewaysNATIsNamed(t *testing.T) {
+	h := labtest.NewHost(t)
+	s := Setup{TAP: "mesh0", Gateway: true, Uplink: "wan", Subnet: netip.MustParsePrefix("10.242.0.0/16")}
+	for rules, want := range map[string]bool{
+		"notrack":                      true,
+		"iifname mesh0 notrack accept": true,
+		"iifname wan notrack":          true,
+		"jump d; }; chain d { ip protocol tcp notrack": true,
+		"iif lo notrack":                         false,
+		"udp dport 123 notrack":                  false,
+		"tcp dport 80 notrack":                   false,
+		"iifname { mesh0, wan } accept; notrack": false,
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; table inet t { chain c { type filter hook prerouting priority raw; "+rules+"; }; }"))
+		labtest.Must(t, err)
+		var findings []Finding
+		if h.Inside(func() { findings, _ = s.Firewall() }); (len(findings) > 0 && findings[0].Breaks) != want {
+			t.Errorf("%s: got %v", rules, findings)
+		} else if want {
+			_, remedy, _ := strings.Cut(findings[0].Text, "sudo nft ")
+			if _, err := h.Output(exec.Command(testenv.Tool(t, "nft"), remedy)); err != nil || breaks(t, h, s.Firewall) {
+				t.Errorf("%s: %q does not mend it: %v", rules, remedy, err)
+			}
+		}
+	}
+}
+
+func TestTheMatchesOfIPTablesAreJudged(t *testing.T) {
+	states := func(mask, inverted uint16) *expr.Match {
+		info := new(xt.ConntrackMtinfo3)
+		info.MatchFlags, info.InvertFlags, info.StateMask = uint16(xt.ConntrackState|xt.ConntrackStateAlias), inverted, mask
+		return &expr.Match{Info: info}
+	}
+	all, dns := [2]uint16{0, 0xffff}, [2]uint16{dnsPort, dnsPort}
+	query := packet{ports: [2]uint16{0, dnsPort}, state: expr.CtStateBitNEW}
+	for i, c := range []struct {
+		x    *expr.Match
+		want match
+	}{
+		{states(8, 0), yes}, // NEW
+		{states(6, 0), no},  // RELATED,ESTABLISHED
+		{states(6, 1), yes},
+		{&expr.Match{Info: new(xt.Comment)}, yes},
+		{&expr.Match{Info: &xt.Udp{SrcPorts: all, DstPorts: dns}}, yes},
+		{&expr.Match{Info: &xt.Udp{SrcPorts: all, DstPorts: dns, InvFlags: xt.UdpInvDestPorts}}, no},
+		{&expr.Match{Info: &xt.Udp{SrcPorts: dns, DstPorts: all}}, perhaps},
+		{&expr.Match{Info: &xt.Tcp{SrcPorts: all, DstPorts: [2]uint16{22, 22}}}, no},
+		{&expr.Match{Info: &xt.Tcp{SrcPorts: all, DstPorts: all, FlagsMask: 2}}, perhaps},
+		{&expr.Match{Name: "recent"}, perhaps},
+	} {
+		if got := query.meets(&nftables.Rule{Exprs: []expr.Any{c.x}}, 0); got != c.want {
+			t.Errorf("%d: got %d for %+v", i, got, c.x.Info)
 		}
 	}
 }
@@ -278,6 +353,10 @@ func TestThePortIsClosedUnlessARuleForUDPMayHoldIt(t *testing.T) {
 		closed + "tcp dport 7000 accept;": true,
 		closed + "udp dport 7000 accept;": false,
 		closed + "ct original ip daddr 192.0.2.1 accept;":                  false,
+		closed + "ct state new accept;":                                    false,
+		closed + "udp dport { 53, 123 } accept;":                           true,
+		closed + "iifname mesh0 accept;":                                   true,
+		closed + "iifname eth0 udp dport 7000 accept;":                     false,
 		closed + "jump open;":                                              false,
 		closed + "udp dport 7000-7009 accept;":                             false,
 		closed + "meta l4proto { tcp, udp } th dport { 53, 7000 } accept;": false,

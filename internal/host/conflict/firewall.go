@@ -3,6 +3,7 @@ package conflict
 import (
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -15,107 +16,116 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 )
 
-// The check knows the usual shapes of a firewall: a chain that ends by dropping and neither names our interface nor
-// accepts its packets, a rule that surely drops a gateway's packets before any may accept them, and one that drops our ethertype.
+// The ports of the packets that stand for the mesh's traffic.
+const dnsPort, webPort, clientPort = 53, 443, 49152
 
 // Firewall looks at nftables, and so at iptables unless they are the legacy ones.
 func (s Setup) Firewall() (findings []Finding, _ error) {
 	chains, err := readChains()
 	for _, c := range chains {
-		if c.Hooknum == nil {
-			continue
+		switch {
+		case c.Hooknum == nil, familyNames[c.Table.Family] == "":
+		case c.Table.Family == nftables.TableFamilyNetdev:
+			findings = append(findings, s.checkLinkChain(c, chains)...)
+		case !s.RelayOnly && !strings.HasPrefix(c.Table.Name, "l2mesh-"):
+			findings = append(findings, s.checkHostChain(c, chains)...)
 		}
-		passing := slices.DeleteFunc(c.reached(chains), drops)
-		var found []Finding
-		if c.Table.Family == nftables.TableFamilyNetdev {
-			found = s.checkLinkChain(c, passing)
-		} else if !s.RelayOnly && !strings.HasPrefix(c.Table.Name, "l2mesh-") {
-			found = s.checkHostChain(c, passing, chains)
-		}
-		if found != nil && slices.Contains(passing, unread) {
-			found = finding(false, "unless rules that l2mesh cannot read prevent it, %s", found[0].Text)
-		}
-		findings = append(findings, found...)
 	}
 	return findings, err
 }
 
-// redirectsDNS reports whether the gateway's table gives queries another port before the firewall sees them.
-func (s Setup) redirectsDNS(chains []chain) bool {
-	return slices.ContainsFunc(chains, func(c chain) bool {
-		return c.table() == "ip l2mesh-"+s.TAP && c.Type == nftables.ChainTypeNAT && rules(c.rules).has(func(x expr.Any) bool {
-			port, _ := x.(*expr.Immediate)
-			return port != nil && len(port.Data) == 2 && binary.BigEndian.Uint16(port.Data) != dnsPort
-		})
-	})
+// A probe is a packet that a chain should pass, with what to say if it does not.
+type probe struct {
+	packet
+	// loss goes on from "the chain drops", and remedy is a command. Without one, only notrack counts.
+	loss, remedy string
+	// vital says that the mesh needs it. Otherwise the drop may be what the user wants.
+	vital bool
 }
 
-func (s Setup) checkHostChain(c chain, passing rules, chains []chain) []Finding {
-	redirected := s.redirectsDNS(chains)
-	lan, family := s.lanBridge(), c.Table.Family
-	host, forwards := cmp.Or(lan, s.TAP), c.hooks(nftables.ChainHookForward)
-	routes, bridgeSwitch := s.Gateway, "iptables"
-	if family == nftables.TableFamilyIPv6 {
-		routes = routes && slices.ContainsFunc(chains, func(c chain) bool { return c.table() == "ip6 l2mesh-"+s.TAP })
-		bridgeSwitch = "ip6tables"
-	}
-	usual := s.traffic(c, host, routes)
-	const clientPort = 49152
-	query := usual
-	if query.protocol, query.ports[0] = unix.IPPROTO_UDP, clientPort; !redirected {
-		query.ports[1] = dnsPort
-	}
-	closed, toUs := c.closed(), query
-	toUs.destination = netip.Prefix{} // a rule may name the gateway's own address
-	stops := func(hook *nftables.ChainHook, p packet) bool { return routes && c.hooks(hook) && c.stops(p, chains) }
-	stopsQueries := stops(nftables.ChainHookInput, toUs)
-	sure := stopsQueries || !passing.mayCover(s.Subnet) && passing.pass(usual) != yes
-	dropsQueries := stopsQueries || closed && c.hooks(nftables.ChainHookInput) && routes && !passing.openDNS(host, redirected) && passing.pass(query) != yes
-	const dropsForwarded = "the chain %v drops what this machine forwards for the mesh; run: %s"
-	const dropsAnswers = "the chain %v drops the answers to the mesh's DNS queries; run: %s"
-	switch {
-	case family == nftables.TableFamilyBridge:
-		if usual.in, usual.out = device(s.TAP), device(s.LAN); closed && lan != "" && forwards && !passing.name(s.TAP) && passing.pass(usual) != yes {
-			return finding(sure, "the chain %v drops what the bridge forwards; run: sudo nft insert rule %[1]v iifname %[2]s accept; "+
-				"sudo nft insert rule %[1]v oifname %[2]s accept", c, s.TAP)
+// checkHostChain returns the first sure loss of something vital, or else the first other one.
+func (s Setup) checkHostChain(c chain, chains []chain) (found []Finding) {
+	for _, p := range s.probes(c, chains) {
+		w := c.walk(p.packet, chains)
+		text := fmt.Sprintf("the chain %v drops %s run: %s", c, p.loss, p.remedy)
+		if r := w.culprit; p.needsTracking && has(r, untracks) {
+			text = fmt.Sprintf("a notrack rule in the chain %s %s keeps the mesh's traffic from the gateway's NAT; narrow it, or run: "+
+				"sudo nft delete rule %[1]s %[2]s handle %[3]d", c.table(), r.Chain.Name, r.Handle)
+		} else if !w.dropped || p.remedy == "" {
+			continue
 		}
-	case familyNames[family] == "":
-	case dropsQueries && redirected:
-		return finding(sure, "the chain %v drops the mesh's DNS queries, which here reach it on another port than 53; to trust the mesh, run: %s", c, c.opening(host))
-	case dropsQueries:
-		return finding(sure, "the chain %v drops the mesh's DNS queries; allow port 53 from %s, or to trust the mesh, run: %s", c, host, c.opening(host))
-	case stops(nftables.ChainHookForward, usual):
-		return finding(true, dropsForwarded, c, c.opening(host))
-	case stops(nftables.ChainHookForward, usual.reply()), closed && forwards && routes && passing.pass(usual) == yes && passing.pass(usual.reply()) == no:
-		return finding(true, "the chain %v drops the answers to what this machine forwards for the mesh; run: %s", c, c.opening(host))
-	case stops(nftables.ChainHookOutput, query.reply()):
-		return finding(true, dropsAnswers, c, c.opening(host))
-	case !closed, passing.name(host), rules(c.rules).pass(usual) == yes:
-	case c.hooks(nftables.ChainHookOutput) && routes && passing.pass(query.reply()) == no:
-		return finding(true, dropsAnswers, c, c.opening(host))
-	case c.hooks(nftables.ChainHookOutput):
-		return finding(false, "the chain %v drops what it does not know, so this machine may not reach other nodes; to trust the mesh, run: %s", c, c.opening(host))
-	case c.hooks(nftables.ChainHookInput):
-		return finding(false, "the chain %v drops what it does not know, so other nodes may not reach this one's services; to trust the mesh, run: %s", c, c.opening(host))
-	case forwards && routes:
-		return finding(sure && !passing.name(s.Uplink), dropsForwarded, c, c.opening(host))
-	case forwards && lan != "" && bridgeCalls(bridgeSwitch):
-		return finding(sure, "the chain %v drops what %s bridges, since br_netfilter is on, as Docker has it; run: %s", c, lan, c.opening(host))
+		if p.vital && w.drops() == yes {
+			return finding(true, "%s", text)
+		}
+		if found == nil {
+			found = finding(false, "%s%s", map[bool]string{true: "unless a rule that l2mesh cannot judge prevents it, "}[p.vital], text)
+		}
 	}
-	return nil
+	return found
 }
 
-// traffic returns the start of a TCP connection, as it reaches a chain from the mesh or on the way there.
-func (s Setup) traffic(c chain, host string, routes bool) packet {
-	subnet, beyond := s.Subnet, netip.MustParsePrefix("198.51.100.1/32")
+// probes returns the kinds of the mesh's traffic that pass a chain.
+func (s Setup) probes(c chain, chains []chain) (probes []probe) {
+	lan := s.lanBridge()
+	host, routes, bridgeSwitch := cmp.Or(lan, s.TAP), s.Gateway, "iptables"
+	subnet, beyond := cmp.Or(s.Subnet, netip.MustParsePrefix("0.0.0.0/0")), netip.MustParsePrefix("198.51.100.1/32")
 	if c.Table.Family == nftables.TableFamilyIPv6 {
-		subnet, beyond = ipv6Subnet(host), netip.MustParsePrefix("2001:db8::1/128")
+		routes = routes && slices.ContainsFunc(chains, func(c chain) bool { return c.table() == "ip6 l2mesh-"+s.TAP })
+		subnet, beyond, bridgeSwitch = ipv6Subnet(host), netip.MustParsePrefix("2001:db8::1/128"), "ip6tables"
 	}
-	p := packet{in: device(host), out: device(host), source: subnet, destination: subnet, protocol: unix.IPPROTO_TCP, state: expr.CtStateBitNEW}
-	if routes && c.hooks(nftables.ChainHookForward) {
-		p.out, p.destination = device(s.Uplink), beyond
+	inside := packet{in: device(host), out: device(host), source: subnet, destination: subnet, protocol: unix.IPPROTO_TCP, state: expr.CtStateBitNEW}
+	query, outward := inside, inside
+	query.protocol, query.ports = unix.IPPROTO_UDP, [2]uint16{clientPort, s.queryPort(chains)}
+	query.redirected = query.ports[1] != dnsPort
+	outward.out, outward.destination, outward.ports = device(s.Uplink), beyond, [2]uint16{clientPort, webPort}
+	add := func(passes bool, p packet, vital bool, loss string) {
+		if passes {
+			probes = append(probes, probe{p, loss, c.opening(host), vital})
+		}
 	}
-	return p
+	const forwarded, trust = "what this machine forwards for the mesh;", " to trust the mesh,"
+	switch {
+	case c.Table.Family == nftables.TableFamilyBridge:
+		if lan != "" && c.hooks(nftables.ChainHookForward) {
+			inside.in, inside.out, inside.ports, inside.etherType = device(s.TAP), device(map[bool]string{true: s.LAN}[s.LAN != lan]), outward.ports, unix.ETH_P_IP
+			return []probe{{inside, "what the bridge forwards;", c.opening(s.TAP), true}}
+		}
+	case c.hooks(nftables.ChainHookPrerouting) && routes && c.Type != nftables.ChainTypeNAT:
+		answer := outward.reply()
+		outward.out, answer.out, answer.destination, answer.ports[1] = netlink.LinkAttrs{}, netlink.LinkAttrs{}, netip.Prefix{}, 0
+		if c.Priority != nil && *c.Priority < *nftables.ChainPriorityConntrack {
+			outward.state, outward.needsTracking, answer.state, answer.needsTracking = 0, true, 0, true
+		}
+		return []probe{{outward, forwarded, c.opening(host), true}, {packet: answer, vital: true}}
+	case c.hooks(nftables.ChainHookInput):
+		add(routes && query.redirected, query, true, "the mesh's DNS queries, which here reach it on another port than 53;"+trust)
+		add(routes && !query.redirected, query, true, "the mesh's DNS queries; allow port 53 from "+host+", or"+trust)
+		add(true, inside, false, "what it does not know, so other nodes may not reach this one's services;"+trust)
+	case c.hooks(nftables.ChainHookOutput):
+		add(routes, query.reply(), true, "the answers to the mesh's DNS queries;")
+		add(true, inside, false, "what it does not know, so this machine may not reach other nodes;"+trust)
+	case c.hooks(nftables.ChainHookForward):
+		inside.ports = outward.ports
+		add(routes, outward, true, forwarded)
+		add(routes, outward.reply(), true, "the answers to "+forwarded)
+		add(!routes && lan != "" && bridgeCalls(bridgeSwitch), inside, true, "what "+lan+" bridges, since br_netfilter is on, as Docker has it;")
+	}
+	return probes
+}
+
+// queryPort returns the one that the gateway's table gives DNS queries before the firewall sees them.
+func (s Setup) queryPort(chains []chain) uint16 {
+	for _, c := range chains {
+		if c.table() != "ip l2mesh-"+s.TAP || c.Type != nftables.ChainTypeNAT || len(c.rules) == 0 {
+			continue
+		}
+		for _, x := range c.rules[0].Exprs { // that for UDP
+			if port, ok := x.(*expr.Immediate); ok && len(port.Data) == 2 {
+				return binary.BigEndian.Uint16(port.Data)
+			}
+		}
+	}
+	return dnsPort
 }
 
 // device has only the name of an interface that does not exist yet.

@@ -2,7 +2,6 @@ package conflict
 
 import (
 	"net/netip"
-	"slices"
 	"testing"
 
 	"github.com/google/nftables"
@@ -75,25 +74,14 @@ func FuzzRules(f *testing.F) {
 	f.Add([]byte{0, 2, 1, 0, 1, 2, 0, 0, 1, 3, 6, 5, 1, 2, 'w', 'a', 1, 1, 0, 0, 13})            // a circle of jumps; iifname != "wa*" accept; reject
 	f.Fuzz(func(t *testing.T, text []byte) {
 		chains := (*script)(&text).chains()
-		reached := rules(chains[0].reached(chains))
-		if len(reached) > 2*len(chains[0].rules)+len(chains[1].rules) || chains[0].closed() && !slices.ContainsFunc(reached, drops) {
-			t.Fatalf("%d rules are reached, and closed is %t", len(reached), chains[0].closed())
-		}
 		for _, prefix := range []string{"10.242.0.0/16", "fd00:1::/64"} {
 			subnet := netip.MustParsePrefix(prefix)
 			vague := packet{source: subnet, destination: subnet, protocol: unix.IPPROTO_UDP, state: expr.CtStateBitNEW}
 			known := vague
 			known.in, known.out, known.ports = netlink.LinkAttrs{Name: "mesh0", Index: 7}, netlink.LinkAttrs{Name: "wan", Index: 2}, [2]uint16{49152, dnsPort}
-			if before, after := reached.pass(vague), reached.pass(known); before != perhaps && after != before {
-				t.Errorf("for %v, the match %d became %d", subnet, before, after)
-			}
-			if reached.mayCover(subnet) && !reached.has(isCondition) {
-				t.Errorf("rules with no condition name %v", subnet)
-			}
-		}
-		for _, r := range reached {
-			if names, mayHold := (Setup{Port: dnsPort}).matchesPort(r); (names || mayHold) && !(rules{r}).has(readsPort) {
-				t.Error("a rule that reads no port has ours")
+			before, after := chains[0].walk(vague, chains), chains[0].walk(known, chains)
+			if before.drops() == yes && after.passed {
+				t.Errorf("for %v, a sure drop became %d", subnet, after.drops())
 			}
 		}
 	})

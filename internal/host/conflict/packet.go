@@ -4,11 +4,10 @@ import (
 	"bytes"
 	"encoding/binary"
 	"net/netip"
-	"slices"
-	"strings"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"github.com/google/nftables/xt"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -20,12 +19,18 @@ type packet struct {
 	protocol            byte
 	// ports are those of the source and the destination.
 	ports [2]uint16
-	// state is that of its connection.
-	state uint32
+	// state is that of its connection, and redirected says that NAT has changed a new one's destination.
+	state      uint32
+	redirected bool
+	// needsTracking says that it is lost if a rule exempts it from connection tracking.
+	needsTracking bool
+	etherType     uint16
 }
 
 func (p packet) reply() packet {
-	return packet{p.out, p.in, p.destination, p.source, p.protocol, [2]uint16{p.ports[1], p.ports[0]}, expr.CtStateBitESTABLISHED}
+	p.in, p.out, p.source, p.destination = p.out, p.in, p.destination, p.source
+	p.ports, p.state = [2]uint16{p.ports[1], p.ports[0]}, expr.CtStateBitESTABLISHED
+	return p
 }
 
 // A match says whether a rule's conditions hold for a packet.
@@ -39,15 +44,8 @@ const (
 
 func matchIf(holds bool) match { return map[bool]match{true: yes}[holds] }
 
-// pass returns the best match among the rules that accept, for both ends of a packet's subnets.
-func (rs rules) pass(p packet) (best match) {
-	for _, r := range rs {
-		if (rules{r}).has(mayLetPass) {
-			best = max(best, min(p.meets(r, 0), p.meets(r, 0xff)))
-		}
-	}
-	return best
-}
+// unless returns the opposite for a condition that is inverted.
+func (m match) unless(inverted bool) match { return map[bool]match{false: m, true: yes - m}[inverted] }
 
 // meets takes the bits of fill for those that the packet's subnets leave open.
 func (p packet) meets(r *nftables.Rule, fill byte) match {
@@ -60,17 +58,18 @@ func (p packet) meets(r *nftables.Rule, fill byte) match {
 				value[i] = value[i]&x.Mask[i] ^ x.Xor[i]
 			}
 		case *expr.Cmp:
-			result = min(result, compare(value, x.Op, x.Data))
-		case *expr.Range:
-			within := min(compare(value, expr.CmpOpGte, x.FromData), compare(value, expr.CmpOpLte, x.ToData))
-			if x.Op == expr.CmpOpNeq {
-				within = yes - within
+			if result = min(result, p.compare(value, x.Op, x.Data)); x.Op != expr.CmpOpGte {
+				value = nil // package nftables leaves out a load that it does not know
 			}
-			result = min(result, within)
+		case *expr.Range:
+			result, value = min(result, p.within(value, x.FromData, x.ToData).unless(x.Op == expr.CmpOpNeq)), nil
 		case *expr.Lookup:
-			result = min(result, lookUp(value, r.Table, x))
+			result, value = min(result, p.lookUp(value, r.Table, x)), nil
+		case *expr.Match:
+			result = min(result, p.meetsMatch(x))
+		case *expr.Counter, *expr.Log, *expr.Verdict, *expr.Reject, *expr.Target, *expr.Notrack:
 		default:
-			if value = p.load(x, fill); value == nil && isCondition(x) {
+			if value = p.load(x, fill); value == nil {
 				result = min(result, perhaps)
 			}
 		}
@@ -82,8 +81,13 @@ func (p packet) meets(r *nftables.Rule, fill byte) match {
 }
 
 // compare takes data that is shorter than the value for its start, as in a name that ends with a star.
-func compare(value []byte, op expr.CmpOp, data []byte) match {
-	if len(value) < len(data) {
+func (p packet) compare(value []byte, op expr.CmpOp, data []byte) match {
+	ours, _ := netip.AddrFromSlice(value)
+	named, _ := netip.AddrFromSlice(data)
+	mayBe := func(subnet netip.Prefix) bool {
+		return ours != named && subnet.Contains(ours) && subnet.Contains(named)
+	}
+	if len(value) < len(data) || op <= expr.CmpOpNeq && (mayBe(p.source) || mayBe(p.destination)) {
 		return perhaps
 	}
 	order := bytes.Compare(value[:len(data)], data)
@@ -92,20 +96,69 @@ func compare(value []byte, op expr.CmpOp, data []byte) match {
 	}[op])
 }
 
-// lookUp reads only a list of single values that is written in its rule. A named set may be huge.
-func lookUp(value []byte, table *nftables.Table, x *expr.Lookup) match {
-	if value == nil || !strings.HasPrefix(x.SetName, "__") {
+func (p packet) within(value, first, last []byte) match {
+	return min(p.compare(value, expr.CmpOpGte, first), p.compare(value, expr.CmpOpLte, last))
+}
+
+func (p packet) lookUp(value []byte, table *nftables.Table, x *expr.Lookup) (found match) {
+	if value == nil {
 		return perhaps
 	}
-	elements, err := new(nftables.Conn).GetSetElements(&nftables.Set{Table: table, Name: x.SetName})
-	if err != nil || slices.ContainsFunc(elements, func(e nftables.SetElement) bool { return e.IntervalEnd || len(e.Key) != len(value) }) {
+	all, plain := elements(table, x)
+	if !plain {
 		return perhaps
 	}
-	found := slices.ContainsFunc(elements, func(e nftables.SetElement) bool { return bytes.Equal(e.Key, value) })
-	if found && isMap(x) {
-		return perhaps
+	for _, e := range all {
+		found = max(found, p.compare(value, expr.CmpOpEq, e.Key))
 	}
-	return matchIf(found != x.Invert)
+	return found.unless(x.Invert)
+}
+
+// meetsMatch judges one of iptables' own.
+func (p packet) meetsMatch(x *expr.Match) match {
+	switch info := x.Info.(type) {
+	case *xt.Comment:
+		return yes
+	case *xt.Udp:
+		return p.hasPorts(info.SrcPorts, info.DstPorts, byte(info.InvFlags))
+	case *xt.Tcp:
+		return min(p.hasPorts(info.SrcPorts, info.DstPorts, byte(info.InvFlags)), max(perhaps, matchIf(info.FlagsMask|info.Option == 0)))
+	case *xt.ConntrackMtinfo3: // also for -m state
+		const sourceNAT, destinationNAT = 1 << 6, 1 << 7
+		state, asked := uint16(p.state), xt.ConntrackFlags(info.MatchFlags)&^xt.ConntrackStateAlias
+		if p.redirected {
+			state |= destinationNAT
+		}
+		if asked == xt.ConntrackState && p.state != 0 && (state&info.StateMask != 0 || info.StateMask&sourceNAT == 0) {
+			return matchIf(state&info.StateMask != 0).unless(xt.ConntrackFlags(info.InvertFlags)&xt.ConntrackState != 0)
+		}
+	}
+	return perhaps
+}
+
+// hasPorts takes two ranges, and a bit for each that inverts it.
+func (p packet) hasPorts(source, destination [2]uint16, inverted byte) match {
+	result := yes
+	for i, r := range [][2]uint16{source, destination} {
+		if port := p.ports[i]; port != 0 || r == [2]uint16{0, 0xffff} {
+			result = min(result, matchIf(r[0] <= port && port <= r[1]).unless(inverted>>i&1 != 0))
+		} else {
+			result = min(result, perhaps)
+		}
+	}
+	return result
+}
+
+// untracks is true of notrack, and of iptables' targets for it.
+func untracks(x expr.Any) bool {
+	target, ok := x.(*expr.Target)
+	if !ok {
+		_, ok = x.(*expr.Notrack)
+		return ok
+	}
+	const notrack = 1 // XT_CT_NOTRACK
+	flags, _ := target.Info.(*xt.Unknown)
+	return target.Name == "NOTRACK" || target.Name == "CT" && flags != nil && len(*flags) >= 2 && binary.NativeEndian.Uint16(*flags)&notrack != 0
 }
 
 // load returns what an expression reads from the packet, or nil.
@@ -114,8 +167,12 @@ func (p packet) load(x expr.Any, fill byte) []byte {
 	case *expr.Meta:
 		return p.meta(x.Key)
 	case *expr.Ct:
-		if x.Key == expr.CtKeySTATE {
+		if x.Key == expr.CtKeySTATE && p.state != 0 {
 			return binary.NativeEndian.AppendUint32(nil, p.state)
+		}
+		if x.Key == expr.CtKeySTATUS && p.state == expr.CtStateBitNEW {
+			const destinationNAT = 1 << 5 // IPS_DST_NAT
+			return binary.NativeEndian.AppendUint32(nil, map[bool]uint32{true: destinationNAT}[p.redirected])
 		}
 	case *expr.Payload:
 		if field := p.field(x.Base, x.Offset, fill); len(field) >= int(x.Len) {
@@ -133,7 +190,11 @@ func (p packet) meta(key expr.MetaKey) []byte {
 	switch {
 	case key == expr.MetaKeyL4PROTO:
 		return []byte{p.protocol}
-	case key == expr.MetaKeyNFPROTO:
+	case key == expr.MetaKeyPROTOCOL && p.etherType != 0:
+		return binary.BigEndian.AppendUint16(nil, p.etherType)
+	case (key == expr.MetaKeyIIFTYPE || key == expr.MetaKeyOIFTYPE) && p.etherType != 0:
+		return binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_ETHER)
+	case key == expr.MetaKeyNFPROTO && p.source.IsValid():
 		return []byte{map[bool]byte{false: unix.NFPROTO_IPV4, true: unix.NFPROTO_IPV6}[p.source.Addr().Is6()]}
 	case device.Name == "":
 	case key == expr.MetaKeyIIFNAME, key == expr.MetaKeyOIFNAME:
@@ -152,7 +213,10 @@ func (p packet) field(header expr.PayloadBase, offset uint32, fill byte) []byte 
 		return binary.BigEndian.AppendUint16(nil, p.ports[offset/2])
 	}
 	source, destination := addressIn(p.source, fill), addressIn(p.destination, fill)
+	const etherTypeOffset = 12
 	switch {
+	case header == expr.PayloadBaseLLHeader && offset == etherTypeOffset:
+		return p.meta(expr.MetaKeyPROTOCOL)
 	case header != expr.PayloadBaseNetworkHeader:
 		return nil
 	case p.source.Addr().Is6():
@@ -162,6 +226,9 @@ func (p packet) field(header expr.PayloadBase, offset uint32, fill byte) []byte 
 }
 
 func addressIn(subnet netip.Prefix, fill byte) []byte {
+	if subnet.Bits() <= 0 { // which tells at most the family
+		return nil
+	}
 	address := subnet.Masked().Addr().AsSlice()
 	for i := range address {
 		address[i] |= fill >> max(0, subnet.Bits()-8*i)
