@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -31,6 +33,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	root.SetErr(stderr)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.InitDefaultCompletionCmd()
+	root.SetFlagErrorFunc(explainValue)
 	ran := false
 	prepare(root, &ran)
 
@@ -51,6 +54,16 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 		fmt.Fprintf(stderr, "l2mesh: %s (see \"%s --help\")\n", errorLine(err), cmd.CommandPath())
 	}
 	return int(status)
+}
+
+// explainValue replaces the words of package strconv, which pflag passes on for its own types.
+func explainValue(_ *cobra.Command, err error) error {
+	bad, ok := errors.AsType[*pflag.InvalidValueError](err)
+	if _, raw := errors.Unwrap(err).(*strconv.NumError); !ok || !raw { //nolint:errorlint // one that is wrapped has been explained
+		return err
+	}
+	remedy := cmp.Or(map[string]string{"bool": "write true or false", "float64": "give a number"}[bad.GetFlag().Value.Type()], "give a whole number within its range")
+	return fmt.Errorf("--%s cannot be %q; %s", bad.GetFlag().Name, bad.GetValue(), remedy)
 }
 
 // misplacedValue refuses a flag that would take the next flag for its value, as after an empty variable of the shell.
