@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
+	"github.com/l2mesh/l2mesh/internal/link"
 	"github.com/l2mesh/l2mesh/internal/order"
 	"github.com/l2mesh/l2mesh/internal/tools/control"
 	"github.com/l2mesh/l2mesh/internal/uplink"
@@ -65,6 +66,7 @@ func (d *daemon) reviewUplink() {
 	view := uplink.View{
 		Settings: uplink.Settings{HostName: c.Name, Refuse: c.NoDefaultRoute, Share: c.Gateway, Check: c.UplinkCheck, Isolate: c.Isolate},
 		Device:   d.addresses.device(), ServesLAN: d.attachment() == l2mesh.Bridge && d.node.IsDesignated(),
+		CutOff: d.udp() == nil && !d.addresses.report.LAN.Connected && !slices.ContainsFunc(d.interfaces, func(i link.Interface) bool { return i.Conn != nil }),
 	}
 	if chosen, ok := d.node.Gateway(); ok {
 		for _, route := range d.node.KnownNodes() {

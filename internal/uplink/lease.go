@@ -43,11 +43,13 @@ func (k *Keeper) keepLease(ctx context.Context) error {
 }
 
 func (k *Keeper) attachment() dhcp.Attachment {
-	view, _ := k.state()
+	view, report := k.state()
 	if view.Device.Foreign && k.config.DHCP != Always {
 		return dhcp.Attachment{}
 	}
-	return dhcp.Attachment{Device: dhcp.Device{Index: view.Device.Index, MAC: view.Device.MAC}, Way: view.Base, Always: k.config.DHCP == Always}
+	// To ask where no server can hear would blame the server, and delay the first request that could reach it.
+	always := k.config.DHCP == Always && (!view.CutOff || report.Lease != nil)
+	return dhcp.Attachment{Device: dhcp.Device{Index: view.Device.Index, MAC: view.Device.MAC}, Way: view.Base, Always: always}
 }
 
 // solicit asks for IPv6 routers whenever the node has a new base station.

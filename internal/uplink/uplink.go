@@ -60,6 +60,8 @@ type View struct {
 	Device Device
 	// ServesLAN says that the Device is a bridge with plain hosts, for which this node forwards.
 	ServesLAN bool
+	// CutOff says that neither a link nor a LAN can carry frames.
+	CutOff bool
 	// Base is the base station in use, or zero.
 	Base frame.MAC
 	// Gateway is another node that is in use as the gateway, or zero.
