@@ -39,7 +39,7 @@ func New(config Config, changed func()) *Keeper {
 // which the mesh must still carry frames, and undoes its changes.
 func (k *Keeper) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	for _, work := range []func(context.Context) error{k.keepLease, k.watchRouter, k.watchOwnRouter, k.solicit, k.keepRoutes, k.keepDNS, k.share, k.serveHosts} {
+	for _, work := range []func(context.Context) error{k.keepLease, k.watchRouters, k.solicit, k.keepRoutes, k.keepDNS, k.share, k.serveHosts} {
 		group.Go(func() error { return work(ctx) })
 	}
 	return group.Wait()

@@ -38,8 +38,9 @@ type routerWatch struct {
 	ipv6 []netip.Addr
 }
 
-func (k *Keeper) watchRouter(ctx context.Context) error {
-	var w routerWatch
+// watchRouters judges that of the lease and the machine's own. With neither to judge, it sets no timer.
+func (k *Keeper) watchRouters(ctx context.Context) error {
+	var w, own routerWatch
 	var due <-chan time.Time
 	for changed := k.changes(); ; {
 		view, report := k.state()
@@ -55,7 +56,13 @@ func (k *Keeper) watchRouter(ctx context.Context) error {
 			if view.Isolate {
 				w.identify()
 			}
-			due = time.After(routerInterval)
+		}
+		if due == nil {
+			// A gateway judges its uplink itself, and needs that route to share it again.
+			wanted := report.Route.Via.IsValid() && view.Share == ""
+			if k.reviewOwnRouter(&own, wanted); wanted || router.IsValid() {
+				due = time.After(routerInterval)
+			}
 		}
 		k.update(func(r *Report) {
 			r.LeaseRouter, r.LeaseRouterIPv6 = w.mac, w.ipv6
@@ -126,29 +133,11 @@ func (w *routerWatch) problem() error {
 	return nil
 }
 
-// watchOwnRouter judges the router of a default route that comes before the mesh's. One that was set by hand
-// outlasts the network that it was for. A gateway judges its uplink itself, and needs that route to share it again.
-func (k *Keeper) watchOwnRouter(ctx context.Context) error {
-	hasExit := func(v View) bool {
-		return !v.Refuse && v.Share == "" && (v.Gateway != frame.MAC{} || v.Base != frame.MAC{} || k.config.DHCP == Always)
-	}
-	return k.while(ctx, hasExit, func(ctx context.Context) error {
-		var w routerWatch
-		for tick := time.Tick(routerInterval); ; {
-			select {
-			case <-tick:
-				k.reviewOwnRouter(&w)
-			case <-ctx.Done():
-				k.update(func(r *Report) { r.note(ownRouterTopic, nil) })
-				return nil
-			}
-		}
-	})
-}
-
-func (k *Keeper) reviewOwnRouter(w *routerWatch) {
+// reviewOwnRouter judges the router of a default route that comes before the mesh's. One that was set by hand
+// outlasts the network that it was for.
+func (k *Keeper) reviewOwnRouter(w *routerWatch, wanted bool) {
 	var own netlink.Route
-	if r := k.Report(); r.Route.Via.IsValid() && r.problems[routeTopic] == "" {
+	if r := k.Report(); wanted && r.Route.Via.IsValid() && r.problems[routeTopic] == "" {
 		own, _ = defroute.Preferred(r.Route) // an error shows none
 	}
 	router, _ := netip.AddrFromSlice(own.Gw.To4())

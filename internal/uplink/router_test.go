@@ -47,8 +47,13 @@ func TestALeasesRouterIsDeadWhileARPFails(t *testing.T) {
 }
 
 func TestADeadRouterOfTheMachinesOwnDefaultRouteIsNamed(t *testing.T) {
+	t.Run("on another interface", func(t *testing.T) { testOwnRouter(t, 51) })
+	t.Run("on the TAP", func(t *testing.T) { testOwnRouter(t, 50) })
+}
+
+func testOwnRouter(t *testing.T, index int) {
 	h := labtest.NewHost(t)
-	h.IP("link add eth0 up type veth peer name far")
+	h.IP("link add eth0 index %d up type veth peer name far", index)
 	h.IP("link set far up")
 	h.IP("address add 192.0.2.2/24 dev eth0")
 	h.IP("route add default via 192.0.2.1")
@@ -70,7 +75,7 @@ func TestADeadRouterOfTheMachinesOwnDefaultRouteIsNamed(t *testing.T) {
 	} {
 		h.IP("%s", step.change)
 		for range step.looks {
-			h.Inside(func() { k.reviewOwnRouter(&w) })
+			h.Inside(func() { k.reviewOwnRouter(&w, true) })
 		}
 		if got := k.Report().Warnings(); strings.Contains(strings.Join(got, ""), "ip route del default via 192.0.2.1") != step.dead {
 			t.Fatalf("%+v: got %q", step, got)

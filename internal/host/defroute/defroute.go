@@ -81,10 +81,10 @@ func Remove(r netlink.Route) error {
 	return nil
 }
 
-// Preferred returns the default route that the machine prefers to r, or a zero one.
+// Preferred returns the default route that the machine prefers to r and that leads elsewhere, or a zero one.
 func Preferred(r Route) (netlink.Route, error) {
 	taken, err := netlink.RouteGetWithOptions(anyHost.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
-	if len(taken) == 0 || !IsDefault(taken[0]) || taken[0].LinkIndex == r.Index {
+	if len(taken) == 0 || !IsDefault(taken[0]) || taken[0].LinkIndex == r.Index && (taken[0].Protocol == kernel.Protocol || taken[0].Gw.Equal(r.Via.AsSlice())) {
 		return netlink.Route{}, err
 	}
 	return taken[0], nil
@@ -105,6 +105,9 @@ func CheckPrecedence(r Route) error {
 	attrs := link.Attrs()
 	if attrs.RawFlags&unix.IFF_LOWER_UP == 0 {
 		return fmt.Errorf(format, attrs.Name, "has no carrier")
+	}
+	if taken.Gw == nil && taken.Via == nil && taken.LinkIndex == r.Index {
+		return fmt.Errorf(format, attrs.Name, "needs a router, and that route names none")
 	}
 	addresses, _ := netlink.AddrList(link, netlink.FAMILY_V4)
 	if taken.Gw == nil && taken.Via == nil && attrs.RawFlags&unix.IFF_NOARP == 0 && len(addresses) > 0 &&

@@ -67,10 +67,12 @@ func TestAdvertSettingsAreRestoredEvenAfterACrash(t *testing.T) {
 
 func TestWhatBarsTheMeshsDefaultRouteIsNamed(t *testing.T) {
 	for change, barred := range map[string]bool{
-		"route add unreachable default metric 9999":       true,
-		"route add blackhole default":                     true,
-		"rule add prohibit":                               true,
-		"route add unreachable default metric 4278198272": false,
+		"route add unreachable default metric 9999":        true,
+		"route add blackhole default":                      true,
+		"route add default dev mesh0":                      true,
+		"route add default via 192.0.2.1 dev mesh0 onlink": false,
+		"rule add prohibit":                                true,
+		"route add unreachable default metric 4278198272":  false,
 	} {
 		h, device := newHost(t)
 		r := Route{Index: device.Index, Via: netip.MustParseAddr("192.0.2.1"), Source: netip.MustParseAddr("192.0.2.2")}
