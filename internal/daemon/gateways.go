@@ -74,6 +74,8 @@ func (d *daemon) uplinkWarning(state frame.UplinkState) string {
 	switch name, check := d.config.Gateway, d.config.UplinkCheck; {
 	case state == frame.UplinkNoRouter:
 		return fmt.Sprintf("the router %v on the uplink %s does not answer, %s; check that router", d.uplink.report.Router, name, avoided)
+	case state == frame.UplinkSilent && len(textsOf(&d.conflicts.firewall)) > 0:
+		return fmt.Sprintf("the mesh's traffic by the uplink %s gets no answers, %s; first mend this machine's firewall, as the other warning says", name, avoided)
 	case state == frame.UplinkSilent && check.IsValid():
 		return fmt.Sprintf("nothing beyond the uplink %s answers, not even %v, %s; check that network's connection, and that this host answers pings", name, check, avoided)
 	case state == frame.UplinkSilent:

@@ -47,6 +47,9 @@ type probe struct {
 func (s Setup) checkHostChain(c chain, chains []chain) (found []Finding) {
 	for _, p := range s.probes(c, chains) {
 		w := c.walk(p.packet, chains)
+		if p.protocol == unix.IPPROTO_TCP && has(w.culprit, mayReadPort) {
+			continue // our port stands for all, and the rule is meant for some
+		}
 		text := fmt.Sprintf("the chain %v drops %s run: %s", c, p.loss, p.remedy)
 		if r := w.culprit; p.needsTracking && has(r, untracks) {
 			text = fmt.Sprintf("a notrack rule in the chain %s %s keeps the mesh's traffic from the gateway's NAT; narrow it, or run: "+

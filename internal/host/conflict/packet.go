@@ -209,14 +209,15 @@ func (p packet) meta(key expr.MetaKey) []byte {
 
 // field returns the one that starts at an offset in a header, or nil.
 func (p packet) field(header expr.PayloadBase, offset uint32, fill byte) []byte {
-	if header == expr.PayloadBaseTransportHeader && (offset == 0 || offset == 2) && p.ports[offset/2] != 0 {
-		return binary.BigEndian.AppendUint16(nil, p.ports[offset/2])
-	}
 	source, destination := addressIn(p.source, fill), addressIn(p.destination, fill)
 	const etherTypeOffset = 12
 	switch {
 	case header == expr.PayloadBaseLLHeader && offset == etherTypeOffset:
 		return p.meta(expr.MetaKeyPROTOCOL)
+	case header == expr.PayloadBaseTransportHeader && offset <= 2 && p.ports[0] != 0 && p.ports[1] != 0: // one load may take both
+		return binary.BigEndian.AppendUint32(nil, uint32(p.ports[0])<<16|uint32(p.ports[1]))[offset:]
+	case header == expr.PayloadBaseTransportHeader && offset == 0 && p.ports[0] != 0:
+		return binary.BigEndian.AppendUint16(nil, p.ports[0])
 	case header != expr.PayloadBaseNetworkHeader:
 		return nil
 	case p.source.Addr().Is6():

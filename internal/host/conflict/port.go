@@ -32,7 +32,7 @@ func (s Setup) ClosedPort() (findings []Finding) {
 func mayReadPort(x expr.Any) bool {
 	p, _ := x.(*expr.Payload)
 	match, _ := x.(*expr.Match)
-	return x == unknown || p != nil && p.Base == expr.PayloadBaseTransportHeader && p.Offset+p.Len == 4 || match != nil && (match.Name == "udp" || match.Name == "multiport")
+	return x == unknown || p != nil && p.Base == expr.PayloadBaseTransportHeader && p.Offset+p.Len == 4 || match != nil && (match.Name == "udp" || match.Name == "tcp" || match.Name == "multiport")
 }
 
 // openingPort returns the command that lets UDP to a port pass the chain, for the tool that owns it.

@@ -23,6 +23,9 @@ func (s Setup) Overlaps() (findings []Finding, _ error) {
 		findings = append(s.bridgedByHand(), s.unrouted(host, routes)...)
 	}
 	inUse := s.subnetsInUse(host)
+	if host.RawFlags&unix.IFF_NOARP != 0 && (len(inUse) > 0 || s.Lease.IsValid()) {
+		findings = append(findings, finding(true, "ARP is off on %s, so no other node is reached; run: sudo ip link set %[1]s arp on", host.Name)...)
+	}
 	for _, subnet := range inUse {
 		if err == nil && !leadsTo(routes, host, subnet) {
 			findings = append(findings, finding(true, "the route to %v on %s is gone, so other nodes are not reached there; run: sudo ip route add %[1]v dev %[2]s", subnet, host.Name)...)
