@@ -56,7 +56,7 @@ func spellOut(r *nftables.Rule) (rules []*nftables.Rule) {
 	}
 	with := func(end ...expr.Any) *nftables.Rule {
 		one := *r
-		one.Exprs = append(r.Exprs[:at:at], end...)
+		one.Exprs = slices.Concat(r.Exprs[:at], end)
 		return &one
 	}
 	entries, plain := elements(r.Table, r.Exprs[at].(*expr.Lookup))
