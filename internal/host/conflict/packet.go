@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"net/netip"
+	"strings"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
@@ -25,6 +26,8 @@ type packet struct {
 	// needsTracking says that it is lost if a rule exempts it from connection tracking.
 	needsTracking bool
 	etherType     uint16
+	// unmarked says that no rule gives it a mark.
+	unmarked bool
 }
 
 func (p packet) reply() packet {
@@ -161,6 +164,12 @@ func untracks(x expr.Any) bool {
 	return target.Name == "NOTRACK" || target.Name == "CT" && flags != nil && len(*flags) >= 2 && binary.NativeEndian.Uint16(*flags)&notrack != 0
 }
 
+func setsMark(x expr.Any) bool {
+	meta, _ := x.(*expr.Meta)
+	target, _ := x.(*expr.Target)
+	return meta != nil && meta.Key == expr.MetaKeyMARK && meta.SourceRegister || target != nil && strings.HasSuffix(target.Name, "MARK")
+}
+
 // load returns what an expression reads from the packet, or nil.
 func (p packet) load(x expr.Any, fill byte) []byte {
 	switch x := x.(type) {
@@ -188,6 +197,8 @@ func (p packet) meta(key expr.MetaKey) []byte {
 		device = p.out
 	}
 	switch {
+	case key == expr.MetaKeyMARK && p.unmarked:
+		return make([]byte, 4)
 	case key == expr.MetaKeyL4PROTO:
 		return []byte{p.protocol}
 	case key == expr.MetaKeyPROTOCOL && p.etherType != 0:

@@ -27,6 +27,10 @@ type walk struct {
 }
 
 func (c chain) walk(p packet, all []chain) *walk {
+	marks := func(r *nftables.Rule) bool {
+		return r == unread || has(r, setsMark) && max(p.meets(r, 0), p.meets(r, 0xff)) != no
+	}
+	p.unmarked = !slices.ContainsFunc(all, func(c chain) bool { return slices.ContainsFunc(c.rules, marks) })
 	w := &walk{packet: p, from: c, all: all}
 	if end := w.follow(c.rules, yes); c.Policy != nil && *c.Policy == nftables.ChainPolicyDrop {
 		w.dropped = w.dropped || end == yes
