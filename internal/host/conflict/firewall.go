@@ -19,6 +19,9 @@ import (
 // The ports of the packets that stand for the mesh's traffic.
 const dnsPort, webPort, clientPort = 53, 443, 49152
 
+// These stand for the internet, and nothing is sent to them. Addresses for documentation would not do, since routers bar those as bogons.
+var beyond4, beyond6 = netip.MustParsePrefix("198.51.101.1/32"), netip.MustParsePrefix("2001:db9::1/128")
+
 // Firewall looks at nftables, and so at iptables unless they are the legacy ones.
 func (s Setup) Firewall() (findings []Finding, _ error) {
 	chains, err := readChains()
@@ -71,10 +74,10 @@ func (s Setup) checkHostChain(c chain, chains []chain) (found []Finding) {
 func (s Setup) probes(c chain, chains []chain) (probes []probe) {
 	lan := s.lanBridge()
 	host, routes, bridgeSwitch := cmp.Or(lan, s.TAP), s.Gateway, "iptables"
-	subnet, beyond := cmp.Or(s.Subnet, netip.MustParsePrefix("0.0.0.0/0")), netip.MustParsePrefix("198.51.100.1/32")
+	subnet, beyond := cmp.Or(s.Subnet, netip.MustParsePrefix("0.0.0.0/0")), beyond4
 	if c.Table.Family == nftables.TableFamilyIPv6 {
 		routes = routes && slices.ContainsFunc(chains, func(c chain) bool { return c.table() == "ip6 l2mesh-"+s.TAP })
-		subnet, beyond, bridgeSwitch = ipv6Subnet(host), netip.MustParsePrefix("2001:db8::1/128"), "ip6tables"
+		subnet, beyond, bridgeSwitch = ipv6Subnet(host), beyond6, "ip6tables"
 	}
 	inside := packet{in: device(host), out: device(host), source: subnet, destination: subnet, protocol: unix.IPPROTO_TCP, state: expr.CtStateBitNEW}
 	query, outward := inside, inside

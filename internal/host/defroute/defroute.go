@@ -117,5 +117,5 @@ func CheckPrecedence(r Route) error {
 	return nil
 }
 
-// anyHost is only looked up in the routing tables.
-var anyHost = netip.MustParseAddr("203.0.113.254")
+// anyHost is only looked up in the routing tables. An address for documentation would not do, since routers bar those as bogons.
+var anyHost = netip.MustParseAddr("198.51.101.1")

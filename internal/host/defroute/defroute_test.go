@@ -71,6 +71,7 @@ func TestWhatBarsTheMeshsDefaultRouteIsNamed(t *testing.T) {
 		"route add blackhole default":                      true,
 		"route add default dev mesh0":                      true,
 		"route add default via 192.0.2.1 dev mesh0 onlink": false,
+		"route add blackhole 203.0.113.0/24":               false,
 		"rule add prohibit":                                true,
 		"route add unreachable default metric 4278198272":  false,
 	} {
