@@ -196,7 +196,7 @@ func TestAClosedChainIsJudgedByWhatItsRulesMeanForTheMesh(t *testing.T) {
 		{"inet", "forward", "iifname != wan accept", broken},
 		{"inet", "forward", "iifname mesh0 accept", broken},
 		{"inet", "forward", "oifname != lan accept", fine},
-		{"inet", "forward", "ip daddr != 192.168.0.0/16 accept", fine},
+		{"ip", "forward", "ip daddr != 192.168.0.0/16 accept", fine},
 		{"inet", "forward", "iifname docker0 oifname != docker0 accept; iifname != docker0 oifname docker0 accept", broken},
 		{"inet", "forward", "oifname != wan accept", broken},
 		{"ip6", "forward", "ip6 saddr fc00::/7 accept; ip6 daddr fc00::/7 accept", fine},
@@ -389,6 +389,27 @@ func TestBeforeANodeRunsTheAdviceNamesTheInterfaceThatWillHaveItsAddresses(t *te
 			findings, err := Setup{TAP: "mesh0", LAN: lan}.Firewall()
 			if err != nil || len(findings) != 1 || !strings.HasSuffix(findings[0].Text, "iifname "+want+" accept") {
 				t.Errorf("with the LAN %q: got %v, %v", lan, findings, err)
+			}
+		})
+	}
+}
+
+func TestAChainForBothVersionsOfIPMustForwardEachThatIsShared(t *testing.T) {
+	h := labtest.NewHost(t)
+	s := Setup{TAP: "mesh0", Gateway: true, Uplink: "wan", Subnet: netip.MustParsePrefix("10.242.0.0/16")}
+	const shared, only4 = "table ip6 l2mesh-mesh0 { chain c { }; }; ", "ct state established accept; ip saddr 10.242.0.0/16 accept"
+	for _, c := range []struct{ tables, rules, want string }{
+		{"", only4, ""},
+		{shared, only4, "drops, of IPv6, what"},
+		{shared, only4 + "; ip6 saddr fc00::/7 accept", ""},
+		{shared, "meta nfproto ipv6 accept", "drops what"},
+		{shared, "counter", "drops what"},
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; "+c.tables+"table inet t { chain c { type filter hook forward priority 0; policy drop; "+c.rules+"; }; }"))
+		labtest.Must(t, err)
+		h.Inside(func() {
+			if got, _ := s.Firewall(); len(got) != min(len(c.want), 1) || c.want != "" && (!got[0].Breaks || !strings.Contains(got[0].Text, c.want)) {
+				t.Errorf("%s%s: got %v", c.tables, c.rules, got)
 			}
 		})
 	}

@@ -48,12 +48,17 @@ type probe struct {
 
 // checkHostChain returns the first sure loss of something vital, or else the first other one.
 func (s Setup) checkHostChain(c chain, chains []chain) (found []Finding) {
-	for _, p := range s.probes(c, chains) {
+	probes := s.probes(c, chains, c.Table.Family == nftables.TableFamilyIPv6)
+	if c.Table.Family == nftables.TableFamilyINet && (c.hooks(nftables.ChainHookForward) || c.hooks(nftables.ChainHookPrerouting)) {
+		probes = append(probes, s.probes(c, chains, true)...)
+	}
+	for _, p := range probes {
 		w := c.walk(p.packet, chains)
 		if p.protocol == unix.IPPROTO_TCP && has(w.culprit, mayReadPort) {
 			continue // our port stands for all, and the rule is meant for some
 		}
-		text := fmt.Sprintf("the chain %v drops %s run: %s", c, p.loss, p.remedy)
+		only := map[bool]string{true: ", of IPv6,"}[c.Table.Family == nftables.TableFamilyINet && p.source.Addr().Is6()]
+		text := fmt.Sprintf("the chain %v drops%s %s run: %s", c, only, p.loss, p.remedy)
 		if r := w.culprit; p.needsTracking && has(r, untracks) {
 			text = fmt.Sprintf("a notrack rule in the chain %s %s keeps the mesh's traffic from the gateway's NAT; narrow it, or run: "+
 				"sudo nft delete rule %[1]s %[2]s handle %[3]d", c.table(), r.Chain.Name, r.Handle)
@@ -71,12 +76,15 @@ func (s Setup) checkHostChain(c chain, chains []chain) (found []Finding) {
 }
 
 // probes returns the kinds of the mesh's traffic that pass a chain.
-func (s Setup) probes(c chain, chains []chain) (probes []probe) {
+func (s Setup) probes(c chain, chains []chain, ipv6 bool) (probes []probe) {
 	lan := s.lanBridge()
 	host, routes, bridgeSwitch := cmp.Or(lan, s.TAP), s.Gateway, "iptables"
 	subnet, beyond := cmp.Or(s.Subnet, netip.MustParsePrefix("0.0.0.0/0")), beyond4
-	if c.Table.Family == nftables.TableFamilyIPv6 {
-		routes = routes && slices.ContainsFunc(chains, func(c chain) bool { return c.table() == "ip6 l2mesh-"+s.TAP })
+	hasTable := func(family string) bool {
+		return slices.ContainsFunc(chains, func(c chain) bool { return c.table() == family+" l2mesh-"+s.TAP })
+	}
+	if ipv6 {
+		routes = routes && hasTable("ip6")
 		subnet, beyond, bridgeSwitch = ipv6Subnet(host), beyond6, "ip6tables"
 	}
 	inside := packet{in: device(host), out: device(host), source: subnet, destination: subnet, protocol: unix.IPPROTO_TCP, state: expr.CtStateBitNEW}
