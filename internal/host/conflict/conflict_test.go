@@ -414,3 +414,24 @@ func TestAChainForBothVersionsOfIPMustForwardEachThatIsShared(t *testing.T) {
 		})
 	}
 }
+
+func TestAGatewaysChainMustPassWhatItsBridgeForwardsUnlessThatHasOnlyGuests(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add br0 type bridge")
+	var filtered bool
+	if h.Inside(func() { filtered = BridgeFilter()[0] }); !filtered {
+		t.Skip("br_netfilter is off")
+	}
+	s := Setup{TAP: "mesh0", LAN: "br0", Gateway: true, Uplink: "wan", Subnet: netip.MustParsePrefix("10.242.0.0/16")}
+	for rules, want := range map[string]bool{
+		"iifname br0 oifname wan accept": true,
+		"iifname br0 accept":             false,
+		"iifname br0 oifname wan accept; }; }; table bridge l2mesh-mesh0 { chain c { counter": false,
+	} {
+		_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "flush ruleset; table ip t { chain c { type filter hook forward priority 0; policy drop; ct state established accept; "+rules+"; }; }"))
+		labtest.Must(t, err)
+		if got := breaks(t, h, s.Firewall); got != want {
+			t.Errorf("%s: got %t", rules, got)
+		}
+	}
+}

@@ -122,7 +122,8 @@ func (s Setup) probes(c chain, chains []chain, ipv6 bool) (probes []probe) {
 		inside.ports = outward.ports
 		add(routes, outward, true, forwarded)
 		add(routes, outward.reply(), true, "the answers to "+forwarded)
-		add(!routes && lan != "" && bridgeCalls(bridgeSwitch), inside, true, "what "+lan+" bridges, since br_netfilter is on, as Docker has it;")
+		guestsLeaveHere := routes && hasTable("bridge") // and so need nothing bridged
+		add(!guestsLeaveHere && lan != "" && bridgeCalls(bridgeSwitch), inside, true, "what "+lan+" bridges, since br_netfilter is on, as Docker has it;")
 	}
 	return probes
 }
