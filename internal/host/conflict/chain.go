@@ -129,7 +129,7 @@ func (c chain) opening(name string) string {
 	}
 	switch tool, byIPTables := c.iptables(); {
 	case c.Table.Name == "firewalld" && !c.hooks(nftables.ChainHookPrerouting):
-		return "sudo firewall-cmd --zone=trusted --add-interface=" + name
+		return "sudo firewall-cmd --zone=trusted --change-interface=" + name
 	case byIPTables && forwards:
 		return fmt.Sprintf("sudo %s -I FORWARD -i %s -j ACCEPT; sudo %[1]s -I FORWARD -o %[2]s -j ACCEPT", tool, name)
 	case byIPTables:

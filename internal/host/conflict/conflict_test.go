@@ -435,3 +435,11 @@ func TestAGatewaysChainMustPassWhatItsBridgeForwardsUnlessThatHasOnlyGuests(t *t
 		}
 	}
 }
+
+// firewall-cmd refuses --add-interface for one that is in another zone, as those of NetworkManager are.
+func TestTheAdviceForFirewalldMovesAnInterfaceFromItsZone(t *testing.T) {
+	c := chain{Chain: &nftables.Chain{Table: &nftables.Table{Family: nftables.TableFamilyINet, Name: "firewalld"}, Hooknum: nftables.ChainHookForward}}
+	if got := c.opening("br0"); !strings.HasSuffix(got, "--zone=trusted --change-interface=br0") {
+		t.Errorf("got %q", got)
+	}
+}
