@@ -31,7 +31,7 @@ type conflicts struct {
 
 // Setup returns what a node with this Config has on the machine.
 func (c Config) Setup() conflict.Setup {
-	return conflict.Setup{TAP: c.TAP, RelayOnly: c.RelayOnly, Links: c.Interfaces, Port: c.Listen.Port, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
+	return conflict.Setup{TAP: c.TAP, RelayOnly: c.RelayOnly, Links: c.Interfaces, Port: c.Listen.Port, PortAddress: c.Listen.IP, EtherType: uint16(c.EtherType), LAN: c.lan(), Gateway: c.Gateway != "", Uplink: c.Gateway, Subnet: c.OwnSubnet()}
 }
 
 // watch looks again after each change of the routes or the firewall, until ctx ends.

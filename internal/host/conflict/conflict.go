@@ -19,6 +19,8 @@ type Setup struct {
 	EtherType uint16
 	// Port is the one on which the link over UDP listens, or zero.
 	Port uint16
+	// PortAddress is the only one on which it listens, if there is such.
+	PortAddress netip.Addr
 	// RelayOnly says that there is no TAP, so that only the links matter.
 	RelayOnly bool
 	// LAN names the port or the bridge that the TAP is joined to, if any.

@@ -443,3 +443,15 @@ func TestTheAdviceForFirewalldMovesAnInterfaceFromItsZone(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestAPortOnOneAddressIsNotClosedByAChainForTheOtherVersionOfIP(t *testing.T) {
+	h := labtest.NewHost(t)
+	_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "table ip6 t { chain c { type filter hook input priority 0; policy drop; }; }"))
+	labtest.Must(t, err)
+	for address, want := range map[string]bool{"192.0.2.1": false, "2001:db8::1": true, "0.0.0.0": true} {
+		s := Setup{Port: 7000, PortAddress: netip.MustParseAddr(address)}
+		if got := breaks(t, h, func() ([]Finding, error) { return s.ClosedPort(), nil }); got != want {
+			t.Errorf("%s: got %t", address, got)
+		}
+	}
+}

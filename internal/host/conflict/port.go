@@ -16,8 +16,10 @@ func (s Setup) ClosedPort() (findings []Finding) {
 	}
 	chains, _ := readChains() // Firewall tells why not
 	hello := packet{protocol: unix.IPPROTO_UDP, ports: [2]uint16{clientPort, s.Port}, state: expr.CtStateBitNEW}
+	one := s.PortAddress.IsGlobalUnicast()
+	passes := map[string]bool{"inet": true, "ip": !one || s.PortAddress.Is4(), "ip6": !one || s.PortAddress.Is6()}
 	for _, c := range chains {
-		if family := c.Table.Family; !c.hooks(nftables.ChainHookInput) || family == nftables.TableFamilyNetdev || family == nftables.TableFamilyBridge || familyNames[family] == "" {
+		if !c.hooks(nftables.ChainHookInput) || !passes[familyNames[c.Table.Family]] {
 			continue
 		}
 		w := c.walk(hello, chains)

@@ -20,7 +20,7 @@ func (e *exam) setup() conflict.Setup {
 		if r.UDP != nil && len(r.UDP.Peers) == 0 { // a peer shows that some rule lets it in
 			_ = listen.UnmarshalText([]byte(r.UDP.Listen)) // the node has printed it
 		}
-		s.Port = listen.Port
+		s.Port, s.PortAddress = listen.Port, listen.IP
 		if s.Subnet = (netip.Prefix{}); r.Subnet != nil {
 			s.Subnet = *r.Subnet
 		}
