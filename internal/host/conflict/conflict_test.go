@@ -1,6 +1,7 @@
 package conflict
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"os/exec"
 	"slices"
@@ -276,6 +277,13 @@ func TestAChainThatAcceptsByPolicyBreaksWhatOneOfItsRulesSurelyDrops(t *testing.
 		{"input", "iifname vmap @m; drop; }; map m { type ifname : verdict; elements = { mesh0 : accept }", false},
 		{"input", "udp sport 67 udp dport 68 accept; drop", true},
 		{"input", "ct status dnat accept; drop", true},
+		{"input", "udp dport { 123, 60000-61000 } accept; drop", true},
+		{"input", "udp dport { 50-52, 53-60, 123 } accept; drop", false},
+		{"input", "udp dport { 40-52, 54-65535 } accept; drop", true},
+		{"input", "ip daddr { 10.242.0.1, 192.168.0.0/16 } accept; drop", false},
+		{"forward", "ip saddr { 10.0.0.0/8, 192.168.0.0/16 } drop", true},
+		{"forward", "ip saddr { 172.16.0.0/12, 192.168.0.0/16 } drop", false},
+		{"forward", "ct state established accept; ip saddr != { 0.0.0.0/1, 224.0.0.0/3 } drop", false},
 		{"input", "iifname mesh0 rt classid != 7 drop", false},
 		{"prerouting", "ip saddr 10.0.0.0/8 drop", true},
 		{"prerouting", "iifname wan ip saddr 10.0.0.0/8 drop", false},
@@ -324,6 +332,15 @@ func TestTheMatchesOfIPTablesAreJudged(t *testing.T) {
 		info.MatchFlags, info.InvertFlags, info.StateMask = uint16(xt.ConntrackState|xt.ConntrackStateAlias), inverted, mask
 		return &expr.Match{Info: info}
 	}
+	// multiport makes a list of a range and a port.
+	multiport := func(side, inverted byte, ports ...uint16) *expr.Match {
+		info := make(xt.Unknown, 48)
+		info[0], info[1], info[32], info[47] = side, byte(len(ports)), 1, inverted
+		for i, port := range ports {
+			binary.NativeEndian.PutUint16(info[2+2*i:], port)
+		}
+		return &expr.Match{Name: "multiport", Rev: 1, Info: &info}
+	}
 	all, dns := [2]uint16{0, 0xffff}, [2]uint16{dnsPort, dnsPort}
 	query := packet{ports: [2]uint16{0, dnsPort}, state: expr.CtStateBitNEW}
 	for i, c := range []struct {
@@ -339,6 +356,11 @@ func TestTheMatchesOfIPTablesAreJudged(t *testing.T) {
 		{&expr.Match{Info: &xt.Udp{SrcPorts: dns, DstPorts: all}}, perhaps},
 		{&expr.Match{Info: &xt.Tcp{SrcPorts: all, DstPorts: [2]uint16{22, 22}}}, no},
 		{&expr.Match{Info: &xt.Tcp{SrcPorts: all, DstPorts: all, FlagsMask: 2}}, perhaps},
+		{multiport(1, 0, 60000, 61000, 22), no},
+		{multiport(1, 0, 60000, 61000, 53), yes},
+		{multiport(1, 1, 50, 60, 22), no},
+		{multiport(0, 0, 50, 60, 22), perhaps},
+		{multiport(2, 0, 50, 60, 22), yes},
 		{&expr.Match{Name: "recent"}, perhaps},
 	} {
 		if got := query.meets(&nftables.Rule{Exprs: []expr.Any{c.x}}, 0); got != c.want {

@@ -2,8 +2,10 @@ package conflict
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/google/nftables"
@@ -108,11 +110,20 @@ func (p packet) lookUp(value []byte, table *nftables.Table, x *expr.Lookup) (fou
 		return perhaps
 	}
 	all, plain := elements(table, x)
-	if !plain {
+	if all == nil || slices.ContainsFunc(all, func(e nftables.SetElement) bool { return e.KeyEnd != nil || len(e.Key) != len(value) }) {
 		return perhaps
 	}
+	below := nftables.SetElement{IntervalEnd: true} // the nearest start or end of a range
 	for _, e := range all {
-		found = max(found, p.compare(value, expr.CmpOpEq, e.Key))
+		if !e.IntervalEnd {
+			found = max(found, p.compare(value, expr.CmpOpEq, e.Key))
+		}
+		if !plain && bytes.Compare(e.Key, value) <= 0 && cmp.Or(bytes.Compare(e.Key, below.Key), int(matchIf(!e.IntervalEnd))) > 0 {
+			below = e
+		}
+	}
+	if !below.IntervalEnd {
+		found = yes
 	}
 	return found.unless(x.Invert)
 }
@@ -126,6 +137,10 @@ func (p packet) meetsMatch(x *expr.Match) match {
 		return p.hasPorts(info.SrcPorts, info.DstPorts, byte(info.InvFlags))
 	case *xt.Tcp:
 		return min(p.hasPorts(info.SrcPorts, info.DstPorts, byte(info.InvFlags)), max(perhaps, matchIf(info.FlagsMask|info.Option == 0)))
+	case *xt.Unknown:
+		if x.Name == "multiport" && x.Rev == 1 {
+			return p.hasListedPort(*info)
+		}
 	case *xt.ConntrackMtinfo3: // also for -m state
 		const sourceNAT, destinationNAT = 1 << 6, 1 << 7
 		state, asked := uint16(p.state), xt.ConntrackFlags(info.MatchFlags)&^xt.ConntrackStateAlias
@@ -150,6 +165,28 @@ func (p packet) hasPorts(source, destination [2]uint16, inverted byte) match {
 		}
 	}
 	return result
+}
+
+// hasListedPort takes the kernel's xt_multiport_v1.
+func (p packet) hasListedPort(b []byte) (found match) {
+	var list struct {
+		Side, Count byte // the source, the destination, or either
+		Ports       [15]uint16
+		StartsRange [15]bool
+		Inverted    bool
+	}
+	if _, err := binary.Decode(b, binary.NativeEndian, &list); err != nil {
+		return perhaps
+	}
+	ports, all := list.Ports[:min(int(list.Count), len(list.Ports))], [2]uint16{0, 0xffff}
+	for i, port := range ports {
+		r := [2]uint16{port, port}
+		if i > 0 && list.StartsRange[i-1] {
+			r[0] = ports[i-1]
+		}
+		found = max(found, min(matchIf(list.Side != 1), p.hasPorts(r, all, 0)), min(matchIf(list.Side != 0), p.hasPorts(all, r, 0)))
+	}
+	return found.unless(list.Inverted)
 }
 
 // untracks is true of notrack, and of iptables' targets for it.
