@@ -60,6 +60,9 @@ type Forwarder struct {
 	inVain     atomic.Uint32
 	asked      atomic.Pointer[[]netip.AddrPort]
 	failedName atomic.Pointer[dnsmessage.Name]
+	// standIn is the resolver to start with since another was silent, and retrying says that those before it are being asked.
+	standIn  atomic.Pointer[netip.AddrPort]
+	retrying atomic.Bool
 }
 
 // listen takes one port for UDP and TCP, since a client may be told of only one.

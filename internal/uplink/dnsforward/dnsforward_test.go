@@ -96,6 +96,28 @@ func TestTheFirstUsefulAnswerIsPassedOn(t *testing.T) {
 	expect(t, conn, dnsmessage.TypeAXFR, dnsmessage.RCodeRefused)
 }
 
+func TestASilentResolverIsPassedOverUntilItAnswers(t *testing.T) {
+	var back atomic.Bool
+	first := serve(t, func(query []byte) []byte {
+		if !back.Load() {
+			return nil // no answer
+		}
+		return answerWith(query, dnsmessage.RCodeSuccess)
+	})
+	conn := dial(t, nil, start(t, first, resolver(t, dnsmessage.RCodeNameError)).udp.LocalAddr())
+	expect(t, conn, dnsmessage.TypeA, dnsmessage.RCodeNameError)
+	back.Store(true)
+	expect(t, conn, dnsmessage.TypeA, dnsmessage.RCodeNameError) // it is not waited for
+	labtest.Eventually(t, func() error {
+		must(t, send(conn, query(t, dnsmessage.TypeA)))
+		answer, err := receive(conn)
+		if must(t, err); dnsmessage.RCode(answer[3]) != dnsmessage.RCodeSuccess {
+			return fmt.Errorf("the first resolver is still passed over: %x", answer)
+		}
+		return nil
+	})
+}
+
 func TestAQueryFailsOnlyIfNoResolverAnswers(t *testing.T) {
 	for last, want := range map[dnsmessage.RCode]uint64{dnsmessage.RCodeSuccess: 0, dnsmessage.RCodeServerFailure: 1} {
 		f := start(t, resolver(t, dnsmessage.RCodeServerFailure), resolver(t, last))

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 
 	"golang.org/x/net/dns/dnsmessage"
 )
@@ -36,15 +37,19 @@ func (f *Forwarder) answer(ctx context.Context, network string, client netip.Add
 	if f.config.KeepsLocal && (local || len(servers) == 0) {
 		return emptyAnswer(header, question, edns, dnsmessage.RCodeNameError, false)
 	}
-	for _, server := range servers {
+	silence := false
+	for _, server := range f.inTurn(ctx, network, servers, query, header.ID) {
 		answer, code := ask(ctx, network, server, query, header.ID)
+		silence = silence || answer == nil
 		if network == "udp" && len(answer) > maxDatagram {
 			return emptyAnswer(header, question, edns, code, true)
 		}
 		if code == dnsmessage.RCodeServerFailure {
 			failed, answered = true, answered || answer != nil
 		} else if code != dnsmessage.RCodeRefused {
-			f.inVain.Store(0)
+			if f.inVain.Store(0); silence {
+				f.standIn.Store(&server)
+			}
 			if local && code == dnsmessage.RCodeNameError {
 				// With the resolver's SOA record, the client would deny for hours a node that comes a moment later.
 				return emptyAnswer(header, question, edns, code, false)
@@ -62,6 +67,27 @@ func (f *Forwarder) answer(ctx context.Context, network string, client netip.Add
 		f.failures.Add(1)
 	}
 	return emptyAnswer(header, question, edns, dnsmessage.RCodeServerFailure, false)
+}
+
+// inTurn starts with the stand-in, so that no client waits for a silent resolver. Those before it get
+// copies of one query at a time, and come first again when one of them answers.
+func (f *Forwarder) inTurn(ctx context.Context, network string, servers []netip.AddrPort, query []byte, id uint16) []netip.AddrPort {
+	at := 0
+	if standIn := f.standIn.Load(); standIn != nil {
+		at = max(0, slices.Index(servers, *standIn))
+	}
+	if at > 0 && !f.retrying.Swap(true) {
+		f.running.Go(func() {
+			defer f.retrying.Store(false)
+			for _, server := range servers[:at] {
+				if _, code := ask(ctx, network, server, query, id); code != dnsmessage.RCodeServerFailure && code != dnsmessage.RCodeRefused {
+					f.standIn.Store(&server)
+					return
+				}
+			}
+		})
+	}
+	return slices.Concat(servers[at:], servers[:at])
 }
 
 const typeIXFR dnsmessage.Type = 251
