@@ -126,6 +126,9 @@ func TestAFirewallThatSeesTheForwardersOwnPortsIsFound(t *testing.T) {
 func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 	h := newHost(t)
 	for _, c := range []struct{ change, want string }{
+		{"link add br1 type bridge", ""},
+		{"link set wan0 master br1", "give --gateway br1"}, // although it keeps its route
+		{"link set wan0 nomaster", ""},
 		{"route del default", "no IPv4 default route"},
 		{"route add default via 192.0.2.1 proto 76 table 7", "no IPv4 default route"}, // as is in a gateway's own table
 		{"route add default via 192.0.2.1 proto 76", "from another mesh"},
@@ -137,7 +140,7 @@ func TestAnUplinkSaysWhatItLacks(t *testing.T) {
 	} {
 		h.IP("%s", c.change)
 		h.Inside(func() {
-			if _, err := New("mesh0").FindUplink("wan0"); err == nil || !strings.Contains(err.Error(), c.want) {
+			if _, err := New("mesh0").FindUplink("wan0"); (err == nil) != (c.want == "") || !strings.Contains(fmt.Sprint(err), c.want) {
 				t.Errorf("after %s: %v", c.change, err)
 			}
 		})

@@ -40,10 +40,12 @@ func (g *Gateway) FindUplink(name string) (Uplink, error) {
 	}
 	attrs := link.Attrs()
 	uplink := Uplink{Index: attrs.Index, name: name, resolves: attrs.RawFlags&unix.IFF_NOARP == 0}
-	if uplink.hop, err = findHop(g.family, attrs.Index); err != nil {
-		if master, absent := netlink.LinkByIndex(attrs.MasterIndex); attrs.MasterIndex != 0 && absent == nil && master.Type() != "vrf" {
-			err = fmt.Errorf("it is a port of %s, and so has no routes of its own; give --gateway %[1]s", master.Attrs().Name)
+	if attrs.MasterIndex != 0 {
+		if master, absent := netlink.LinkByIndex(attrs.MasterIndex); absent == nil && master.Type() != "vrf" {
+			return Uplink{}, fmt.Errorf("it is a port of %s, which takes what arrives on it; give --gateway %[1]s", master.Attrs().Name)
 		}
+	}
+	if uplink.hop, err = findHop(g.family, attrs.Index); err != nil {
 		return Uplink{}, err
 	}
 	addresses, err := kernel.Whole(func() ([]netlink.Addr, error) { return netlink.AddrList(link, g.family) })
