@@ -141,10 +141,11 @@ func (d *daemon) leaseWarnings() []string {
 }
 
 // subnetWarnings names one node that has given itself an address outside our subnets, and has none inside. With a
-// fixed address that is the user's own business, except on a gateway, which such a node uses in vain.
+// fixed address that is the user's own business, except on a gateway, which such a node uses in vain, and in the
+// subnet of the self-assigned ones, where the prefix is likely too long by a slip.
 func (d *daemon) subnetWarnings() []string {
 	own := d.config.OwnSubnet()
-	if !own.Addr().Is4() || !d.config.IP.Auto && d.config.Gateway == "" {
+	if !own.Addr().Is4() || !d.config.IP.Auto && d.config.Gateway == "" && !d.config.Subnet.Contains(own.Addr()) {
 		return nil
 	}
 	inside := func(p frame.Protocol) bool {

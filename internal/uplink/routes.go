@@ -148,7 +148,7 @@ func choose(view View, report Report, held []netip.Prefix) (route defroute.Route
 		}
 	}
 	if len(held) > 0 && !device.Foreign {
-		problem = fmt.Errorf("the gateway %v is not used because it shares no IPv4 subnet with this node; give both the same --subnet, and --ip auto or an address within it", view.Gateway)
+		problem = fmt.Errorf("the gateway %v is not used because it shares no IPv4 subnet with this node; give both the same --subnet, and --ip auto or an address within it, with its prefix length", view.Gateway)
 	}
 	return route, dns, problem
 }
