@@ -139,7 +139,7 @@ func (k *Keeper) setSharing(uplink string, sharing bool, problem error) {
 	if problem != nil {
 		problem = fmt.Errorf("the uplink %s is not shared: %w", uplink, problem)
 	} else if sharing {
-		problem = cmp.Or(k.gateway.DNSProblem(), k.gateway.CheckProblem())
+		problem = cmp.Or(k.gateway.TwinProblem(), k.gateway.DNSProblem(), k.gateway.CheckProblem())
 	}
 	k.update(func(r *Report) {
 		r.Sharing = sharing

@@ -29,6 +29,8 @@ type observer struct {
 	observedAt, probedAt time.Time
 	// checkFlaw says why the latest ping of the checked host shows nothing.
 	checkFlaw string
+	// twin is what findTwin has found since answers went astray.
+	twin error
 }
 
 // forget ends the observation of an uplink, if there is one.
@@ -40,12 +42,12 @@ func (o *observer) forget(now time.Time) {
 }
 
 // counts are those of packets, and of the forwarder's queries that a resolver failed.
-type counts struct{ offered, admitted, asked, passed, answered, arriving, routed, returning, returned, elsewhere, failedQueries uint64 }
+type counts struct{ offered, admitted, asked, passed, answered, arriving, routed, returning, returned, elsewhere, astray, failedQueries uint64 }
 
 // count returns the sums of the table's counters.
 func (g *Gateway) count() (c counts, err error) {
 	for chain, sum := range map[string]*uint64{
-		askedChain: &c.asked, passedChain: &c.passed, answeredChain: &c.answered, returningChain: &c.returning, returnedChain: &c.returned,
+		askedChain: &c.asked, passedChain: &c.passed, answeredChain: &c.answered, returningChain: &c.returning, returnedChain: &c.returned, astrayChain: &c.astray,
 		arrivingChain: &c.arriving, routedChain: &c.routed, elsewhereChain: &c.elsewhere, offeredChain: &c.offered, admittedChain: &c.admitted,
 	} {
 		if *sum, err = g.table.Packets(chain); err != nil {
@@ -89,6 +91,9 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 		asked, o.checkFlaw = uplink.check(g.Check)
 		seen.asked = seen.asked || asked
 	}
+	if o.twin != nil || c.astray > o.counted.astray {
+		o.twin = uplink.findTwin()
+	}
 	o.counted, o.observedAt = c, now
 	o.observe(now, seen)
 	return o.state, nil
@@ -129,6 +134,37 @@ func (u Uplink) probeRouter(due bool) (silent, probed bool) {
 		return silent, false
 	}
 	return silent, netlink.NeighSet(&probe) == nil
+}
+
+// TwinProblem names another interface that has taken the answers for the mesh, if there is one.
+func (g *Gateway) TwinProblem() error { return g.observer.twin }
+
+// findTwin looks for another interface on the router's LAN, as with a cable beside Wi-Fi. Linux answers ARP there
+// for the uplink's address too, and then loses what it should forward.
+func (u Uplink) findTwin() error {
+	entries, _ := netlink.NeighList(0, netlink.FAMILY_V4) // an error shows none
+	own := slices.IndexFunc(entries, func(e netlink.Neigh) bool {
+		return e.LinkIndex == u.Index && e.IP.Equal(u.hop.Gw) && len(e.HardwareAddr) > 0
+	})
+	setting := func(device, name string) string {
+		return max(kernel.IPv4("all", name).Get(), kernel.IPv4(device, name).Get())
+	}
+	for _, e := range entries {
+		if own < 0 || e.LinkIndex == u.Index || !slices.Equal(e.HardwareAddr, entries[own].HardwareAddr) {
+			continue
+		}
+		link, err := netlink.LinkByIndex(e.LinkIndex)
+		if err != nil || kernel.IPv4(link.Attrs().Name, "forwarding").IsOn() || setting(link.Attrs().Name, "arp_ignore") != "0" {
+			continue
+		}
+		remedy := "net.ipv4.conf.all.arp_ignore=1 net.ipv4.conf.all.arp_announce=2"
+		if setting(u.name, "rp_filter") == "1" { // the uplink would answer no ARP itself
+			remedy += " net.ipv4.conf.all.rp_filter=2"
+		}
+		return fmt.Errorf("%s is on the same LAN as the uplink %s, and the router has sent answers for the mesh there, where they are lost; "+
+			"disconnect it, or run: sudo sysctl -w %s", link.Attrs().Name, u.name, remedy)
+	}
+	return nil
 }
 
 // CheckProblem says why Check does not test the uplink, if it does not.

@@ -1,13 +1,28 @@
 package gateway
 
 import (
+	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/l2mesh/l2mesh/frame"
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
+	"github.com/l2mesh/l2mesh/internal/tools/lab"
 )
+
+func (h host) plug(l *lab.Lab, name, subnet string, index int, beyond string) labtest.Host {
+	other := labtest.HostIn(h.t, l, name)
+	h.IP("link add %s index %d up type veth peer name far", name, index)
+	labtest.Must(h.t, h.Interface("far").MoveTo(other.Interface("eth0")))
+	h.IP("address add %s.2/16 dev %s", subnet, name)
+	other.IP("link set eth0 up")
+	other.IP("address add %s.1/16 dev eth0", subnet)
+	other.IP("address add %s dev lo", beyond)
+	other.IP("route add default via %s.2", subnet)
+	return other
+}
 
 func TestOnlyTrafficForTheWayOutJudgesTheUplink(t *testing.T) {
 	const beyondUplink, beyondSecondLine = "198.51.100.1", "203.0.113.1"
@@ -29,21 +44,10 @@ func TestOnlyTrafficForTheWayOutJudgesTheUplink(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := labtest.New(t)
 			h, g := host{labtest.HostIn(t, l, "gateway"), t}, New("mesh0")
-			plug := func(name, subnet string, index int, beyond string) labtest.Host {
-				other := labtest.HostIn(t, l, name)
-				h.IP("link add %s index %d up type veth peer name far", name, index)
-				labtest.Must(t, h.Interface("far").MoveTo(other.Interface("eth0")))
-				h.IP("address add %s.2/16 dev %s", subnet, name)
-				other.IP("link set eth0 up")
-				other.IP("address add %s.1/16 dev eth0", subnet)
-				other.IP("address add %s dev lo", beyond)
-				other.IP("route add default via %s.2", subnet)
-				return other
-			}
-			client := plug("mesh0", "10.242.1", 50, "127.0.0.2")
+			client := h.plug(l, "mesh0", "10.242.1", 50, "127.0.0.2")
 			h.IP("address add 10.242.0.1/16 dev mesh0")
-			plug("wan0", "192.168.0", 60, beyondUplink)
-			plug("lan0", "172.20.0", 70, beyondSecondLine)
+			h.plug(l, "wan0", "192.168.0", 60, beyondUplink)
+			h.plug(l, "lan0", "172.20.0", 70, beyondSecondLine)
 			h.IP("route add default via 192.168.0.1")
 			h.IP("route add default via 172.20.0.1 table 2")
 			h.IP("rule add pref 2002 to 203.0.113.0/24 table 2")
@@ -70,4 +74,38 @@ func TestOnlyTrafficForTheWayOutJudgesTheUplink(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAnInterfaceThatTakesTheUplinksAnswersIsNamed(t *testing.T) {
+	l := labtest.New(t)
+	h, g, now := host{labtest.HostIn(t, l, "gateway"), t}, New("mesh0"), time.Now()
+	labtest.Must(t, h.Sysctl("ipv4/ip_forward", "0"))
+	client, router := h.plug(l, "mesh0", "10.242.1", 50, "127.0.0.2"), h.plug(l, "wan0", "192.168.0", 60, "198.51.100.1")
+	h.IP("address add 10.242.0.1/16 dev mesh0")
+	h.IP("route add default via 192.168.0.1")
+	h.IP("link add eth1 link wan0 address 2:0:0:0:0:2 up type macvlan")
+	router.IP("link set eth0 address 2:0:0:0:0:1")
+	h.IP("neighbor add 192.168.0.1 dev eth1 lladdr 2:0:0:0:0:1")
+	h.share(g)
+	await := func(want string) {
+		labtest.Eventually(t, func() error {
+			_, _ = client.Ping(netip.MustParseAddr("198.51.100.1"), 10*time.Millisecond) // only to be counted
+			h.Inside(func() {
+				uplink, err := g.FindUplink("wan0")
+				labtest.Must(t, err)
+				now = now.Add(Interval)
+				_, err = g.Observe(now, uplink)
+				labtest.Must(t, err)
+			})
+			if got := fmt.Sprint(g.TwinProblem()); !strings.HasPrefix(got, want) {
+				return fmt.Errorf("want %s, got %s", want, got)
+			}
+			return nil
+		})
+	}
+	await("<nil>")
+	router.IP("neighbor replace 192.168.0.2 dev eth0 lladdr 2:0:0:0:0:2")
+	await("eth1 is on the same LAN")
+	labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_ignore", "1"))
+	await("<nil>")
 }

@@ -44,6 +44,7 @@ const (
 	returningChain = "returning"
 	returnedChain  = "returned"
 	elsewhereChain = "elsewhere"
+	astrayChain    = "astray"
 )
 
 // The priorities around the machine's own rules. The first follows connection tracking.
@@ -63,7 +64,8 @@ func (p plan) chains() []nft.Chain {
 	const sourceNAT = 1 << 4 // IPS_SRC_NAT
 	in, out := p.portChanges()
 	back := slices.Concat(nft.From(p.uplink), nft.To(p.mesh), established, nft.Count)
-	translated := slices.Concat(nft.From(p.uplink), established, nft.HasBits(expr.CtKeySTATUS, sourceNAT), nft.Count)
+	underNAT := slices.Concat(established, nft.HasBits(expr.CtKeySTATUS, sourceNAT), nft.Count)
+	translated := slices.Concat(nft.From(p.uplink), underNAT)
 	chains := []nft.Chain{
 		nft.NAT("prerouting", nftables.ChainHookPrerouting, *nftables.ChainPriorityNATDest, p.redirections()...),
 		nft.Filter("forward", nftables.ChainHookForward, *nftables.ChainPriorityFilter, p.filter()...),
@@ -82,6 +84,7 @@ func (p plan) chains() []nft.Chain {
 		nft.Filter(passedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", nft.From(p.mesh), nft.To(p.uplink), nft.Count)),
 		nft.Filter(answeredChain, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle, p.answers()...),
 		nft.Filter(arrivingChain, nftables.ChainHookPrerouting, beforeFirewalls, nft.RuleOf("an answer to be forwarded", translated)),
+		nft.Filter(astrayChain, nftables.ChainHookPrerouting, beforeFirewalls, append(p.usualWays(), nft.RuleOf("an answer on another interface", underNAT))...),
 		nft.Filter(routedChain, nftables.ChainHookForward, beforeFirewalls, nft.RuleOf("has passed any check of the reverse path", translated)),
 		nft.Filter(returningChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, nft.RuleOf("an answer for the mesh", back)),
 		nft.Filter(returnedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", back)),
@@ -175,9 +178,13 @@ func (p plan) answers() (rules []nft.Rule) {
 	return append(rules, nft.RuleOf("an answer", answer))
 }
 
+func (p plan) usualWays() []nft.Rule {
+	return []nft.Rule{nft.RuleOf("not another way", nft.From(p.uplink), nft.Accept), nft.RuleOf("not another way", nft.From(p.mesh), nft.Accept)}
+}
+
 // answersByOtherWays counts those over a second line, to which the machine's own rules have sent the mesh's packets.
 func (p plan) answersByOtherWays() []nft.Rule {
-	rules := []nft.Rule{nft.RuleOf("not another way", nft.From(p.uplink), nft.Accept), nft.RuleOf("not another way", nft.From(p.mesh), nft.Accept)}
+	rules := p.usualWays()
 	for _, network := range private {
 		rules = append(rules, nft.RuleOf("from another LAN", nft.Within(nft.Source, network), nft.Accept))
 	}
