@@ -466,6 +466,16 @@ func TestTheAdviceForFirewalldMovesAnInterfaceFromItsZone(t *testing.T) {
 	}
 }
 
+func TestTheAdviceForAClosedPortIsOneThatUFWKeeps(t *testing.T) {
+	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "filter"}
+	input := chain{Chain: &nftables.Chain{Table: table, Name: "INPUT"}}
+	for name, want := range map[string]string{"ufw-before-input": "sudo ufw prepend allow 7000/udp", "other": "sudo iptables -I INPUT -p udp --dport 7000 -j ACCEPT"} {
+		if got := input.openingPort(7000, []chain{{&nftables.Chain{Table: table, Name: name}, []*nftables.Rule{unread}}}); got != want {
+			t.Errorf("beside the chain %s: got %q", name, got)
+		}
+	}
+}
+
 func TestAPortOnOneAddressIsNotClosedByAChainForTheOtherVersionOfIP(t *testing.T) {
 	h := labtest.NewHost(t)
 	_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), "table ip6 t { chain c { type filter hook input priority 0; policy drop; }; }"))

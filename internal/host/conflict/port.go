@@ -24,7 +24,7 @@ func (s Setup) ClosedPort() (findings []Finding) {
 		}
 		w := c.walk(hello, chains)
 		if w.drops() == yes || w.dropped && !slices.ContainsFunc(w.met, func(r *nftables.Rule) bool { return has(r, mayReadPort) }) {
-			findings = append(findings, finding(true, "the chain %v drops UDP to port %d, so peers may not get in; run: %s", c, s.Port, c.openingPort(s.Port))...)
+			findings = append(findings, finding(true, "the chain %v drops UDP to port %d, so peers may not get in; run: %s", c, s.Port, c.openingPort(s.Port, chains))...)
 		}
 	}
 	return findings
@@ -38,7 +38,10 @@ func mayReadPort(x expr.Any) bool {
 }
 
 // openingPort returns the command that lets UDP to a port pass the chain, for the tool that owns it.
-func (c chain) openingPort(port uint16) string {
+func (c chain) openingPort(port uint16, all []chain) string {
+	if c.rulesOf("ufw-before-input", all) != nil || c.rulesOf("ufw6-before-input", all) != nil {
+		return fmt.Sprintf("sudo ufw prepend allow %d/udp", port)
+	}
 	if tool, ok := c.iptables(); ok {
 		return fmt.Sprintf("sudo %s -I INPUT -p udp --dport %d -j ACCEPT", tool, port)
 	}

@@ -32,7 +32,7 @@ func (e *exam) checkMTUs() {
 		case l.MTU < whole:
 			e.note(OK, "%s has MTU %d; with %d, full-size UDP would travel in one piece too", l.Name, l.MTU, whole)
 		default:
-			e.note(OK, "%s has MTU %d, so no frame is fragmented", l.Name, l.MTU)
+			e.note(OK, "%s has MTU %d, so no frame is fragmented, unless status names a hop that carries less", l.Name, l.MTU)
 		}
 	}
 }
