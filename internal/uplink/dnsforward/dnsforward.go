@@ -60,8 +60,8 @@ type Forwarder struct {
 	inVain     atomic.Uint32
 	asked      atomic.Pointer[[]netip.AddrPort]
 	failedName atomic.Pointer[dnsmessage.Name]
-	// standIn is the resolver to start with since another was silent, and retrying says that those before it are being asked.
-	standIn  atomic.Pointer[netip.AddrPort]
+	// retrying says that the resolvers before the standIn are being asked.
+	standIn  atomic.Pointer[standIn]
 	retrying atomic.Bool
 }
 

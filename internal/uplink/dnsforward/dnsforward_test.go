@@ -118,6 +118,30 @@ func TestASilentResolverIsPassedOverUntilItAnswers(t *testing.T) {
 	})
 }
 
+func TestSilenceOnOneNameDoesNotPassOverAResolver(t *testing.T) {
+	const firstLetter, known, slow = 13, 'k', 's'
+	first := serve(t, func(query []byte) []byte {
+		if query[firstLetter] != known {
+			return nil // no answer
+		}
+		return answerWith(query, dnsmessage.RCodeSuccess)
+	})
+	conn := dial(t, nil, start(t, first, resolver(t, dnsmessage.RCodeNameError)).udp.LocalAddr())
+	const byFirst, bySecond = dnsmessage.RCodeSuccess, dnsmessage.RCodeNameError
+	for i, step := range []struct {
+		name byte
+		want dnsmessage.RCode
+	}{{slow, bySecond}, {slow, bySecond}, {known, byFirst}, {slow, bySecond}, {slow + 1, bySecond}, {known, bySecond}} {
+		q := query(t, dnsmessage.TypeA)
+		q[firstLetter] = step.name
+		must(t, send(conn, q))
+		answer, err := receive(conn)
+		if must(t, err); dnsmessage.RCode(answer[3]) != step.want {
+			t.Fatalf("step %d: got %x, want %v", i, answer, step.want)
+		}
+	}
+}
+
 func TestAQueryFailsOnlyIfNoResolverAnswers(t *testing.T) {
 	for last, want := range map[dnsmessage.RCode]uint64{dnsmessage.RCodeSuccess: 0, dnsmessage.RCodeServerFailure: 1} {
 		f := start(t, resolver(t, dnsmessage.RCodeServerFailure), resolver(t, last))

@@ -38,7 +38,7 @@ func (f *Forwarder) answer(ctx context.Context, network string, client netip.Add
 		return emptyAnswer(header, question, edns, dnsmessage.RCodeNameError, false)
 	}
 	silence := false
-	for _, server := range f.inTurn(ctx, network, servers, query, header.ID) {
+	for _, server := range f.inTurn(ctx, network, servers, query, header.ID, question.Name) {
 		answer, code := ask(ctx, network, server, query, header.ID)
 		silence = silence || answer == nil
 		if network == "udp" && len(answer) > maxDatagram {
@@ -48,7 +48,10 @@ func (f *Forwarder) answer(ctx context.Context, network string, client netip.Add
 			failed, answered = true, answered || answer != nil
 		} else if code != dnsmessage.RCodeRefused {
 			if f.inVain.Store(0); silence {
-				f.standIn.Store(&server)
+				last := f.standIn.Load()
+				f.standIn.Store(&standIn{server, question.Name, last != nil && last.server == server && (last.forAll || last.name != question.Name)})
+			} else if server == servers[0] {
+				f.standIn.Store(nil)
 			}
 			if local && code == dnsmessage.RCodeNameError {
 				// With the resolver's SOA record, the client would deny for hours a node that comes a moment later.
@@ -69,19 +72,27 @@ func (f *Forwarder) answer(ctx context.Context, network string, client netip.Add
 	return emptyAnswer(header, question, edns, dnsmessage.RCodeServerFailure, false)
 }
 
+// A standIn is the resolver that answered for a name on which another was silent. A healthy one is slow with some
+// names too, and may know others that the stand-in denies. So it takes a second name to pass it over for all.
+type standIn struct {
+	server netip.AddrPort
+	name   dnsmessage.Name
+	forAll bool
+}
+
 // inTurn starts with the stand-in, so that no client waits for a silent resolver. Those before it get
 // copies of one query at a time, and come first again when one of them answers.
-func (f *Forwarder) inTurn(ctx context.Context, network string, servers []netip.AddrPort, query []byte, id uint16) []netip.AddrPort {
-	at := 0
-	if standIn := f.standIn.Load(); standIn != nil {
-		at = max(0, slices.Index(servers, *standIn))
+func (f *Forwarder) inTurn(ctx context.Context, network string, servers []netip.AddrPort, query []byte, id uint16, name dnsmessage.Name) []netip.AddrPort {
+	at, in := 0, f.standIn.Load()
+	if in != nil && (in.forAll || in.name == name) {
+		at = max(0, slices.Index(servers, in.server))
 	}
 	if at > 0 && !f.retrying.Swap(true) {
 		f.running.Go(func() {
 			defer f.retrying.Store(false)
 			for _, server := range servers[:at] {
 				if _, code := ask(ctx, network, server, query, id); code != dnsmessage.RCodeServerFailure && code != dnsmessage.RCodeRefused {
-					f.standIn.Store(&server)
+					f.standIn.Store(&standIn{server, in.name, in.forAll})
 					return
 				}
 			}
