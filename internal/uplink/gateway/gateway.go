@@ -102,7 +102,7 @@ func (g *Gateway) Share(mesh Mesh, uplink Uplink) error {
 	}
 	p := plan{
 		ipv6: g.family == unix.AF_INET6, mesh: mesh.Index, uplink: uplink.Index, bridges: bridges,
-		dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr(), subnets: uplink.subnets, check: g.Check,
+		dns: mesh.dnsAddresses(), forwarder: mesh.Addresses[0].Addr(), addresses: uplink.addresses, subnets: uplink.subnets, check: g.Check,
 	}
 	p.latePorts = !g.fixedPorts && slices.Contains(p.dns, p.forwarder)
 	p.udp, p.tcp = g.dns.Ports()

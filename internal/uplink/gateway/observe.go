@@ -77,7 +77,8 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 	asked := c.asked > o.counted.asked && (passed || c.elsewhere == o.counted.elsewhere) // what a second line carries says nothing of ours
 	refused := c.offered > o.counted.offered && c.admitted == o.counted.admitted
 	seen := observation{asked: asked || refused || c.failedQueries > o.counted.failedQueries, answered: c.answered > o.counted.answered}
-	if refused || asked && !passed || c.arriving > o.counted.arriving && c.routed == o.counted.routed || c.returning > o.counted.returning && c.returned == o.counted.returned {
+	lostAstray := asked && c.astray > o.counted.astray && c.elsewhere == o.counted.elsewhere && c.returned == o.counted.returned
+	if refused || lostAstray || asked && !passed || c.arriving > o.counted.arriving && c.routed == o.counted.routed || c.returning > o.counted.returning && c.returned == o.counted.returned {
 		seen.answered = false // no answer helps a mesh that the machine's firewall shuts out, in either direction
 	}
 	if !seen.answered {
@@ -140,7 +141,7 @@ func (u Uplink) probeRouter(due bool) (silent, probed bool) {
 func (g *Gateway) TwinProblem() error { return g.observer.twin }
 
 // findTwin looks for another interface on the router's LAN, as with a cable beside Wi-Fi. Linux answers ARP there
-// for the uplink's address too, and then loses what it should forward.
+// for the uplink's address too, and then loses the answers, unless that interface forwards and has no strict check of the reverse path.
 func (u Uplink) findTwin() error {
 	entries, _ := netlink.NeighList(0, netlink.FAMILY_V4) // an error shows none
 	own := slices.IndexFunc(entries, func(e netlink.Neigh) bool {
@@ -154,7 +155,11 @@ func (u Uplink) findTwin() error {
 			continue
 		}
 		link, err := netlink.LinkByIndex(e.LinkIndex)
-		if err != nil || kernel.IPv4(link.Attrs().Name, "forwarding").IsOn() || setting(link.Attrs().Name, "arp_ignore") != "0" {
+		if err != nil {
+			continue
+		}
+		twin := link.Attrs().Name
+		if kernel.IPv4(twin, "forwarding").IsOn() && setting(twin, "rp_filter") != "1" || setting(twin, "arp_ignore") != "0" {
 			continue
 		}
 		remedy := "net.ipv4.conf.all.arp_ignore=1 net.ipv4.conf.all.arp_announce=2"
@@ -162,7 +167,7 @@ func (u Uplink) findTwin() error {
 			remedy += " net.ipv4.conf.all.rp_filter=2"
 		}
 		return fmt.Errorf("%s is on the same LAN as the uplink %s, and the router has sent answers for the mesh there, where they are lost; "+
-			"disconnect it, or run: sudo sysctl -w %s", link.Attrs().Name, u.name, remedy)
+			"disconnect it, or run: sudo sysctl -w %s", twin, u.name, remedy)
 	}
 	return nil
 }

@@ -76,36 +76,56 @@ func TestOnlyTrafficForTheWayOutJudgesTheUplink(t *testing.T) {
 	}
 }
 
-func TestAnInterfaceThatTakesTheUplinksAnswersIsNamed(t *testing.T) {
-	l := labtest.New(t)
-	h, g, now := host{labtest.HostIn(t, l, "gateway"), t}, New("mesh0"), time.Now()
-	labtest.Must(t, h.Sysctl("ipv4/ip_forward", "0"))
-	client, router := h.plug(l, "mesh0", "10.242.1", 50, "127.0.0.2"), h.plug(l, "wan0", "192.168.0", 60, "198.51.100.1")
-	h.IP("address add 10.242.0.1/16 dev mesh0")
-	h.IP("route add default via 192.168.0.1")
-	h.IP("link add eth1 link wan0 address 2:0:0:0:0:2 up type macvlan")
-	router.IP("link set eth0 address 2:0:0:0:0:1")
-	h.IP("neighbor add 192.168.0.1 dev eth1 lladdr 2:0:0:0:0:1")
-	h.share(g)
-	await := func(want string) {
-		labtest.Eventually(t, func() error {
-			_, _ = client.Ping(netip.MustParseAddr("198.51.100.1"), 10*time.Millisecond) // only to be counted
-			h.Inside(func() {
-				uplink, err := g.FindUplink("wan0")
-				labtest.Must(t, err)
-				now = now.Add(Interval)
-				_, err = g.Observe(now, uplink)
-				labtest.Must(t, err)
-			})
-			if got := fmt.Sprint(g.TwinProblem()); !strings.HasPrefix(got, want) {
-				return fmt.Errorf("want %s, got %s", want, got)
+func TestAnInterfaceThatTakesTheUplinksAnswersIsNamedIfTheyAreLost(t *testing.T) {
+	const twin = "eth1 is on the same LAN"
+	for name, c := range map[string]struct {
+		forwards, checksPath, rule, problem string
+		want                                frame.UplinkState
+	}{
+		"it does not forward":           {"0", "0", "", twin, frame.UplinkSilent},
+		"it forwards":                   {"1", "0", "", "<nil>", frame.UplinkWorks},
+		"it fails the reverse path":     {"1", "1", "", twin, frame.UplinkSilent},
+		"the firewall drops its answer": {"1", "0", "iifname eth1 drop", "<nil>", frame.UplinkSilent},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := labtest.New(t)
+			h, g, now := host{labtest.HostIn(t, l, "gateway"), t}, New("mesh0"), time.Now()
+			labtest.Must(t, h.Sysctl("ipv4/ip_forward", c.forwards))
+			client, router := h.plug(l, "mesh0", "10.242.1", 50, "127.0.0.2"), h.plug(l, "wan0", "192.168.0", 60, "198.51.100.1")
+			h.IP("address add 10.242.0.1/16 dev mesh0")
+			h.IP("route add default via 192.168.0.1")
+			h.IP("link add eth1 link wan0 address 2:0:0:0:0:2 up type macvlan")
+			h.IP("address add 192.168.0.3/32 dev eth1")
+			labtest.Must(t, h.Sysctl("ipv4/conf/all/rp_filter", c.checksPath))
+			labtest.Must(t, h.Sysctl("ipv4/conf/eth1/rp_filter", c.checksPath))
+			router.IP("link set eth0 address 2:0:0:0:0:1")
+			h.IP("neighbor add 192.168.0.1 dev eth1 lladdr 2:0:0:0:0:1")
+			h.nft("table inet fw { chain through { type filter hook forward priority 0; " + c.rule + "; }; }")
+			h.share(g)
+			observe := func(times int, wait time.Duration, problem string) (state frame.UplinkState) {
+				for range times {
+					_, _ = client.Ping(netip.MustParseAddr("198.51.100.1"), wait) // only to be counted
+					h.Inside(func() {
+						uplink, err := g.FindUplink("wan0")
+						labtest.Must(t, err)
+						uplink.resolves, now = false, now.Add(Interval) // the kernel's ARP does not follow our clock
+						state, err = g.Observe(now, uplink)
+						labtest.Must(t, err)
+					})
+				}
+				if got := fmt.Sprint(g.TwinProblem()); !strings.HasPrefix(got, problem) {
+					t.Fatalf("got %s, want %s", got, problem)
+				}
+				return state
 			}
-			return nil
+			observe(1, time.Minute, "<nil>")
+			router.IP("neighbor replace 192.168.0.2 dev eth0 lladdr 2:0:0:0:0:2")
+			wait := map[bool]time.Duration{true: time.Minute, false: 10 * time.Millisecond}[c.want == frame.UplinkWorks]
+			if state := observe(strikes+2, wait, c.problem); state != c.want {
+				t.Errorf("got %v, want %v", state, c.want)
+			}
+			labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_ignore", "1"))
+			observe(1, wait, "<nil>")
 		})
 	}
-	await("<nil>")
-	router.IP("neighbor replace 192.168.0.2 dev eth0 lladdr 2:0:0:0:0:2")
-	await("eth1 is on the same LAN")
-	labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_ignore", "1"))
-	await("<nil>")
 }

@@ -24,6 +24,8 @@ type plan struct {
 	udp, tcp  uint16
 	// latePorts says that the ports change only between the machine's firewall and the forwarder.
 	latePorts bool
+	// addresses are the uplink's. Answers for them may come in on another interface in its LAN.
+	addresses []netip.Addr
 	// An answer from the subnets shows nothing of what lies beyond, unless it is from check.
 	subnets []netip.Prefix
 	check   netip.Addr
@@ -84,7 +86,7 @@ func (p plan) chains() []nft.Chain {
 		nft.Filter(passedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", nft.From(p.mesh), nft.To(p.uplink), nft.Count)),
 		nft.Filter(answeredChain, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle, p.answers()...),
 		nft.Filter(arrivingChain, nftables.ChainHookPrerouting, beforeFirewalls, nft.RuleOf("an answer to be forwarded", translated)),
-		nft.Filter(astrayChain, nftables.ChainHookPrerouting, beforeFirewalls, append(p.usualWays(), nft.RuleOf("an answer on another interface", underNAT))...),
+		nft.Filter(astrayChain, nftables.ChainHookPrerouting, beforeFirewalls, append(p.usualWays(), p.toUplink("an answer on another interface", underNAT)...)...),
 		nft.Filter(routedChain, nftables.ChainHookForward, beforeFirewalls, nft.RuleOf("has passed any check of the reverse path", translated)),
 		nft.Filter(returningChain, nftables.ChainHookForward, *nftables.ChainPriorityMangle, nft.RuleOf("an answer for the mesh", back)),
 		nft.Filter(returnedChain, nftables.ChainHookForward, afterFirewalls, nft.RuleOf("has passed the machine's firewall", back)),
@@ -168,14 +170,30 @@ func (p plan) countQuestions(elsewhere nft.Steps, rules ...nft.Rule) []nft.Rule 
 
 // answers counts those for the mesh and for the machine. ICMP errors are none.
 func (p plan) answers() (rules []nft.Rule) {
-	answer := slices.Concat(nft.From(p.uplink), established, nft.Count, nft.Accept)
+	answer := slices.Concat(established, nft.Count, nft.Accept)
 	if p.check.IsValid() {
-		rules = append(rules, nft.RuleOf("an answer of the checked host", nft.Has(nft.Source, p.check), answer))
+		rules = p.toUplink("an answer of the checked host", slices.Concat(nft.Has(nft.Source, p.check), answer))
+		rules = append(rules, nft.RuleOf("an answer of the checked host", nft.Has(nft.Source, p.check), nft.From(p.uplink), answer))
 	}
 	for _, subnet := range p.subnets {
 		rules = append(rules, nft.RuleOf("not from beyond the uplink", nft.Within(nft.Source, subnet), nft.Accept))
 	}
-	return append(rules, nft.RuleOf("an answer", answer))
+	rules = append(rules, nft.RuleOf("an answer", nft.From(p.uplink), answer))
+	return slices.Concat(rules, p.usualWays(), otherLANs(), p.toUplink("an answer on another interface", answer))
+}
+
+func (p plan) toUplink(comment string, steps nft.Steps) (rules []nft.Rule) {
+	for _, address := range p.addresses {
+		rules = append(rules, nft.RuleOf(comment, nft.Has(nft.Destination, address), steps))
+	}
+	return rules
+}
+
+func otherLANs() (rules []nft.Rule) {
+	for _, network := range private {
+		rules = append(rules, nft.RuleOf("from another LAN", nft.Within(nft.Source, network), nft.Accept))
+	}
+	return rules
 }
 
 func (p plan) usualWays() []nft.Rule {
@@ -184,11 +202,7 @@ func (p plan) usualWays() []nft.Rule {
 
 // answersByOtherWays counts those over a second line, to which the machine's own rules have sent the mesh's packets.
 func (p plan) answersByOtherWays() []nft.Rule {
-	rules := p.usualWays()
-	for _, network := range private {
-		rules = append(rules, nft.RuleOf("from another LAN", nft.Within(nft.Source, network), nft.Accept))
-	}
-	return append(rules, nft.RuleOf("an answer by another way", nft.To(p.mesh), established, nft.Count))
+	return append(slices.Concat(p.usualWays(), otherLANs()), nft.RuleOf("an answer by another way", nft.To(p.mesh), established, nft.Count))
 }
 
 // filter ends with the fences. An accept here leaves the machine's other tables their say.

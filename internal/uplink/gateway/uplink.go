@@ -20,8 +20,9 @@ type Uplink struct {
 	hop   netlink.Route
 	// resolves says that it has ARP.
 	resolves bool
-	// subnets are those of its addresses, at most maxAddresses.
-	subnets []netip.Prefix
+	// subnets are those of its addresses. There are at most maxAddresses of each.
+	addresses []netip.Addr
+	subnets   []netip.Prefix
 }
 
 // FindUplink returns the interface of that name if it has carrier and a way out for the gateway's version of IP, and
@@ -57,6 +58,9 @@ func (g *Gateway) FindUplink(name string) (Uplink, error) {
 	}
 	for _, a := range addresses {
 		subnet, _ := netip.ParsePrefix(a.IPNet.String())
+		if subnet.IsValid() && len(uplink.addresses) < maxAddresses {
+			uplink.addresses = append(uplink.addresses, subnet.Addr())
+		}
 		if subnet.Addr().Is6() { // DHCPv6 gives a single address in the LAN's prefix
 			subnet = netip.PrefixFrom(subnet.Addr(), min(subnet.Bits(), 64))
 		}
