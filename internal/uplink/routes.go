@@ -41,6 +41,7 @@ func (k *Keeper) keepRoutes(ctx context.Context) error {
 	adverts := &defroute.Adverts{TAP: k.config.TAP}
 	err = k.follow(ctx, watcher, func() bool {
 		k.rankAdverts(adverts)
+		k.narrowARP()
 		return k.setRoute()
 	})
 	k.rankAdverts(adverts) // A stop before the first look must find what a crash has left, too.
@@ -63,6 +64,20 @@ func (k *Keeper) rankAdverts(adverts *defroute.Adverts) {
 		err = nil // no reason to alarm every container, where the settings are read-only
 	}
 	k.update(func(r *Report) { r.note(advertTopic, err) })
+}
+
+// narrowARP keeps the device from answering on a lease's LAN for the machine's other addresses. Hosts that take the
+// last answer would reach a docked laptop through the mesh. A device that outlasts the node keeps its owner's setting.
+func (k *Keeper) narrowARP() {
+	view, report := k.state()
+	setting := kernel.IPv4(view.Device.Name, "arp_ignore")
+	if report.Lease == nil || view.Device.Foreign || setting.Get() != "0" {
+		return
+	}
+	link, err := netlink.LinkByIndex(view.Device.Index)
+	if tap, isTAP := link.(*netlink.Tuntap); err == nil && (!isTAP || tap.NonPersist) {
+		_ = setting.Set("1") // it is read-only in a container
+	}
 }
 
 func (k *Keeper) setRoute() (ok bool) {

@@ -194,6 +194,7 @@ func TestTheMachinesOwnRoutesKeepPrecedence(t *testing.T) {
 			t.Errorf("got %s", route)
 		}
 	}
+	laptop.awaitOutput("cat /proc/sys/net/ipv4/conf/mesh0/arp_ignore", "1") // or the LAN may send to that port's address through the mesh
 	laptop.run("ip link del %s", port)
 	laptop.run("ip route del default")
 	laptop.reach(faraway, faraway6)
