@@ -284,6 +284,7 @@ func TestAChainThatAcceptsByPolicyBreaksWhatOneOfItsRulesSurelyDrops(t *testing.
 		{"forward", "ip saddr { 10.0.0.0/8, 192.168.0.0/16 } drop", true},
 		{"forward", "ip saddr { 172.16.0.0/12, 192.168.0.0/16 } drop", false},
 		{"forward", "ct state established accept; ip saddr != { 0.0.0.0/1, 224.0.0.0/3 } drop", false},
+		{"forward", "ct state established accept; ip saddr 10.242.0.1-10.242.255.254 accept; drop", false},
 		{"input", "iifname mesh0 rt classid != 7 drop", false},
 		{"prerouting", "ip saddr 10.0.0.0/8 drop", true},
 		{"prerouting", "iifname wan ip saddr 10.0.0.0/8 drop", false},
@@ -322,6 +323,16 @@ func TestANotrackRuleThatKeepsTrafficFromAGatewaysNATIsNamed(t *testing.T) {
 			if _, err := h.Output(exec.Command(testenv.Tool(t, "nft"), remedy)); err != nil || breaks(t, h, s.Firewall) {
 				t.Errorf("%s: %q does not mend it: %v", rules, remedy, err)
 			}
+		}
+	}
+}
+
+func TestAQueueLeavesTheVerdictToItsProgram(t *testing.T) {
+	for _, queue := range []expr.Any{&expr.Queue{}, &expr.Target{Name: "NFQUEUE"}} {
+		policy := nftables.ChainPolicyDrop
+		c := chain{&nftables.Chain{Policy: &policy}, []*nftables.Rule{{Exprs: []expr.Any{queue}}}}
+		if got := c.walk(packet{}, nil).drops(); got != no {
+			t.Errorf("%T: got %v", queue, got)
 		}
 	}
 }

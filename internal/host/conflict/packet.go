@@ -72,7 +72,7 @@ func (p packet) meets(r *nftables.Rule, fill byte) match {
 			result, value = min(result, p.lookUp(value, r.Table, x)), nil
 		case *expr.Match:
 			result = min(result, p.meetsMatch(x))
-		case *expr.Counter, *expr.Log, *expr.Verdict, *expr.Reject, *expr.Target, *expr.Notrack:
+		case *expr.Counter, *expr.Log, *expr.Verdict, *expr.Reject, *expr.Target, *expr.Notrack, *expr.Queue:
 		default:
 			if value = p.load(x, fill); value == nil {
 				result = min(result, perhaps)
@@ -281,6 +281,9 @@ func addressIn(subnet netip.Prefix, fill byte) []byte {
 	address := subnet.Masked().Addr().AsSlice()
 	for i := range address {
 		address[i] |= fill >> max(0, subnet.Bits()-8*i)
+	}
+	if subnet.Bits() < 8*len(address)-1 { // no host has the first or the last
+		address[len(address)-1] ^= 1
 	}
 	return address
 }

@@ -100,6 +100,9 @@ func (w *walk) verdict(r *nftables.Rule) expr.Verdict {
 		if _, rejects := x.(*expr.Reject); rejects || target != nil && target.Name == "REJECT" {
 			return expr.Verdict{Kind: expr.VerdictDrop}
 		}
+		if _, queues := x.(*expr.Queue); queues || target != nil && target.Name == "NFQUEUE" {
+			return expr.Verdict{Kind: expr.VerdictAccept} // a program decides, and the chain has no further say
+		}
 		if verdict, ok := x.(*expr.Verdict); ok {
 			return *verdict
 		}
