@@ -481,10 +481,22 @@ func TestTheAdviceForAClosedPortIsOneThatUFWKeeps(t *testing.T) {
 	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "filter"}
 	input := chain{Chain: &nftables.Chain{Table: table, Name: "INPUT"}}
 	for name, want := range map[string]string{"ufw-before-input": "sudo ufw prepend allow 7000/udp", "other": "sudo iptables -I INPUT -p udp --dport 7000 -j ACCEPT"} {
-		if got := input.openingPort(7000, []chain{{&nftables.Chain{Table: table, Name: name}, []*nftables.Rule{unread}}}); got != want {
+		if got := input.openingPort(7000, nil, []chain{{&nftables.Chain{Table: table, Name: name}, []*nftables.Rule{unread}}}); got != want {
 			t.Errorf("beside the chain %s: got %q", name, got)
 		}
 	}
+}
+
+func TestTheAdviceForUFWReplacesItsRuleAgainstThePort(t *testing.T) {
+	h := labtest.NewHost(t)
+	_, err := h.Output(exec.Command(testenv.Tool(t, "nft"),
+		"table ip filter { chain ufw-before-input { udp dport 7000 drop; }; chain INPUT { type filter hook input priority 0; jump ufw-before-input; }; }"))
+	labtest.Must(t, err)
+	h.Inside(func() {
+		if got := (Setup{Port: 7000}).ClosedPort(); len(got) != 1 || !strings.HasSuffix(got[0].Text, "; sudo ufw allow 7000/udp") {
+			t.Errorf("got %v", got)
+		}
+	})
 }
 
 func TestAPortOnOneAddressIsNotClosedByAChainForTheOtherVersionOfIP(t *testing.T) {

@@ -24,7 +24,7 @@ func (s Setup) ClosedPort() (findings []Finding) {
 		}
 		w := c.walk(hello, chains)
 		if w.drops() == yes || w.dropped && !slices.ContainsFunc(w.met, func(r *nftables.Rule) bool { return has(r, mayReadPort) }) {
-			findings = append(findings, finding(true, "the chain %v drops UDP to port %d, so peers may not get in; run: %s", c, s.Port, c.openingPort(s.Port, chains))...)
+			findings = append(findings, finding(true, "the chain %v drops UDP to port %d, so peers may not get in; run: %s", c, s.Port, c.openingPort(s.Port, w.culprit, chains))...)
 		}
 	}
 	return findings
@@ -38,8 +38,11 @@ func mayReadPort(x expr.Any) bool {
 }
 
 // openingPort returns the command that lets UDP to a port pass the chain, for the tool that owns it.
-func (c chain) openingPort(port uint16, all []chain) string {
+func (c chain) openingPort(port uint16, culprit *nftables.Rule, all []chain) string {
 	if c.rulesOf("ufw-before-input", all) != nil || c.rulesOf("ufw6-before-input", all) != nil {
+		if has(culprit, mayReadPort) { // prepend skips a port that has a rule, also one that denies it, and allow replaces that
+			return fmt.Sprintf("sudo ufw prepend allow %d/udp; sudo ufw allow %[1]d/udp", port)
+		}
 		return fmt.Sprintf("sudo ufw prepend allow %d/udp", port)
 	}
 	if tool, ok := c.iptables(); ok {
