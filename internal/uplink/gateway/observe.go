@@ -162,9 +162,16 @@ func (u Uplink) findTwin() error {
 		if kernel.IPv4(twin, "forwarding").IsOn() && setting(twin, "rp_filter") != "1" || setting(twin, "arp_ignore") != "0" {
 			continue
 		}
+		back, _ := netlink.RouteGet(u.hop.Gw) // arp_filter lets only the interface of this route answer
+		if setting(twin, "arp_filter") != "0" && len(back) > 0 && back[0].LinkIndex != e.LinkIndex {
+			continue
+		}
 		remedy := "net.ipv4.conf.all.arp_ignore=1 net.ipv4.conf.all.arp_announce=2"
 		if setting(u.name, "rp_filter") == "1" { // the uplink would answer no ARP itself
 			remedy += " net.ipv4.conf.all.rp_filter=2"
+		}
+		if kernel.IPv4("all", "arp_filter").IsOn() { // likewise
+			remedy += " net.ipv4.conf.all.arp_filter=0"
 		}
 		return fmt.Errorf("%s is on the same LAN as the uplink %s, and the router has sent answers for the mesh there, where they are lost; "+
 			"disconnect it, or run: sudo sysctl -w %s", twin, u.name, remedy)

@@ -124,6 +124,14 @@ func TestAnInterfaceThatTakesTheUplinksAnswersIsNamedIfTheyAreLost(t *testing.T)
 			if state := observe(strikes+2, wait, c.problem); state != c.want {
 				t.Errorf("got %v, want %v", state, c.want)
 			}
+			labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_filter", "1"))
+			observe(1, wait, "<nil>")
+			h.IP("route add 192.168.0.1 dev eth1") // now only eth1 passes that filter
+			if observe(2, 10*time.Millisecond, ""); c.forwards == "0" && !strings.HasSuffix(fmt.Sprint(g.TwinProblem()), "all.arp_filter=0") {
+				t.Errorf("got %v, want advice that lets the uplink answer ARP", g.TwinProblem())
+			}
+			h.IP("route del 192.168.0.1 dev eth1")
+			labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_filter", "0"))
 			labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_ignore", "1"))
 			observe(1, wait, "<nil>")
 		})
