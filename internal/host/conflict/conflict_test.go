@@ -481,7 +481,7 @@ func TestTheAdviceForAClosedPortIsOneThatUFWKeeps(t *testing.T) {
 	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "filter"}
 	input := chain{Chain: &nftables.Chain{Table: table, Name: "INPUT"}}
 	for name, want := range map[string]string{"ufw-before-input": "sudo ufw prepend allow 7000/udp", "other": "sudo iptables -I INPUT -p udp --dport 7000 -j ACCEPT"} {
-		if got := input.openingPort(7000, nil, []chain{{&nftables.Chain{Table: table, Name: name}, []*nftables.Rule{unread}}}); got != want {
+		if got := input.openingPort(Setup{Port: 7000}, nil, []chain{{&nftables.Chain{Table: table, Name: name}, []*nftables.Rule{unread}}}); got != want {
 			t.Errorf("beside the chain %s: got %q", name, got)
 		}
 	}
@@ -497,6 +497,28 @@ func TestTheAdviceForUFWReplacesItsRuleAgainstThePort(t *testing.T) {
 			t.Errorf("got %v", got)
 		}
 	})
+}
+
+func TestTheAdviceForFirewalldOpensThePortInTheZoneThatPeersComeFrom(t *testing.T) {
+	h := labtest.NewHost(t)
+	h.IP("link add wan up type veth peer name lan")
+	h.IP("link set lan up")
+	h.IP("address add 192.0.2.2/24 dev wan")
+	h.IP("address add 198.51.100.2/24 dev lan")
+	h.IP("route add default via 192.0.2.1")
+	_, err := h.Output(exec.Command(testenv.Tool(t, "nft"), `table inet firewalld {
+		chain filter_IN_policy_all {}; chain filter_IN_work {}; chain filter_IN_public {}; chain filter_IN_home_allow {}; chain filter_IN_home { jump filter_IN_home_allow; }
+		chain zones { jump filter_IN_policy_all; ip saddr 10.0.0.0/8 goto filter_IN_work; iifname wan goto filter_IN_home; goto filter_IN_public; }
+		chain filter_INPUT { type filter hook input priority 10; jump zones; drop; }; }`))
+	labtest.Must(t, err)
+	for address, zone := range map[string]string{"0.0.0.0": "home", "192.0.2.2": "home", "198.51.100.2": "public"} {
+		h.Inside(func() {
+			got := Setup{Port: 7000, PortAddress: netip.MustParseAddr(address)}.ClosedPort()
+			if len(got) != 1 || !strings.HasSuffix(got[0].Text, "firewall-cmd --zone="+zone+" --add-port=7000/udp") {
+				t.Errorf("on %s: got %v", address, got)
+			}
+		})
+	}
 }
 
 func TestAPortOnOneAddressIsNotClosedByAChainForTheOtherVersionOfIP(t *testing.T) {
