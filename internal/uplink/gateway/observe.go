@@ -31,6 +31,8 @@ type observer struct {
 	checkFlaw string
 	// twin is what findTwin has found since answers went astray.
 	twin error
+	// twinFiltered says that the latest of those answers were lost although the twin should forward them.
+	twinFiltered bool
 }
 
 // forget ends the observation of an uplink, if there is one.
@@ -92,11 +94,14 @@ func (g *Gateway) Observe(now time.Time, uplink Uplink) (frame.UplinkState, erro
 		asked, o.checkFlaw = uplink.check(g.Check)
 		seen.asked = seen.asked || asked
 	}
+	o.observe(now, seen)
+	if c.astray > o.counted.astray {
+		o.twinFiltered = (o.twinFiltered && c.elsewhere == o.counted.elsewhere || lostAstray && o.state == frame.UplinkSilent) && uplink.findTwin(false) == nil
+	}
 	if o.twin != nil || c.astray > o.counted.astray {
-		o.twin = uplink.findTwin()
+		o.twin = uplink.findTwin(o.twinFiltered)
 	}
 	o.counted, o.observedAt = c, now
-	o.observe(now, seen)
 	return o.state, nil
 }
 
@@ -141,8 +146,9 @@ func (u Uplink) probeRouter(due bool) (silent, probed bool) {
 func (g *Gateway) TwinProblem() error { return g.observer.twin }
 
 // findTwin looks for another interface on the router's LAN, as with a cable beside Wi-Fi. Linux answers ARP there
-// for the uplink's address too, and then loses the answers, unless that interface forwards and has no strict check of the reverse path.
-func (u Uplink) findTwin() error {
+// for the uplink's address too, and then loses the answers, unless that interface forwards, has no strict check of the reverse path
+// and is not filtered, as by a firewall that takes answers only from the uplink.
+func (u Uplink) findTwin(filtered bool) error {
 	entries, _ := netlink.NeighList(0, netlink.FAMILY_V4) // an error shows none
 	own := slices.IndexFunc(entries, func(e netlink.Neigh) bool {
 		return e.LinkIndex == u.Index && e.IP.Equal(u.hop.Gw) && len(e.HardwareAddr) > 0
@@ -159,7 +165,7 @@ func (u Uplink) findTwin() error {
 			continue
 		}
 		twin := link.Attrs().Name
-		if kernel.IPv4(twin, "forwarding").IsOn() && setting(twin, "rp_filter") != "1" || setting(twin, "arp_ignore") != "0" {
+		if !filtered && kernel.IPv4(twin, "forwarding").IsOn() && setting(twin, "rp_filter") != "1" || setting(twin, "arp_ignore") != "0" {
 			continue
 		}
 		back, _ := netlink.RouteGet(u.hop.Gw) // arp_filter lets only the interface of this route answer

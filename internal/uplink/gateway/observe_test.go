@@ -85,7 +85,7 @@ func TestAnInterfaceThatTakesTheUplinksAnswersIsNamedIfTheyAreLost(t *testing.T)
 		"it does not forward":           {"0", "0", "", twin, frame.UplinkSilent},
 		"it forwards":                   {"1", "0", "", "<nil>", frame.UplinkWorks},
 		"it fails the reverse path":     {"1", "1", "", twin, frame.UplinkSilent},
-		"the firewall drops its answer": {"1", "0", "iifname eth1 drop", "<nil>", frame.UplinkSilent},
+		"the firewall drops its answer": {"1", "0", "iifname eth1 drop", twin, frame.UplinkSilent},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := labtest.New(t)
