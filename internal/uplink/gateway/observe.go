@@ -168,7 +168,11 @@ func (u Uplink) findTwin(filtered bool) error {
 		if !filtered && kernel.IPv4(twin, "forwarding").IsOn() && setting(twin, "rp_filter") != "1" || setting(twin, "arp_ignore") != "0" {
 			continue
 		}
-		back, _ := netlink.RouteGet(u.hop.Gw) // arp_filter lets only the interface of this route answer
+		var from netlink.RouteGetOptions
+		if len(u.addresses) > 0 {
+			from.SrcAddr = u.addresses[0].AsSlice()
+		}
+		back, _ := netlink.RouteGetWithOptions(u.hop.Gw, &from) // arp_filter lets only the interface of this route answer
 		if setting(twin, "arp_filter") != "0" && len(back) > 0 && back[0].LinkIndex != e.LinkIndex {
 			continue
 		}

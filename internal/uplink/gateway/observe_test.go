@@ -130,6 +130,10 @@ func TestAnInterfaceThatTakesTheUplinksAnswersIsNamedIfTheyAreLost(t *testing.T)
 			if observe(2, 10*time.Millisecond, ""); c.forwards == "0" && !strings.HasSuffix(fmt.Sprint(g.TwinProblem()), "all.arp_filter=0") {
 				t.Errorf("got %v, want advice that lets the uplink answer ARP", g.TwinProblem())
 			}
+			h.IP("route add 192.168.0.0/24 dev wan0 table 7")
+			h.IP("rule add from 192.168.0.2 table 7") // and now only the uplink, for its own address
+			observe(1, wait, "<nil>")
+			h.IP("rule del from 192.168.0.2 table 7")
 			h.IP("route del 192.168.0.1 dev eth1")
 			labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_filter", "0"))
 			labtest.Must(t, h.Sysctl("ipv4/conf/all/arp_ignore", "1"))
