@@ -153,7 +153,8 @@ func (g *Gateway) serveDNS(mesh Mesh) (err error) {
 func (g *Gateway) DNSProblem() error {
 	if g.dns != nil {
 		if dead := g.dns.DeadResolvers(); dead != nil {
-			return fmt.Errorf("none of this machine's resolvers %v has answered the mesh's latest DNS queries; check them, or name others in /etc/resolv.conf", dead)
+			return fmt.Errorf("none of this machine's resolvers %v has answered the mesh's latest DNS queries; "+
+				"check them and that its firewall lets its own queries out to port 53, or name others in /etc/resolv.conf", dead)
 		}
 	}
 	return nil

@@ -7,7 +7,9 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -16,6 +18,7 @@ import (
 	"github.com/l2mesh/l2mesh/internal/host/kernel"
 	"github.com/l2mesh/l2mesh/internal/test/labtest"
 	"github.com/l2mesh/l2mesh/internal/test/testenv"
+	"github.com/l2mesh/l2mesh/internal/uplink/dnsforward"
 )
 
 type host struct {
@@ -208,5 +211,37 @@ func TestAFlowThatBeganWithoutNATStartsAfresh(t *testing.T) {
 				t.Errorf("%s, got %v and %v", when, flows, err)
 			}
 		})
+	}
+}
+
+func TestTheWarningOfDeadResolversPointsToTheFirewallToo(t *testing.T) {
+	resolver, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	labtest.Must(t, err)
+	defer resolver.Close()
+	g := New("mesh0")
+	g.dns, err = dnsforward.Start(dnsforward.Config{
+		Device: "lo", Addresses: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/24")}, Dropped: new(atomic.Uint64),
+		Resolvers: func() []netip.AddrPort {
+			return []netip.AddrPort{netip.MustParseAddrPort(resolver.LocalAddr().String())}
+		},
+	})
+	labtest.Must(t, err)
+	defer g.stopDNS()
+	port, _ := g.dns.Ports()
+	client, err := net.Dial("udp", fmt.Sprintf("127.0.0.1:%d", port))
+	labtest.Must(t, err)
+	defer client.Close()
+	labtest.Must(t, client.SetDeadline(time.Now().Add(labtest.Patience)))
+	const query = "\x00\x01\x01\x00\x00\x01\x00\x00\x00\x00\x00\x00\x04test\x00\x00\x01\x00\x01"
+	for range 3 {
+		_, err = client.Write([]byte(query))
+		labtest.Must(t, err)
+	}
+	for range 3 {
+		_, err = client.Read(make([]byte, 512))
+		labtest.Must(t, err)
+	}
+	if problem := fmt.Sprint(g.DNSProblem()); !strings.Contains(problem, "firewall") {
+		t.Error(problem)
 	}
 }
