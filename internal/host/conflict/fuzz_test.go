@@ -45,7 +45,9 @@ func (s *script) expression() expr.Any {
 		func() expr.Any {
 			return &expr.Match{Name: "udp", Info: &xt.Udp{DstPorts: [2]uint16{uint16(s.number()), uint16(s.number())}}}
 		},
-		func() expr.Any { return &expr.Match{Name: "multiport"} },
+		func() expr.Any {
+			return &expr.Match{Name: "multiport", Rev: 1, Info: new(xt.Unknown(s.take(s.number() % 64)))}
+		},
 		func() expr.Any { return &expr.Target{Name: "REJECT"} },
 		func() expr.Any { return &expr.Reject{} },
 		func() expr.Any { return &expr.Counter{} },
