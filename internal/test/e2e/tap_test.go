@@ -52,13 +52,25 @@ func TestANodeDoesNotGiveWayToItsOwnFramesFromAnotherMAC(t *testing.T) {
 			later := binding{mac: frame.MAC{2, 0, 0, 0, 0xbb, 2}, address: lanIPv4(30)}
 			m.run("ip address add %v/24 dev %s", later.address, device)
 			m.awaitBinding(binding{mac: m.mac(), address: later.address})
-			awaitListed(m, device)
 
-			must(t, m.daemon.Signal(syscall.SIGSTOP)) // so that the frame surely leaves before the MAC is put back
-			m.run("ip link set %s address %v", device, disguised.mac)
-			must(t, m.ns.Interface(device).Send(disguised.ask(lanIPv4(99)), later.ask(lanIPv4(99))))
-			must(t, m.daemon.Signal(syscall.SIGCONT))
-			m.awaitBinding(later)
+			// After a long pause, as a busy machine makes it, the daemon drops the frames and listens to its LAN anew. Then they go again.
+			stale := func() uint64 {
+				drops := current(m, control.Client.Status).Drops
+				return drops["node_stalled"] + drops["standby"]
+			}
+			for listed := false; !listed; {
+				disguised.mac[4]++
+				awaitListed(m, device, frame.MAC{2, 0, 0, 0, disguised.mac[4], 3})
+				dropped := stale()
+				must(t, m.daemon.Signal(syscall.SIGSTOP)) // so that the frame surely leaves before the MAC is put back
+				m.run("ip link set %s address %v", device, disguised.mac)
+				must(t, m.ns.Interface(device).Send(disguised.ask(lanIPv4(99)), later.ask(lanIPv4(99))))
+				must(t, m.daemon.Signal(syscall.SIGCONT))
+				await(m, control.Client.Hosts, func(hosts []host) error {
+					listed = slices.ContainsFunc(hosts, func(h host) bool { return later == binding{h.MAC, h.VLAN, h.Address} })
+					return want(listed || stale() > dropped, "%v among %d hosts", later, len(hosts))
+				})
+			}
 			if hosts := current(m, control.Client.Hosts); slices.ContainsFunc(hosts, func(h host) bool { return h.MAC == disguised.mac }) {
 				t.Errorf("it lists %v", hosts)
 			}
@@ -82,9 +94,9 @@ func TestHostsUnlearnAMACThatTheTAPHadForAMoment(t *testing.T) {
 }
 
 // awaitListed waits until the node learns the hosts behind a device, which it does not while it listens to a LAN.
-func awaitListed(m *machine, device string) {
+func awaitListed(m *machine, device string, newHost frame.MAC) {
 	m.t.Helper()
-	witness := binding{mac: frame.MAC{2, 0, 0, 0, 0xbb, 3}, address: lanIPv4(31)}
+	witness := binding{mac: newHost, address: lanIPv4(31)}
 	await(m, control.Client.Hosts, func(hosts []host) error {
 		must(m.t, m.ns.Interface(device).Send(witness.ask(lanIPv4(99))))
 		return want(slices.ContainsFunc(hosts, func(h host) bool { return h.MAC == witness.mac }), "a plain host")
